@@ -1,0 +1,1 @@
+"""Typed Cython kernels: the hot work, with no policy."""

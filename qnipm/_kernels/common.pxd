@@ -1,0 +1,109 @@
+# Checked access to NumPy buffers, and the C helpers that every kernel shares.
+#
+# Kernels take raw pointers after one check of type, layout and length. Acquiring a typed
+# memoryview instead costs more than a whole kernel does on a small problem.
+
+cimport numpy as cnp
+
+ctypedef fused real:
+    float
+    double
+
+cdef extern from "portable.h" nogil:
+    # The return type of a function that is compiled once for each vector instruction set.
+    ctypedef void cloned "QN_CLONED void"
+    int atomic_load "qn_load"(int* flag)
+    void atomic_store "qn_store"(int* flag, int value)
+    int atomic_next "qn_next"(int* counter)
+    void yield_core "qn_yield"()
+    unsigned flush_subnormals "qn_flush_subnormals"()
+    void restore_mode "qn_restore_mode"(unsigned mode)
+
+cdef extern from "dense.h" nogil:
+    void qn_subtract_product_float(Py_ssize_t, int, const float*, Py_ssize_t, const float*, float*)
+    void qn_subtract_product_double(Py_ssize_t, int, const double*, Py_ssize_t, const double*, double*)
+    void qn_subtract_dots_float(Py_ssize_t, int, const float*, Py_ssize_t, const float*, float*)
+    void qn_subtract_dots_double(Py_ssize_t, int, const double*, Py_ssize_t, const double*, double*)
+    double dot "qn_dot"(Py_ssize_t size, const double* a, const double* b)
+    double dot_and_size "qn_dot_and_size"(Py_ssize_t size, const double* a, const double* b, double* total)
+
+
+cdef inline void subtract_product(
+    Py_ssize_t rows, int columns, real* A, Py_ssize_t stride, real* x, real* y
+) noexcept nogil:
+    if real is float:
+        qn_subtract_product_float(rows, columns, A, stride, x, y)
+    else:
+        qn_subtract_product_double(rows, columns, A, stride, x, y)
+
+
+cdef inline void subtract_dots(
+    Py_ssize_t rows, int columns, real* A, Py_ssize_t stride, real* x, real* y
+) noexcept nogil:
+    if real is float:
+        qn_subtract_dots_float(rows, columns, A, stride, x, y)
+    else:
+        qn_subtract_dots_double(rows, columns, A, stride, x, y)
+
+
+cdef inline void* buffer(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
+    cdef Py_ssize_t length = 1
+    cdef int axis
+    if array is None or cnp.PyArray_TYPE(array) != kind or not cnp.PyArray_IS_C_CONTIGUOUS(array):
+        raise TypeError("a kernel needs a contiguous array of its own number type")
+    for axis in range(cnp.PyArray_NDIM(array)):
+        length *= cnp.PyArray_DIM(array, axis)
+    if length < size:
+        raise ValueError("an array is too short for the kernel")
+    return cnp.PyArray_DATA(array)
+
+
+cdef inline double* doubles(cnp.ndarray array, Py_ssize_t size) except NULL:
+    return <double*> buffer(array, cnp.NPY_DOUBLE, size)
+
+
+cdef inline int* ints(cnp.ndarray array, Py_ssize_t size) except NULL:
+    return <int*> buffer(array, cnp.NPY_INT, size)
+
+
+cdef inline cnp.ndarray empty(cnp.npy_intp size, int kind):
+    return cnp.PyArray_EMPTY(1, &size, kind, 0)
+
+
+cdef inline cnp.ndarray zeros(cnp.npy_intp size, int kind):
+    return cnp.PyArray_ZEROS(1, &size, kind, 0)
+
+
+# Scratch memory lives as long as the list `owner`, so no error path can leak it.
+cdef inline void* new_bytes(list owner, Py_ssize_t size) except NULL:
+    cdef cnp.ndarray array = empty(size + 8, cnp.NPY_UINT8)
+    owner.append(array)
+    return cnp.PyArray_DATA(array)
+
+
+cdef inline int* new_ints(list owner, Py_ssize_t size) except NULL:
+    return <int*> new_bytes(owner, size * sizeof(int))
+
+
+cdef inline double* new_doubles(list owner, Py_ssize_t size) except NULL:
+    return <double*> new_bytes(owner, size * sizeof(double))
+
+
+cdef inline int* filled_ints(list owner, Py_ssize_t size, int value) except NULL:
+    cdef int* data = new_ints(owner, size)
+    cdef Py_ssize_t i
+    for i in range(size):
+        data[i] = value
+    return data
+
+
+cdef inline double* filled_doubles(list owner, Py_ssize_t size, double value) except NULL:
+    cdef double* data = new_doubles(owner, size)
+    cdef Py_ssize_t i
+    for i in range(size):
+        data[i] = value
+    return data
+
+
+cdef inline double clip(double value, double low, double high) noexcept nogil:
+    return min(max(value, low), high)

@@ -1,0 +1,28 @@
+kernels = [
+  'backsolve', 'duplicates', 'editable', 'graph', 'krylov', 'ldl', 'newton', 'optimality', 'ordering',
+  'panels', 'postsolve', 'presolve', 'reduced', 'residuals', 'scaling', 'secant', 'space', 'sparse',
+  'standard', 'start', 'steps', 'vectors',
+]
+
+numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
+cc = meson.get_compiler('c')
+c_args = ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_1_22_API_VERSION']
+# No -ffast-math: the kernels rely on infinities and NaN.
+c_args += cc.get_supported_arguments('-fopenmp-simd', '-fno-math-errno', '-fno-trapping-math', '-ffp-contract=fast')
+cython_args = [
+  '-I', meson.project_source_root(),
+  '-X', 'language_level=3,cdivision=True,initializedcheck=False,auto_pickle=False,binding=False',
+]
+
+py.install_sources('__init__.py', subdir: 'qnipm/_kernels')
+foreach name : kernels
+  py.extension_module(
+    name, name + '.pyx',
+    c_args: c_args,
+    cython_args: cython_args,
+    include_directories: '.',
+    dependencies: cc.find_library('m', required: false),
+    install: true,
+    subdir: 'qnipm/_kernels',
+  )
+endforeach

@@ -1,0 +1,49 @@
+/* What Cython cannot say: per-CPU code selection, atomics and the floating-point mode. */
+#ifndef QNIPM_PORTABLE_H
+#define QNIPM_PORTABLE_H
+
+#include <stdlib.h>
+
+/* The loader picks a clone for the CPU it runs on. This needs glibc's indirect functions. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define QN_CLONED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define QN_CLONED
+#endif
+
+#if defined(_MSC_VER)
+#include <intrin.h>
+#define QN_RESTRICT __restrict
+static inline int qn_load(int *p) { return _InterlockedOr((volatile long *)p, 0); }
+static inline void qn_store(int *p, int v) { _InterlockedExchange((volatile long *)p, v); }
+static inline int qn_next(int *p) { return _InterlockedExchangeAdd((volatile long *)p, 1); }
+#else
+#define QN_RESTRICT __restrict__
+static inline int qn_load(int *p) { return __atomic_load_n(p, __ATOMIC_ACQUIRE); }
+static inline void qn_store(int *p, int v) { __atomic_store_n(p, v, __ATOMIC_RELEASE); }
+static inline int qn_next(int *p) { return __atomic_fetch_add(p, 1, __ATOMIC_ACQ_REL); }
+#endif
+
+#if defined(_WIN32)
+__declspec(dllimport) int __stdcall SwitchToThread(void);
+static inline void qn_yield(void) { SwitchToThread(); }
+#else
+#include <sched.h>
+static inline void qn_yield(void) { sched_yield(); }
+#endif
+
+/* Fill-in decays into subnormal numbers, on which some CPUs are a hundred times slower. */
+#if defined(__x86_64__) || defined(_M_X64)
+#include <xmmintrin.h>
+static inline unsigned qn_flush_subnormals(void) {
+    unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | 0x8040);
+    return mode;
+}
+static inline void qn_restore_mode(unsigned mode) { _mm_setcsr(mode); }
+#else
+static inline unsigned qn_flush_subnormals(void) { return 0; }
+static inline void qn_restore_mode(unsigned mode) { (void)mode; }
+#endif
+
+#endif

@@ -1,0 +1,91 @@
+"""The residuals of a point, and their sizes in the units of the unscaled problem."""
+
+cimport numpy as cnp
+from libc.math cimport fabs
+
+from qnipm._kernels.common cimport dot, doubles
+from qnipm._kernels.space cimport Space
+
+cnp.import_array()
+
+# A column's residual counts against its own terms, but those count for at most this many times the
+# largest entry of the gradient. Multipliers that grow and cancel must not excuse a residual.
+cdef double CANCELLATION = 20
+
+
+cdef class Measures:
+    cdef readonly double primal, dual     # the largest relative residuals
+    cdef readonly double complementarity  # s'z
+    cdef readonly double slope            # x'gradient
+    cdef readonly double support          # b'y + bound'z
+    cdef readonly double primal_effect    # of the primal residuals on the objective
+    cdef readonly double farkas           # the largest entry of A'y + z
+    cdef readonly double x_sum, x_norm, dual_norm
+
+
+def measure(Space space not None, form, point, gradient, residual, weights):
+    """Finish the residuals and measure them.
+
+    On entry `residual` starts with A'y and Ax, and `weights` with the sums of the magnitudes of their
+    terms. On exit they hold -F(point), and what makes each dual and primal residual a relative one.
+    """
+    cdef int n = space.n, m = space.m, k = space.k, i, j
+    cdef const double* b = doubles(form.b, m)
+    cdef const double* unit = doubles(form.unit, n + m)
+    cdef const double* bound = doubles(form.bound, k)
+    cdef const double* g = doubles(gradient, n)
+    cdef const double* x = doubles(point, space.size)
+    cdef const double* y = x + n
+    cdef const double* s = y + m
+    cdef const double* z = s + k
+    cdef double* r = doubles(residual, space.size)
+    cdef double* w = doubles(weights, n + m)
+    cdef double* r_bound = r + n + m
+    cdef double sign, primal = 0, dual = 0, scale = 0, farkas = 0, x_sum = 0, x_norm = 0, dual_norm = 0
+    cdef Measures result = Measures.__new__(Measures)
+    with nogil:
+        for j in range(n):
+            dual_norm = max(dual_norm, fabs(g[j]))
+            scale = max(scale, max(fabs(g[j]), fabs(r[j])) / unit[j])
+        for i in range(k):
+            j, sign = space.owner[i], 1.0 if i < space.lower_count else -1.0
+            r[j] += sign * z[i]
+            w[j] += z[i]
+            r_bound[i] = bound[i] - sign * x[j] + s[i]
+            r_bound[k + i] = -s[i] * z[i]
+            if fabs(r_bound[i]) * unit[j] > primal * (1 + (fabs(x[j]) + s[i]) * unit[j]):
+                primal = fabs(r_bound[i]) * unit[j] / (1 + (fabs(x[j]) + s[i]) * unit[j])
+        for j in range(n):
+            farkas = max(farkas, fabs(r[j]))
+            r[j] = g[j] - r[j]
+            w[j] = 1 / (unit[j] + min(w[j] + fabs(g[j]), CANCELLATION * scale * unit[j]))
+            dual = max(dual, fabs(r[j]) * w[j])
+            x_sum += fabs(x[j])
+            x_norm = max(x_norm, fabs(x[j]))
+        for i in range(m):
+            r[n + i] = b[i] - r[n + i]
+            w[n + i] = 1 / (unit[n + i] + w[n + i])
+            primal = max(primal, fabs(r[n + i]) * w[n + i])
+        result.primal, result.dual, result.farkas = primal, dual, farkas
+        result.x_sum, result.x_norm, result.dual_norm = x_sum, x_norm, dual_norm
+        result.complementarity = dot(k, s, z)
+        result.slope = dot(n, x, g)
+        result.support = dot(m, b, y) + dot(k, bound, z)
+        result.primal_effect = dot(m, y, r + n) + dot(k, z, r_bound)
+    return result
+
+
+def weigh_by_objective(Space space not None, point, double objective, weights):
+    """Raise the weight of each equation whose residual moves the objective more than it moves the equation."""
+    cdef const double* v = doubles(point, space.size)
+    cdef double* w = doubles(weights, space.n + space.m)
+    cdef double inverse = 1 / objective
+    cdef int i
+    with nogil:
+        for i in range(space.n + space.m):
+            w[i] = max(w[i], fabs(v[i]) * inverse)
+
+
+def inner(a, b, Py_ssize_t size):
+    """The inner product of the first `size` entries, without NumPy's BLAS and its threads."""
+    return dot(size, doubles(a, size), doubles(b, size))

@@ -1,0 +1,1 @@
+"""The vector work of the starting point."""

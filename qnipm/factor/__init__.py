@@ -1,0 +1,1 @@
+"""Sparse symmetric factorization: orderings, our own LDL', and CHOLMOD."""

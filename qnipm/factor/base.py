@@ -1,0 +1,16 @@
+"""What a KKT solver asks of a factorization."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from qnipm.arrays import Vector
+
+
+class Factorization(Protocol):
+    """Of matrices with one pattern, given as the values of its lower triangle."""
+
+    def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
+        """`magnitudes` holds the sign and natural size of each pivot. `single` allows single precision."""
+
+    def solve(self, rhs: Vector, out: Vector) -> None: ...

@@ -1,0 +1,55 @@
+"""qnipm's own LDL': memory, precision and threads around the kernels."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from qnipm import memory
+from qnipm._kernels.backsolve import Backsolver
+from qnipm._kernels.graph import Tree
+from qnipm._kernels.ldl import Factor, Workspace
+from qnipm._kernels.panels import Panels
+from qnipm._kernels.sparse import Sparse
+from qnipm.arrays import Vector
+from qnipm.factor.threads import run_together, serial_blas
+from qnipm.run import Run
+
+# By `single`: the share of its natural size under which a pivot is rounding, and what replaces it.
+PIVOT_RULE = {False: (1e-16, 1e-8), True: (1e-7, 1e-2)}
+FLOPS_PER_THREAD = 1e7  # starting a thread for less does not pay
+THREADED_BLAS_BLOCK = 4000  # BLAS starts no threads for panels with fewer entries
+
+
+class LDLFactorization:
+    def __init__(self, lower: Sparse, tree: Tree, run: Run) -> None:
+        memory.require(8 * tree.entries, "the factor")
+        self._run = run
+        self.panels = Panels(tree, lower)
+        threads = max(1, min(run.threads, int(tree.flops / FLOPS_PER_THREAD)))
+        self._workspaces = [Workspace(self.panels) for _ in range(threads)]
+        self._factor: Factor | None = None
+        self.pivot_rule = PIVOT_RULE
+
+    @property
+    def repairs(self) -> int:
+        return self._factor.repairs if self._factor else 0
+
+    def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
+        if self._factor is None or self._factor.single != single:
+            self._factor = None
+            self.__dict__.pop("_backsolver", None)  # the two precisions are never in memory together
+            self._factor = Factor(self.panels, single)
+            self._backsolver = Backsolver(self._factor)
+        factor, run = self._factor, self._run
+        run.factorizations += 1
+        factor.begin(values, magnitudes, *self.pivot_rule[single])
+        if self.panels.largest < THREADED_BLAS_BLOCK and len(self._workspaces) == 1:
+            factor.work(self._workspaces[0], run.poll)
+            return
+        with serial_blas():
+            helpers = [partial(factor.work, space) for space in self._workspaces[1:]]
+            run_together(partial(factor.work, self._workspaces[0], run.poll), helpers, factor.cancel)
+
+    def solve(self, rhs: Vector, out: Vector) -> None:
+        self._run.backsolves += 1
+        self._backsolver.solve(rhs, out)

@@ -1,0 +1,63 @@
+"""Choosing an elimination order by the cost of the factor that it gives."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from importlib.util import find_spec
+
+import numpy as np
+
+from qnipm._kernels.graph import Graph, Tree
+from qnipm._kernels.ordering import minimum_fill
+from qnipm._kernels.sparse import Sparse
+from qnipm.arrays import Indices
+from qnipm.factor import cholmod
+from qnipm.run import Run
+
+# Costs are counted in the flops of a dense matrix product that take as long.
+ENTRY_COST = 150  # of an entry of the factor in one iteration: setting it up, and reading it in backsolves
+DISSECTION_COST = 500  # of nested dissection, for each edge and level
+DISSECTION_NODE_EDGES = 6  # a node costs it as much as this many edges
+# Nested dissection may save this many iterations' worth of linear algebra.
+DISSECTION_GAIN = 3.0
+
+
+def iteration_cost(tree: Tree) -> float:
+    return tree.flops + ENTRY_COST * tree.entries
+
+
+def greedy_tree(lower: Sparse, run: Run) -> Tree:
+    graph = Graph(lower)
+    dense = max(32, int(10 * math.sqrt(graph.size)))
+    return Tree(graph, minimum_fill(graph, dense, run.poll))
+
+
+def improved(tree: Tree, run: Run) -> Tree:
+    """The better of a tree and nested dissection, which is tried only where it could repay its own cost."""
+    graph = tree.graph
+    size = len(graph.indices) + DISSECTION_NODE_EDGES * graph.size
+    effort = DISSECTION_COST * size * math.log2(graph.size + 2)
+    nearly_full = len(graph.indices) / 2 > tree.entries / 3
+    if nearly_full or DISSECTION_GAIN * tree.flops < effort:
+        return tree
+    run.poll()
+    order = nested_dissection(graph)
+    return tree if order is None else min(tree, Tree(graph, order), key=iteration_cost)
+
+
+def nested_dissection(graph: Graph) -> Indices | None:
+    """By CHOLMOD or PyMetis, whichever is installed."""
+    if cholmod.is_installed():
+        return cholmod.nested_dissection(graph)
+    if not _has_pymetis():
+        return None
+    import pymetis
+
+    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
+    return np.array(order, dtype=np.intc)
+
+
+@cache
+def _has_pymetis() -> bool:
+    return find_spec("pymetis") is not None

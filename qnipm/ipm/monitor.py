@@ -1,0 +1,56 @@
+"""The history of a solve, its log, its callback and its limits."""
+
+from __future__ import annotations
+
+from qnipm.ipm.iterate import Iterate
+from qnipm.jacobian.base import Step
+from qnipm.result import Iteration, Status
+from qnipm.run import Run
+from qnipm.settings import Settings
+
+DEFAULT_ITERATIONS = {"auto": 1000, "newton": 1000, "quasi-newton": 3000}
+HEADER = (
+    f"{'iter':>4}  {'step':<15} {'primal objective':>16} {'dual objective':>16} {'primal':>8} {'dual':>8} "
+    f"{'gap':>8} {'p.step':>6} {'d.step':>6} {'seconds':>8}"
+)
+
+
+class Monitor:
+    def __init__(self, settings: Settings, run: Run, sign: float = 1.0, offset: float = 0.0) -> None:
+        """Objectives are shown as sign * (value + offset)."""
+        self._settings, self._run, self._sign, self._offset = settings, run, sign, offset
+        self._limit = DEFAULT_ITERATIONS[settings.method] if settings.max_iterations is None else settings.max_iterations
+        self._stop = False
+        self.history: list[Iteration] = []
+
+    def say(self, text: str) -> None:
+        if self._settings.verbose:
+            print(text, flush=True)
+
+    def limit_reached(self) -> Status | None:
+        if self._stop:
+            return Status.interrupted
+        if len(self.history) >= self._limit:
+            return Status.iteration_limit
+        self._run.poll()
+        return None
+
+    def record(self, iterate: Iterate, kind: str, step: Step) -> None:
+        sign, offset = self._sign, self._offset
+        entry = Iteration(
+            len(self.history) + 1, kind, iterate.mu, sign * (iterate.value + offset), sign * (iterate.dual_value + offset),
+            iterate.primal, iterate.dual, iterate.gap, step.primal, step.dual, self._run.factorizations, self._run.seconds,
+        )  # fmt: skip
+        self.history.append(entry)
+        if self._settings.verbose:
+            self.say(_line(entry) if entry.iteration > 1 else f"{HEADER}\n{_line(entry)}")
+        if self._settings.callback is not None:
+            self._stop = bool(self._settings.callback(entry))
+
+
+def _line(entry: Iteration) -> str:
+    return (
+        f"{entry.iteration:4}  {entry.kind:<15} {entry.primal_objective:16.8e} {entry.dual_objective:16.8e} "
+        f"{entry.primal_residual:8.1e} {entry.dual_residual:8.1e} {entry.gap:8.1e} "
+        f"{entry.primal_step:6.3f} {entry.dual_step:6.3f} {entry.seconds:8.3f}"
+    )

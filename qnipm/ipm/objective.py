@@ -1,0 +1,40 @@
+"""The objective seam."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from qnipm._kernels.residuals import inner
+from qnipm._kernels.sparse import Sparse
+from qnipm.arrays import Vector
+
+
+class Objective(Protocol):
+    gradient: Vector
+    hessian: Sparse
+
+    def evaluate(self, point: Vector) -> float:
+        """The value at the x with which `point` starts; it also sets the gradient and the Hessian there."""
+
+
+class Linear:
+    def __init__(self, c: Vector, no_curvature: Sparse) -> None:
+        self.gradient, self.hessian = c, no_curvature
+
+    def evaluate(self, point: Vector) -> float:
+        return inner(self.gradient, point, len(self.gradient))
+
+
+class Quadratic:
+    def __init__(self, c: Vector, Q: Sparse) -> None:
+        self._c, self.hessian = c, Q
+        self.gradient = np.empty(len(c))
+
+    def evaluate(self, point: Vector) -> float:
+        n = len(self._c)
+        self.hessian.multiply_transposed(point, self.gradient)
+        curved = inner(self.gradient, point, n)
+        self.gradient += self._c
+        return inner(self._c, point, n) + curved / 2

@@ -1,0 +1,41 @@
+"""The inverse Jacobian seam."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from qnipm.arrays import Vector
+
+
+class Proximity(NamedTuple):
+    """Primal regularization: strength / (reach + |x|)^2 on the Hessian's diagonal. It is frozen between refreshes."""
+
+    strength: float
+    reach: float
+
+
+@dataclass(slots=True)
+class Step:
+    """A step that was taken. The vectors are the loop's own, valid until its next step."""
+
+    point: Vector  # after it
+    residual: Vector  # -F(point)
+    direction: Vector
+    primal: float
+    dual: float
+    progress: float  # the share that is left of the distance to optimality
+
+
+class InverseJacobian(Protocol):
+    @property
+    def kind(self) -> str:
+        """Of the step that `apply` now gives."""
+
+    def refresh(self, point: Vector, residual: Vector, proximity: Proximity) -> None:
+        """Factorize at a point, and forget all updates."""
+
+    def observe(self, step: Step) -> bool:
+        """Update for a step. False if that cannot be done, so that a refresh must follow."""
+
+    def apply(self, rhs: Vector, out: Vector) -> None: ...

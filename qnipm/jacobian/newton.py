@@ -1,0 +1,33 @@
+"""The exact Jacobian at the last refresh."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qnipm._kernels.newton import BoundElimination
+from qnipm._kernels.space import Space
+from qnipm.arrays import Vector
+from qnipm.jacobian.base import Proximity, Step
+from qnipm.kkt.base import KKTSolver
+
+
+class Newton:
+    kind = "newton"
+
+    def __init__(self, space: Space, kkt: KKTSolver) -> None:
+        self.kkt = kkt
+        self.bounds = BoundElimination(space)
+        self.diagonal = np.empty(space.n)
+        self._reduced = np.empty(space.n + space.m)
+
+    def refresh(self, point: Vector, residual: Vector, proximity: Proximity) -> None:
+        self.bounds.linearize(point, proximity.strength, proximity.reach, self.diagonal)
+        self.kkt.factor(self.diagonal)
+
+    def observe(self, step: Step) -> bool:
+        return False
+
+    def apply(self, rhs: Vector, out: Vector) -> None:
+        self.bounds.reduce(rhs, self._reduced)
+        self.kkt.solve(self._reduced, out)
+        self.bounds.recover(rhs, out)

@@ -1,0 +1,1 @@
+"""Solvers of the KKT system, the second seam."""

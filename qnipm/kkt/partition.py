@@ -1,0 +1,74 @@
+"""Which columns to eliminate before factorizing: the normal equations, the augmented system, or a mix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnipm._kernels.graph import Tree
+from qnipm._kernels.reduced import Reduction, column_costs
+from qnipm._kernels.sparse import Sparse
+from qnipm.arrays import Indices
+from qnipm.factor import ordering
+from qnipm.run import Run
+
+COUPLED = np.iinfo(np.intc).max  # the cost of a column that Q ties to another
+PRODUCT_COST = 12  # of one product in assembling the normal equations
+NEVER_DENSE = 24  # entries up to which a column is always eliminated
+# Another analysis costs about this much for each entry of A and Q, spread over the iterations that could repay it.
+SECOND_ANALYSIS_COST = 2000
+
+
+@dataclass(slots=True)
+class Plan:
+    reduction: Reduction
+    tree: Tree
+
+    @property
+    def cost(self) -> float:
+        return ordering.iteration_cost(self.tree) + PRODUCT_COST * self.reduction.products
+
+
+def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
+    """The columns that are cheaper to keep than to eliminate.
+
+    Eliminating the longest remaining column fills a triangle of its length. Keeping one adds a
+    row to the factor, which at worst is as long as all rows and kept columns together.
+    """
+    long = np.sort(costs[(costs > NEVER_DENSE) & (costs != COUPLED)])[::-1].astype(float)
+    if not len(long):
+        return costs == COUPLED
+    kept = np.arange(len(long) + 1)
+    remaining = np.append(long, NEVER_DENSE)
+    squares = np.append(np.cumsum(long[::-1] ** 2)[::-1], 0)
+    filled = np.minimum(squares, rows**2) / 2
+    # Dense kernels eliminate a kept column several times faster than assembly does.
+    estimate = filled + np.append(0, np.cumsum(long)) * KEEP + kept * rows * ROWS + squares * ASSEMBLY
+    return costs > remaining[np.argmin(estimate)]
+
+
+KEEP, ROWS, ASSEMBLY = 3, 0.1, 0.04
+
+
+def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run) -> Plan:
+    def analyse(keep: NDArray[np.bool_]) -> Plan:
+        run.poll()
+        reduction = Reduction(A, Q, keep)
+        return Plan(reduction, ordering.greedy_tree(reduction.lower, run))
+
+    costs = column_costs(A, Q)
+    # A column with one entry fills nothing, so even the augmented system does without it.
+    plan = analyse(costs > 1 if system == "augmented" else dense_columns(costs, A.rows))
+    if system == "auto" and plan.cost > SECOND_ANALYSIS_COST * (A.nnz + Q.nnz):
+        keep = costs > 1
+        if np.count_nonzero(keep) > plan.reduction.kept_count:
+            other = analyse(keep)
+            if other.cost < AUGMENTED_MARGIN * plan.cost:
+                plan = other
+    plan.tree = ordering.improved(plan.tree, run)
+    return plan
+
+
+AUGMENTED_MARGIN = 0.7

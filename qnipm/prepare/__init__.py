@@ -1,0 +1,1 @@
+"""From the given problem to the form that the loop works on. Each stage can undo itself."""

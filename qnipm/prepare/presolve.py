@@ -1,0 +1,25 @@
+"""Removing the rows and columns whose fate is plain. The rules are in the kernels."""
+
+from __future__ import annotations
+
+from qnipm._kernels.duplicates import merge_duplicates
+from qnipm._kernels.editable import Editable
+from qnipm._kernels.postsolve import UndoStack
+from qnipm._kernels.presolve import apply_rules
+from qnipm.problem import Model
+
+MAX_ROUNDS = 4
+WORTH_A_ROUND = 0.02  # the share of rows and columns that one round must merge for another to follow
+
+
+def presolve(model: Model) -> tuple[Model, UndoStack | None]:
+    """The reduced model, whose offset is only what presolve moved there, and its undo; None if nothing changed."""
+    problem = Editable(model)
+    apply_rules(problem)
+    for _ in range(MAX_ROUNDS):
+        merged = merge_duplicates(problem)
+        apply_rules(problem)
+        if merged <= WORTH_A_ROUND * (model.A.rows + model.A.columns):
+            break
+    remainder = problem.remainder()
+    return (model, None) if remainder is None else (Model(*remainder), problem.stack)

@@ -1,0 +1,196 @@
+"""The problem as users state it, and the plain form that the solver's stages pass on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qnipm import arrays
+from qnipm._kernels.sparse import Sparse, no_entries
+from qnipm.arrays import Vector
+
+# Asymmetry up to this share of the entries' own scale is rounding; single precision makes 1e-7.
+ASYMMETRY = 1e-6
+
+
+@dataclass(slots=True)
+class Model:
+    """Checked data of a minimization."""
+
+    c: Vector
+    Q: Sparse
+    A: Sparse
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    offset: float = 0.0
+
+
+class Problem:
+    """minimize c'x + x'Qx/2 + offset  subject to  row_lower <= Ax <= row_upper,  lower <= x <= upper.
+
+    None means no bound, a scalar is broadcast, and a magnitude of 1e19 or more is infinite. `Q` is
+    the full symmetric matrix. The data is checked and copied, and cannot be changed afterwards.
+    """
+
+    def __init__(
+        self,
+        c: Any,
+        Q: Any = None,
+        A: Any = None,
+        row_lower: Any = None,
+        row_upper: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        offset: float = 0.0,
+        maximize: bool = False,
+        name: str | None = None,
+        row_names: Iterable[str] | None = None,
+        column_names: Iterable[str] | None = None,
+    ) -> None:
+        if c is None:
+            raise TypeError("c must be a vector of costs, not None; pass 0 for no linear term")
+        if not isinstance(maximize, bool | np.bool_) and maximize not in (0, 1):
+            raise TypeError(f"maximize must be True or False, not {maximize!r}")
+        if name is not None and not isinstance(name, str):
+            raise TypeError(f"name must be a string, not {name!r}")
+        hessian = None if Q is None else arrays.matrix(Q, "Q")
+        rows = None if A is None or (isinstance(A, list | tuple) and not A) else arrays.matrix(A, "A")
+        shaped = rows or hessian
+        cost = arrays.vector(c, "c", shaped.columns if shaped and np.isscalar(c) else None)
+        n = len(cost)
+        hessian, rows = hessian or no_entries(n, n), rows or no_entries(0, n)
+        if rows.columns != n:
+            raise ValueError(f"A has shape ({rows.rows}, {rows.columns}), but c has {n} entries")
+        if (hessian.rows, hessian.columns) != (n, n):
+            raise ValueError(f"Q has shape ({hessian.rows}, {hessian.columns}), but c has {n} entries")
+        if A is None and any(np.ndim(bound) and np.size(bound) for bound in (row_lower, row_upper)):
+            raise ValueError("row_lower and row_upper bound the rows of A, but A is None")
+        self._given = Model(
+            cost,
+            _symmetric(hessian),
+            rows,
+            arrays.vector(row_lower, "row_lower", rows.rows, -np.inf),
+            arrays.vector(row_upper, "row_upper", rows.rows, np.inf),
+            arrays.vector(lower, "lower", n, -np.inf),
+            arrays.vector(upper, "upper", n, np.inf),
+            arrays.scalar(offset, "offset"),
+        )
+        self._maximize, self._name = bool(maximize), name
+        self._row_names = _names(row_names, "row_names", rows.rows)
+        self._column_names = _names(column_names, "column_names", n)
+
+    @cached_property
+    def _model(self) -> Model:
+        """The minimization that has the same solutions."""
+        m = self._given
+        if not self._maximize:
+            return m
+        return Model(-m.c, arrays.negated(m.Q), m.A, m.row_lower, m.row_upper, m.lower, m.upper, -m.offset)
+
+    @property
+    def c(self) -> Vector:
+        return _read_only(self._given.c)
+
+    @property
+    def Q(self) -> sp.csc_array:
+        return _view(self._given.Q)
+
+    @property
+    def A(self) -> sp.csc_array:
+        return _view(self._given.A)
+
+    @property
+    def row_lower(self) -> Vector:
+        return _read_only(self._given.row_lower)
+
+    @property
+    def row_upper(self) -> Vector:
+        return _read_only(self._given.row_upper)
+
+    @property
+    def lower(self) -> Vector:
+        return _read_only(self._given.lower)
+
+    @property
+    def upper(self) -> Vector:
+        return _read_only(self._given.upper)
+
+    @property
+    def offset(self) -> float:
+        return self._given.offset
+
+    @property
+    def maximize(self) -> bool:
+        return self._maximize
+
+    @property
+    def name(self) -> str | None:
+        return self._name
+
+    @property
+    def row_names(self) -> list[str] | None:
+        return self._row_names
+
+    @property
+    def column_names(self) -> list[str] | None:
+        return self._column_names
+
+    def __repr__(self) -> str:
+        A, Q = self._given.A, self._given.Q
+        title = f" {self._name!r}" if self._name else ""
+        kind = f"{'maximize' if self._maximize else 'minimize'} {'QP' if Q.nnz else 'LP'}"
+        return f"<Problem{title}: {kind}, {A.rows} rows, {A.columns} columns, {A.nnz} entries>"
+
+
+def _read_only(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _view(source: Sparse) -> sp.csc_array:
+    parts = source.data[: source.nnz], source.indices[: source.nnz], source.indptr
+    result = sp.csc_array(tuple(map(_read_only, parts)), shape=(source.rows, source.columns))
+    result.has_canonical_format = True
+    return result
+
+
+def _names(names: Iterable[str] | None, argument: str, size: int) -> list[str] | None:
+    if names is None:
+        return None
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise TypeError(f"{argument} must be a sequence of strings, not {names!r}")
+    result = [str(name) for name in names]
+    if len(result) != size:
+        raise ValueError(f"{argument} must have {size} entries, but it has {len(result)}")
+    if len(set(result)) < size:
+        first: dict[str, int] = {}
+        index = next(i for i, name in enumerate(result) if first.setdefault(name, i) != i)
+        raise ValueError(f"{argument}[{index}] repeats the name {result[index]!r}")
+    return result
+
+
+def _symmetric(Q: Sparse) -> Sparse:
+    if Q.is_symmetric():
+        return Q
+    full = arrays.to_scipy(Q)
+    difference = (full - full.T).tocoo()
+    i, j = difference.row, difference.col
+    root = np.sqrt(np.abs(full.diagonal()))
+    scale = np.maximum(root[i] * root[j], np.abs(full[i, j]))
+    excess = np.abs(difference.data) - ASYMMETRY * scale - 1e-14 * np.abs(full.data).max()
+    worst = np.argmax(excess)
+    if excess[worst] > 0:
+        a, b = sorted((i[worst], j[worst]))
+        raise ValueError(
+            f"Q is not symmetric: Q[{a}, {b}] is {full[a, b]:g} but Q[{b}, {a}] is {full[b, a]:g}. "
+            "If Q holds one triangle, mirror it: Q + Q.T - diag(Q.diagonal())"
+        )
+    return arrays.matrix(full / 2 + full.T / 2, "Q")

@@ -1,0 +1,98 @@
+"""The keyword arguments of a solve, and their checks."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qnipm.result import Iteration
+
+CHOICES = {
+    "method": ("auto", "newton", "quasi-newton"),
+    "update": ("sparse-bad", "bad", "good"),
+    "linear_solver": ("auto", "ldl", "cholmod"),
+    "system": ("auto", "normal", "augmented"),
+}
+INTEGER_RANGES = {
+    "memory": (0, 1000),
+    "correctors": (0, 1000),
+    "max_iterations": (0, math.inf),
+    "threads": (1, 1024),
+}
+SWITCHES = ("presolve", "verbose")
+
+
+@dataclass(slots=True)
+class Settings:
+    """None leaves a choice to the solver."""
+
+    method: str = "auto"
+    update: str = "sparse-bad"
+    memory: int | None = None
+    correctors: int | None = None
+    linear_solver: str = "auto"
+    system: str = "auto"
+    tol: float = 1e-8
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    threads: int | None = None
+    presolve: bool = True
+    verbose: bool = False
+    callback: Callable[[Iteration], object] | None = None
+
+
+def read_settings(keywords: dict[str, Any]) -> Settings:
+    return Settings(**{name: _checked(name, value) for name, value in keywords.items()})
+
+
+def _suggestion(word: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(word.lower(), known, 1) or [name for name in known if word.startswith(name)]
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def _checked(name: str, value: Any) -> Any:
+    known = list(Settings.__dataclass_fields__)
+    if name not in known:
+        raise TypeError(f"unknown setting {name!r}{_suggestion(name, known) or '; the settings are ' + ', '.join(known)}")
+    if name in CHOICES:
+        if not isinstance(value, str) or value not in CHOICES[name]:
+            listed = ", ".join(map(repr, CHOICES[name]))
+            raise ValueError(f"{name} must be one of {listed}, not {value!r}{_suggestion(str(value), [*CHOICES[name]])}")
+        return value
+    if name in SWITCHES:
+        if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+            raise TypeError(f"{name} must be True or False, not {value!r}")
+        return bool(value)
+    if value is None and name != "tol":
+        return None
+    if name == "callback":
+        if not callable(value):
+            raise TypeError(f"callback must be a function, not {value!r}")
+        return value
+    return _checked_integer(name, value) if name in INTEGER_RANGES else _checked_real(name, value)
+
+
+def _checked_integer(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    low, high = INTEGER_RANGES[name]
+    if not low <= int(value) <= high:
+        raise ValueError(f"{name} must be {f'at least {low}' if int(value) < low else f'at most {high}'}, not {value}")
+    return int(value)
+
+
+def _checked_real(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if name == "tol" and not 0 < number < 1:
+        raise ValueError(f"tol must lie strictly between 0 and 1, not {value}")
+    if not number >= 0:
+        raise ValueError(f"{name} must be at least 0, not {value}")
+    return number
