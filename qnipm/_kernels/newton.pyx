@@ -7,7 +7,6 @@ Each row of E is +1 or -1 at the variable that owns the bound.
 """
 
 cimport numpy as cnp
-from libc.math cimport fabs
 from libc.string cimport memcpy
 
 from qnipm._kernels.common cimport cloned, doubles, empty
@@ -34,16 +33,15 @@ cdef class BoundElimination:
         self.inverse_slacks, self.ratios = empty(space.k, cnp.NPY_DOUBLE), empty(space.k, cnp.NPY_DOUBLE)
         self.inverse, self.ratio = doubles(self.inverse_slacks, 0), doubles(self.ratios, 0)
 
-    def linearize(self, point, double strength, double reach, diagonal):
-        """Take the Jacobian at `point`. diagonal = E'(Z/S)E + strength / (reach + |x|)^2."""
-        cdef int n = self.space.n, k = self.space.k, i
-        cdef const double* x = doubles(point, self.space.size)
-        cdef const double* s = x + n + self.space.m
-        cdef double* d = doubles(diagonal, n)
+    def linearize(self, point, proximity, diagonal):
+        """Take the Jacobian at `point`. `diagonal` becomes `proximity` with E'(Z/S)E added to its first block."""
+        cdef int i, head = self.space.n + self.space.m, k = self.space.k
+        cdef const double* s = doubles(point, self.space.size) + head
+        cdef const double* given = doubles(proximity, head)
+        cdef double* d = doubles(diagonal, head)
         with nogil:
             _divide(k, s, s + k, self.inverse, self.ratio)
-            for i in range(n):
-                d[i] = strength / ((reach + fabs(x[i])) * (reach + fabs(x[i])))
+            memcpy(d, given, head * sizeof(double))
             for i in range(k):
                 d[self.space.owner[i]] += self.ratio[i]
 

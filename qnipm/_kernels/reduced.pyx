@@ -1,8 +1,8 @@
 """The KKT system with some columns eliminated: its assembly, and the ways in and out of it.
 
-With H = Q + diag(d), eliminating the columns S from [[-H, A'], [A, 0]] and keeping K leaves
+With H = Q + diag(d), eliminating the columns S from [[-H, A'], [A, R]] and keeping K leaves
 
-    [[-H_K, A_K'], [A_K, A_S inv(H_S) A_S']].
+    [[-H_K, A_K'], [A_K, A_S inv(H_S) A_S' + R]].
 
 No kept column gives the normal equations; no eliminated one, the augmented system.
 """
@@ -10,7 +10,7 @@ No kept column gives the normal equations; no eliminated one, the augmented syst
 cimport numpy as cnp
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from qnipm._kernels.common cimport buffer, doubles, empty, filled_ints, new_doubles, new_ints
 from qnipm._kernels.sparse cimport Sparse, allocate, column_dot
@@ -53,7 +53,7 @@ cdef class Reduction:
         cdef Py_ssize_t fixed = 0
         self._memory, self.n, self.m = [], n, A.rows
         self.kept, self.slot = new_ints(self._memory, n), filled_ints(self._memory, n, -1)
-        self.curvature, self.diagonal = new_doubles(self._memory, n), new_doubles(self._memory, n)
+        self.curvature, self.diagonal = new_doubles(self._memory, n), new_doubles(self._memory, n + self.m)
         self.theta, self.work = new_doubles(self._memory, n), new_doubles(self._memory, n)
         for j in range(n):
             count = A.start[j + 1] - A.start[j]
@@ -141,8 +141,8 @@ cdef class Reduction:
         return 0
 
     def assemble(self, diagonal, double shift):
-        """Fill `lower` for a positive diagonal, moving each pivot outward by `shift` times its natural size."""
-        cdef const double* d = doubles(diagonal, self.n)
+        """Fill `lower` for the positive diagonal (d, R), moving each pivot outward by `shift` times its natural size."""
+        cdef const double* d = doubles(diagonal, self.n + self.m)
         cdef double* size = doubles(self.magnitudes, self.size)
         cdef double* row_size = size + self.kept_count
         cdef Sparse M = self.lower, A = self.A
@@ -154,8 +154,8 @@ cdef class Reduction:
         with nogil:
             memset(values + begin, 0, (M.start[self.size] - begin) * sizeof(double))
             memset(row_size, 0, self.m * sizeof(double))
+            memcpy(self.diagonal, d, (self.n + self.m) * sizeof(double))
             for j in range(self.n):
-                self.diagonal[j] = d[j]
                 h = d[j] + max(self.curvature[j], 0)
                 inverse, end = 1 / h, A.start[j + 1]
                 if self.slot[j] >= 0:
@@ -172,9 +172,8 @@ cdef class Reduction:
                         values[place[r]] += scaled * a[p + r]
                     place += end - p
             for i in range(self.kept_count, self.size):
+                values[M.start[i]] += d[self.n + i - self.kept_count]
                 size[i] += values[M.start[i]]
-                if size[i] == 0:
-                    size[i] = 1
                 values[M.start[i]] += shift * size[i]
 
     def reduce(self, rhs, out):
@@ -230,7 +229,9 @@ cdef class Reduction:
                     self.diagonal[j] * x[j] + column_dot(self.Q, j, x) - column_dot(self.A, j, x + self.n)
                 )
             for i in range(self.m):
-                result[self.kept_count + i] = (r[self.n + i] if r != NULL else 0) - column_dot(self.rows, i, x)
+                result[self.kept_count + i] = (r[self.n + i] if r != NULL else 0) - (
+                    self.diagonal[self.n + i] * x[self.n + i] + column_dot(self.rows, i, x)
+                )
             for i in range(self.size):
                 error = fabs(result[i]) * w[i]
                 largest = max(largest, error)

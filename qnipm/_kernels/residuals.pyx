@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport fabs
 
-from qnipm._kernels.common cimport dot, doubles
+from qnipm._kernels.common cimport cloned, dot, doubles
 from qnipm._kernels.space cimport Space
 
 cnp.import_array()
@@ -20,7 +20,7 @@ cdef class Measures:
     cdef readonly double support          # b'y + bound'z
     cdef readonly double primal_effect    # of the primal residuals on the objective
     cdef readonly double farkas           # the largest entry of A'y + z
-    cdef readonly double x_sum, x_norm, dual_norm
+    cdef readonly double x_sum, y_sum, x_norm, dual_norm
 
 
 def measure(Space space not None, form, point, gradient, residual, weights):
@@ -41,7 +41,7 @@ def measure(Space space not None, form, point, gradient, residual, weights):
     cdef double* r = doubles(residual, space.size)
     cdef double* w = doubles(weights, n + m)
     cdef double* r_bound = r + n + m
-    cdef double sign, primal = 0, dual = 0, scale = 0, farkas = 0, x_sum = 0, x_norm = 0, dual_norm = 0
+    cdef double sign, primal = 0, dual = 0, scale = 0, farkas = 0, x_sum = 0, y_sum = 0, x_norm = 0, dual_norm = 0
     cdef Measures result = Measures.__new__(Measures)
     with nogil:
         for j in range(n):
@@ -63,11 +63,13 @@ def measure(Space space not None, form, point, gradient, residual, weights):
             x_sum += fabs(x[j])
             x_norm = max(x_norm, fabs(x[j]))
         for i in range(m):
+            y_sum += fabs(y[i])
             r[n + i] = b[i] - r[n + i]
             w[n + i] = 1 / (unit[n + i] + w[n + i])
             primal = max(primal, fabs(r[n + i]) * w[n + i])
         result.primal, result.dual, result.farkas = primal, dual, farkas
         result.x_sum, result.x_norm, result.dual_norm = x_sum, x_norm, dual_norm
+        result.y_sum = y_sum
         result.complementarity = dot(k, s, z)
         result.slope = dot(n, x, g)
         result.support = dot(m, b, y) + dot(k, bound, z)
@@ -75,15 +77,18 @@ def measure(Space space not None, form, point, gradient, residual, weights):
     return result
 
 
-def weigh_by_objective(Space space not None, point, double objective, weights):
-    """Raise the weight of each equation whose residual moves the objective more than it moves the equation."""
-    cdef const double* v = doubles(point, space.size)
-    cdef double* w = doubles(weights, space.n + space.m)
-    cdef double inverse = 1 / objective
+cdef cloned _inverse_squares(int size, const double* v, double strength, double reach, double floor, double* out) noexcept nogil:
     cdef int i
+    for i in range(size):
+        out[i] = floor + strength / ((reach + fabs(v[i])) * (reach + fabs(v[i])))
+
+
+def inverse_squares(values, int begin, int end, double strength, double reach, double floor, out):
+    """out = floor + strength / (reach + |values|)^2 on a range."""
+    cdef const double* v = doubles(values, end)
+    cdef double* result = doubles(out, end)
     with nogil:
-        for i in range(space.n + space.m):
-            w[i] = max(w[i], fabs(v[i]) * inverse)
+        _inverse_squares(end - begin, v + begin, strength, reach, floor, result + begin)
 
 
 def inner(a, b, Py_ssize_t size):

@@ -15,7 +15,7 @@ from qnipm.factor.threads import run_together, serial_blas
 from qnipm.run import Run
 
 # By `single`: the share of its natural size under which a pivot is rounding, and what replaces it.
-PIVOT_RULE = {False: (1e-16, 1e-8), True: (1e-7, 1e-2)}
+PIVOT_RULE = {False: (2e-16, 1.0), True: (1e-7, 1.0)}
 FLOPS_PER_THREAD = 1e7  # starting a thread for less does not pay
 THREADED_BLAS_BLOCK = 4000  # BLAS starts no threads for panels with fewer entries
 

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 
-from qnipm.arrays import Vector
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 
 BOX = 0.1  # centrality correctors aim for products between BOX and 1 / BOX times the target
-AIM = (1.5, 0.2)  # they try for a step this many times as long, plus this
-GAIN = 1.02  # by which one must lengthen the steps for another to be tried
+STRETCH, EXTRA = 1.5, 0.2  # they try for a step this many times as long, plus this
+GAIN = 1.04  # by which one must raise the product of the steps for another to be tried
+ENOUGH = 0.9  # steps that need no more correctors
+WEIGHTS = (0.6, 0.3)  # tried for a corrector that does not help in full
+TRUST = 0.1  # after a shorter predictor, its second-order term is scaled down
 KEEP = 0.01  # of the mean product, for the pair that blocks a step
-POWER = 3
-WEIGHTS = (0.6, 0.3)
-SAME = 0
-ENOUGH = 0.9
-SECOND = 0.0
+END_GAME = 1e-4  # the gap from which a QP's steps are made equal if its dual residual lags
+
+
+class Directions(Protocol):
+    def find(self, jacobian: InverseJacobian, style: Style) -> None: ...
+
+    def step(self, kind: str, style: Style) -> Step:
+        """Move along the direction last found."""
 
 
 class PredictorCorrector:
@@ -27,46 +34,48 @@ class PredictorCorrector:
         self._direction, self._corrector, self._rhs = np.empty(size), np.empty(size), np.zeros(size)
         self._curved = iterate.objective.hessian.nnz > 0
 
-    def step(self, jacobian: InverseJacobian, style: Style) -> Step:
-        iterate, direction = self._iterate, self._direction
+    def find(self, jacobian: InverseJacobian, style: Style) -> None:
+        iterate, stepper = self._iterate, self._iterate.stepper
+        direction, corrector, rhs = self._direction, self._corrector, self._rhs
         jacobian.apply(iterate.residual, direction)
-        if iterate.mu > 0:
-            self._correct(jacobian, style, direction)
-        primal, dual = iterate.stepper.damped_lengths(direction, style.least, style.most, KEEP)
-        if self._curved and (SAME == 1 or SAME == 2 and iterate.dual > 0.01 * min(iterate.gap, 1)):
-            primal = dual = min(primal, dual)
-        return iterate.advance(direction, primal, dual)
-
-    def _correct(self, jacobian: InverseJacobian, style: Style, direction: Vector) -> None:
-        iterate, stepper, rhs, corrector = self._iterate, self._iterate.stepper, self._rhs, self._corrector
+        if not iterate.mu > 0:
+            return
         primal, dual = stepper.lengths(direction)
-        left = stepper.complementarity(direction, primal, dual) / iterate.measures.complementarity
-        target = iterate.mu * max(min(left, 1.0) ** POWER, style.min_sigma)
-        stepper.second_order_rhs(direction, target, 1.0 if min(primal, dual) > SECOND else min(primal, dual) / SECOND, rhs)
+        left = stepper.complementarity(direction, primal, dual) / iterate.complementarity
+        target = iterate.mu * max(min(left, 1.0) ** 3, style.min_sigma)
+        stepper.second_order_rhs(direction, target, min(primal / TRUST, dual / TRUST, 1.0), rhs)
         jacobian.apply(rhs, corrector)
-        primal, dual = self._blend(primal, dual, True)
+        primal, dual = self._blend(primal, dual, required=True)
         for _ in range(style.correctors):
             if min(primal, dual) >= ENOUGH:
                 break
-            aim_primal, aim_dual = min(1.0, AIM[0] * primal + AIM[1]), min(1.0, AIM[0] * dual + AIM[1])
+            aim_primal, aim_dual = min(1.0, STRETCH * primal + EXTRA), min(1.0, STRETCH * dual + EXTRA)
             stepper.centrality_rhs(direction, aim_primal, aim_dual, BOX * target, target / BOX, rhs)
             jacobian.apply(rhs, corrector)
             before = primal * dual
-            primal, dual = self._blend(primal, dual, False)
-            if primal * dual < GAIN * GAIN * before:
+            primal, dual = self._blend(primal, dual, required=False)
+            if primal * dual < GAIN * before:
                 break
 
-    def _blend(self, primal: float, dual: float, needed: bool) -> tuple[float, float]:
-        """Add as much of the corrector as gives the longest steps."""
+    def _blend(self, primal: float, dual: float, required: bool) -> tuple[float, float]:
+        """Add as much of the corrector as gives the longest steps, and return those."""
         stepper, direction, corrector = self._iterate.stepper, self._direction, self._corrector
         best, weight = stepper.lengths(direction, corrector, 1.0), 1.0
-        if best[0] * best[1] < primal * dual * (0.8 if needed else 1.1):
+        if best[0] * best[1] < primal * dual * (0.8 if required else 1.1):
             for trial in WEIGHTS:
                 lengths = stepper.lengths(direction, corrector, trial)
                 if lengths[0] * lengths[1] <= best[0] * best[1]:
                     break
                 best, weight = lengths, trial
-        if not needed and not best[0] * best[1] > primal * dual:
+        if not required and not best[0] * best[1] > primal * dual:
             return primal, dual
         stepper.add(direction, corrector, weight, weight)
         return best
+
+    def step(self, kind: str, style: Style) -> Step:
+        iterate = self._iterate
+        primal, dual = iterate.stepper.damped_lengths(self._direction, style.least, style.most, KEEP)
+        # Unequal steps leave (primal - dual) Q dx in the dual residual.
+        if self._curved and iterate.gap < END_GAME and iterate.dual > max(iterate.gap, iterate.primal):
+            primal = dual = min(primal, dual)
+        return iterate.advance(kind, self._direction, primal, dual)

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from qnipm._kernels.residuals import measure, weigh_by_objective
+from qnipm._kernels.residuals import measure
+from qnipm._kernels.start import typical_pair
 from qnipm._kernels.steps import Stepper
 from qnipm.arrays import Vector
 from qnipm.ipm.objective import Objective
-from qnipm.jacobian.base import Proximity, Step
+from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import StandardForm
 
-PROXIMITY = 1e-4  # of the regularization, against the barrier term of a variable of the same size
 SOLVE_ACCURACY = 1e-2  # of a KKT solve, against the residuals that it is to remove
 GAP_SHARE = 1e-3  # residuals this far below the gap need not fall yet
-REACH = 1.0
+ROUNDING = 1e-13
 
 
 class Iterate:
-    def __init__(self, form: StandardForm, objective: Objective, constant: float) -> None:
+    def __init__(self, form: StandardForm, objective: Objective, constant: float = 0.0) -> None:
         """`constant` is what presolve took out of the objective."""
         self.form, self.objective, self.constant = form, objective, constant
         self.space = space = form.space
@@ -28,6 +28,11 @@ class Iterate:
         self.stepper = Stepper(space, self.point)
         self._y, self._Ax, self._Ax_terms = self.point[space.n :], self.residual[space.n :], self.weights[space.n :]
 
+    def begin(self) -> None:
+        """Take the point as a start: its slacks and multipliers say how large x and y may become."""
+        self.reach, self.dual_reach = typical_pair(self.space, self.point) if self.space.k else (10.0, 10.0)
+        self.evaluate()
+
     def evaluate(self) -> None:
         form, point = self.form, self.point
         value = self.objective.evaluate(point)
@@ -35,31 +40,29 @@ class Iterate:
         form.A.multiply_transposed(self._y, self.residual, self.weights)
         self.measures = found = measure(self.space, form, point, self.objective.gradient, self.residual, self.weights)
         self.primal, self.dual = found.primal, found.dual
-        self.mu = found.complementarity / max(self.space.k, 1)
+        self.complementarity = found.complementarity
+        self.mu = self.complementarity / (self.space.k or 1)
         self.value = value + self.constant
-        self.dual_value = self.value - found.slope + found.support
-        # The parts of the gap can cancel, and large multipliers turn small residuals into a wrong objective.
-        self.absolute_gap = max(abs(found.slope - found.support), found.complementarity, abs(found.primal_effect))
+        difference = found.slope - found.support
+        self.dual_value = self.value - difference
+        # What each kind of residual adds to the gap. They can cancel, and large multipliers turn
+        # small residuals into a wrong objective, so each part of the gap must be small by itself.
+        self.primal_effect = abs(found.primal_effect)
+        self.dual_effect = abs(difference - self.complementarity + found.primal_effect)
+        self.absolute_gap = max(abs(difference), self.complementarity, self.primal_effect)
         self.gap = self.absolute_gap / (1 + abs(self.value))
         self.error = max(self.primal, self.dual, self.gap)
 
-    def advance(self, direction: Vector, primal: float, dual: float) -> Step:
+    def advance(self, kind: str, direction: Vector, primal: float, dual: float) -> Step:
         before = self.mu
         self.stepper.move(direction, primal, dual)
         self.evaluate()
-        progress = self.mu / before if before > 0 else 1.0
-        return Step(self.point, self.residual, direction, primal, dual, progress)
-
-    def proximity(self) -> Proximity:
-        """A pull towards the current point, too weak to slow it, that bounds the diagonal away from zero."""
-        found = self.measures
-        reach = REACH * found.x_sum / max(self.space.n, 1) + 1e-8
-        floor = 1e-12 * (1 + abs(self.value)) / (1 + self.space.n)
-        if not self.space.k:
-            return Proximity(1e-9 * (found.dual_norm + 1e-3) * (1 + reach), 1 + reach)
-        return Proximity(PROXIMITY * max(self.mu, floor), reach)
+        return Step(kind, self.point, self.residual, direction, primal, dual, self.mu / before if before > 0 else 1.0)
 
     def set_accuracy(self, kkt: KKTSolver, tol: float) -> None:
+        """Ask for solves that are as exact as this step needs, and no more."""
         floor = max(GAP_SHARE * min(self.gap, 1.0), tol)
-        weigh_by_objective(self.space, self.point, 1 + abs(self.value) + self.absolute_gap, self.weights)
-        kkt.require(self.weights, SOLVE_ACCURACY * max(self.dual, floor), SOLVE_ACCURACY * max(self.primal, floor))
+        harmless = max(self.complementarity, tol * (1 + abs(self.value)))
+        primal = max(self.primal, min(floor, self.primal * harmless / (self.primal_effect + 1e-300)), ROUNDING)
+        dual = max(self.dual, min(floor, self.dual * harmless / (self.dual_effect + 1e-300)), ROUNDING)
+        kkt.require(self.weights, SOLVE_ACCURACY * dual, SOLVE_ACCURACY * primal)

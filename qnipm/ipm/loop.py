@@ -1,35 +1,50 @@
-"""The one interior point loop."""
+"""The one interior point loop. Every method is this loop with other parts."""
 
 from __future__ import annotations
 
-from qnipm.ipm.directions import PredictorCorrector
+from dataclasses import dataclass
+
+from qnipm.ipm.directions import Directions
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.monitor import Monitor
+from qnipm.ipm.regularization import Regularization
 from qnipm.ipm.termination import Termination
+from qnipm.ipm.widening import Widening
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Schedule
 from qnipm.kkt.base import KKTSolver
 from qnipm.result import Status
 
 
-def follow_path(
-    iterate: Iterate,
-    kkt: KKTSolver,
-    jacobian: InverseJacobian,
-    schedule: Schedule,
-    termination: Termination,
-    monitor: Monitor,
-    tol: float,
-) -> Status:
-    directions = PredictorCorrector(iterate)
+@dataclass(slots=True)
+class Parts:
+    kkt: KKTSolver
+    jacobian: InverseJacobian
+    schedule: Schedule
+    directions: Directions
+    regularization: Regularization
+
+
+def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monitor: Monitor, tol: float) -> Status:
+    kkt, jacobian, schedule, directions = parts.kkt, parts.jacobian, parts.schedule, parts.directions
+    widening = Widening(iterate)
     step: Step | None = None
-    fresh = False
-    while (status := termination.check(step, fresh) or monitor.limit_reached()) is None:
+
+    def factorize() -> None:
+        jacobian.refresh(iterate.point, iterate.residual, parts.regularization.proximity())
+        schedule.refreshed()
+
+    while (status := termination.check(step) or monitor.limit_reached()) is None:
+        if step is not None and widening.widened_after(step):
+            termination.forget_progress()
+            step = None
         iterate.set_accuracy(kkt, tol)
-        fresh = step is None or not (schedule.keeps_factor(step) and jacobian.observe(step))
-        if fresh:
-            jacobian.refresh(iterate.point, iterate.residual, iterate.proximity())
-            schedule.refreshed()
-        step = directions.step(jacobian, schedule.style)
-        monitor.record(iterate, jacobian.kind, step)
+        if step is None or not (schedule.keeps_factor(step) and jacobian.observe(step)):
+            factorize()
+        directions.find(jacobian, schedule.style)
+        while parts.regularization.raised_for(kkt.error):
+            factorize()
+            directions.find(jacobian, schedule.style)
+        step = directions.step(jacobian.kind, schedule.style)
+        monitor.record(iterate, step)
     return status

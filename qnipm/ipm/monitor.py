@@ -35,10 +35,10 @@ class Monitor:
         self._run.poll()
         return None
 
-    def record(self, iterate: Iterate, kind: str, step: Step) -> None:
+    def record(self, iterate: Iterate, step: Step) -> None:
         sign, offset = self._sign, self._offset
         entry = Iteration(
-            len(self.history) + 1, kind, iterate.mu, sign * (iterate.value + offset), sign * (iterate.dual_value + offset),
+            len(self.history) + 1, step.kind, iterate.mu, sign * (iterate.value + offset), sign * (iterate.dual_value + offset),
             iterate.primal, iterate.dual, iterate.gap, step.primal, step.dual, self._run.factorizations, self._run.seconds,
         )  # fmt: skip
         self.history.append(entry)

@@ -4,67 +4,40 @@ from __future__ import annotations
 
 import numpy as np
 
+from qnipm._kernels.start import nearest_to_zero, set_pairs, shift_inside
 from qnipm.ipm.iterate import Iterate
 from qnipm.kkt.base import KKTSolver
 
-FAR = 1e4
-FREE = 1e-2
-SHIFT = 1.5
-MODE = 0
-BAL = 0.5
-TAU = 1.0
+DUAL_REGULARIZATION = 1e-12
+ACCURACY = 0.1  # of the two least-squares solves, against their right-hand sides
 
 
 def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
-    form, space, point = iterate.form, iterate.space, iterate.point
-    n, m, k, nl = space.n, space.m, space.k, space.lower_count
-    if not k:
-        return
-    own = space.owners
-    sign = np.ones(k)
-    sign[nl:] = -1
-    x0 = np.zeros(n)
-    x0[own[:nl]] = np.maximum(form.bound[:nl], 0)
-    x0[own[nl:]] = np.minimum(x0[own[nl:]], -form.bound[nl:])
-    cnt = np.bincount(own, minlength=n)
-    d = np.where(cnt == 0, FREE, np.where(cnt == 2, TAU, 1.0))
-    kkt.require(np.ones(n + m), 1e30, 1e30)
-    kkt.factor(d)
-    rhs, out = np.zeros(n + m), np.empty(n + m)
-    form.A.multiply(x0, rhs[n:])
-    rhs[n:] = form.b - rhs[n:]
-    if MODE == 1 and form.Q.nnz:
-        iterate.objective.evaluate(x0)
-        rhs[:n] = iterate.objective.gradient
-    kkt.solve(rhs, out)
-    x = point[:n]
-    x[:] = x0 + out[:n]
-    iterate.objective.evaluate(x)
-    g = iterate.objective.gradient
-    if not (MODE == 1 and form.Q.nnz):
-        rhs[:n], rhs[n:] = g, 0
-        kkt.solve(rhs, out)
-    if MODE == 2 and form.Q.nnz:
-        pass
-    point[n : n + m] = out[n:]
-    r = np.empty(n)
-    form.A.multiply_transposed(out[n:], r)
-    r = g - r
-    s = sign * x[own] - form.bound
-    z = sign * r[own]
-    z = np.where(cnt[own] == 2, np.maximum(z, 0), z)
-    xs = max(np.abs(x).max(), -s.min(), 1.0)
-    far = s > FAR * xs
-    near = ~far
-    if not near.any():
-        s1, z1, mu = s, z, xs * max(np.abs(g).max(), 1e-3)
-    else:
-        s1, z1 = s[near], z[near]
-        s1 = s1 + max(-SHIFT * s1.min(), 0) + 1e-4 * (np.abs(s1).mean() + 1)
-        z1 = z1 + max(-SHIFT * z1.min(), 0) + 1e-4 * (np.abs(g).mean() + 1e-2 + np.abs(z1).mean())
-        p = (s1 * z1).sum()
-        s1, z1 = s1 + BAL * p / z1.sum(), z1 + BAL * p / s1.sum()
-        s[near], z[near] = s1, z1
-        mu = (s1 * z1).mean()
-    z[far] = mu / s[far]
-    point[n + m : n + m + k], point[n + m + k :] = s, z
+    """The least change that satisfies Ax = b, the least multipliers that go with it, and a shift inside."""
+    form, space, point, objective = iterate.form, iterate.space, iterate.point, iterate.objective
+    n, head = space.n, space.n + space.m
+    point[:] = 0
+    if space.k:
+        work, rhs, out = np.ones(head), np.zeros(head), np.empty(head)
+        diagonal = np.ones(head)
+        diagonal[n:] = DUAL_REGULARIZATION
+        kkt.factor(diagonal)
+
+        def least_squares() -> None:
+            allowed = ACCURACY * np.abs(rhs).max() + 1e-10
+            kkt.require(work, allowed, allowed)
+            kkt.solve(rhs, out)
+
+        nearest_to_zero(space, form.bound, point)
+        form.A.multiply(point, out)
+        np.subtract(form.b, out[: space.m], out=rhs[n:])
+        least_squares()
+        point[:n] += out[:n]
+        objective.evaluate(point)
+        rhs[:n], rhs[n:] = objective.gradient, 0
+        least_squares()
+        point[n:head] = out[n:]
+        form.A.multiply_transposed(out[n:], work)
+        set_pairs(space, form.bound, objective.gradient, work, point)
+        shift_inside(space, form, objective.gradient, point)
+    iterate.begin()

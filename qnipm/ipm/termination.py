@@ -12,8 +12,11 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import Step
 from qnipm.result import Status
 
-PATIENCE = 12  # Newton steps without progress that make a stall
+PATIENCE = 20  # Newton steps without progress that make a stall
+END_PATIENCE = 8  # the same, once the error is under END_GAME
+END_GAME = 1e-5
 RAY_HINT = 1e-3  # how nearly a point must be a ray before the judge is troubled with it
+RUNAWAY = 1e100
 
 
 class Judge(Protocol):
@@ -25,40 +28,43 @@ class Judge(Protocol):
 
 
 class Termination:
-    def __init__(self, iterate: Iterate, judge: Judge, tol: float) -> None:
-        self._iterate, self._judge, self._tol = iterate, judge, tol
+    def __init__(self, iterate: Iterate, judge: Judge, tol: float, patience: float = 1.0) -> None:
+        self._iterate, self._judge, self._tol, self._patience = iterate, judge, tol, patience
         self.best, self.best_error = np.zeros(iterate.space.size), math.inf
-        self.least_primal = math.inf
-        self._marks = [math.inf] * 4
+        self._records = [math.inf] * 4
         self._idle = 0
 
-    def check(self, step: Step | None, fresh: bool) -> Status | None:
-        iterate, judge = self._iterate, self._judge
+    def check(self, step: Step | None) -> Status | None:
+        iterate, judge, tol = self._iterate, self._judge, self._tol
         if not math.isfinite(iterate.value + iterate.dual_value + iterate.mu):
             return Status.numerical_error
-        self.least_primal = min(self.least_primal, iterate.primal)
         if iterate.error < self.best_error:
             self.best[:], self.best_error = iterate.point, iterate.error
-        if iterate.error <= self._tol and judge.is_optimal(iterate.point):
+        if iterate.error <= tol and judge.is_optimal(iterate.point):
             return Status.optimal
         if step is None:
             return None
         found = iterate.measures
-        if iterate.primal > self._tol and found.farkas * (1 + found.x_sum / (1 + iterate.space.n)) < RAY_HINT * found.support:
-            if judge.proves_infeasible(iterate.point) or judge.proves_infeasible(step.direction):
-                return Status.primal_infeasible
-        if iterate.dual > self._tol and found.slope < 0 and abs(found.support) + found.dual_norm < -RAY_HINT * found.slope:
-            if judge.proves_unbounded(iterate.point) or judge.proves_unbounded(step.direction):
-                return Status.dual_infeasible
-        return Status.inaccurate if self._stalled(fresh) else None
+        farkas = found.farkas * (1 + found.x_sum / (1 + iterate.space.n)) < RAY_HINT * found.support
+        if farkas and (judge.proves_infeasible(iterate.point) or judge.proves_infeasible(step.direction)):
+            return Status.primal_infeasible
+        descent = iterate.dual > tol and abs(found.support) + found.dual_norm < -RAY_HINT * found.slope
+        if descent and (judge.proves_unbounded(iterate.point) or judge.proves_unbounded(step.direction)):
+            return Status.dual_infeasible
+        if found.x_sum + found.y_sum > RUNAWAY or (step.kind == "newton" and self._stalled()):
+            return Status.inaccurate
+        return None
 
-    def _stalled(self, fresh: bool) -> bool:
-        iterate = self._iterate
-        self._idle += fresh
-        floor = 1e-3 * max(self._tol, self.best_error if self.best_error < 1e-3 else 0)
-        for i, (value, matters) in enumerate(
-            ((iterate.primal, iterate.primal), (iterate.dual, iterate.dual), (iterate.absolute_gap, iterate.gap), (iterate.mu, iterate.mu * iterate.space.k / (1 + abs(iterate.value))))
-        ):
-            if value < 0.9 * self._marks[i] and matters > floor:
-                self._marks[i], self._idle = value, 0
-        return self._idle >= PATIENCE
+    def _stalled(self) -> bool:
+        """Progress is a new low of a residual, the gap or the complementarity, while that still matters."""
+        iterate, records = self._iterate, self._records
+        self._idle += 1
+        negligible = 1e-3 * max(self._tol, self.best_error if self.best_error < 1e-3 else 0)
+        scale = 1 + abs(iterate.value)
+        for i, value in enumerate((iterate.primal, iterate.dual, iterate.absolute_gap, iterate.complementarity)):
+            if negligible * (scale if i > 1 else 1) < value < 0.9 * records[i]:
+                records[i], self._idle = value, 0
+        return self._idle >= self._patience * (END_PATIENCE if self.best_error < END_GAME else PATIENCE)
+
+    def forget_progress(self) -> None:
+        self._records = [math.inf] * 4

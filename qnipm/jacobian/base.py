@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from qnipm.arrays import Vector
-
-
-class Proximity(NamedTuple):
-    """Primal regularization: strength / (reach + |x|)^2 on the Hessian's diagonal. It is frozen between refreshes."""
-
-    strength: float
-    reach: float
 
 
 @dataclass(slots=True)
 class Step:
     """A step that was taken. The vectors are the loop's own, valid until its next step."""
 
+    kind: str
     point: Vector  # after it
     residual: Vector  # -F(point)
     direction: Vector
@@ -32,7 +26,7 @@ class InverseJacobian(Protocol):
     def kind(self) -> str:
         """Of the step that `apply` now gives."""
 
-    def refresh(self, point: Vector, residual: Vector, proximity: Proximity) -> None:
+    def refresh(self, point: Vector, residual: Vector, proximity: Vector) -> None:
         """Factorize at a point, and forget all updates."""
 
     def observe(self, step: Step) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from qnipm._kernels.secant import BadUpdates, GoodUpdates
 from qnipm._kernels.space import Space
 from qnipm.arrays import Vector
-from qnipm.jacobian.base import Proximity, Step
+from qnipm.jacobian.base import Step
 from qnipm.jacobian.newton import Newton
 
 
@@ -24,16 +24,17 @@ class _Broyden:
     def kind(self) -> str:
         return "quasi-newton" if self._updates.count else "newton"
 
-    def refresh(self, point: Vector, residual: Vector, proximity: Proximity) -> None:
+    def refresh(self, point: Vector, residual: Vector, proximity: Vector) -> None:
         self._newton.refresh(point, residual, proximity)
         self._updates.clear()
         self._point[:], self._residual[:] = point, residual
-        self._proximal = proximity.strength / (proximity.reach + np.abs(point[: self._n])) ** 2
+        self._proximal = proximity.copy()
+        self._proximal[: self._n] *= -1
 
     def observe(self, step: Step) -> bool:
         s = np.subtract(step.point, self._point, out=self._point)
         y = np.subtract(self._residual, step.residual, out=self._residual)
-        y[: self._n] -= self._proximal * s[: self._n]
+        y[: len(self._proximal)] += self._proximal * s[: len(self._proximal)]
         accepted = self._push(s, y)
         self._point[:], self._residual[:] = step.point, step.residual
         return accepted

@@ -7,7 +7,7 @@ import numpy as np
 from qnipm._kernels.newton import BoundElimination
 from qnipm._kernels.space import Space
 from qnipm.arrays import Vector
-from qnipm.jacobian.base import Proximity, Step
+from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
 
 
@@ -17,11 +17,11 @@ class Newton:
     def __init__(self, space: Space, kkt: KKTSolver) -> None:
         self.kkt = kkt
         self.bounds = BoundElimination(space)
-        self.diagonal = np.empty(space.n)
+        self.diagonal = np.empty(space.n + space.m)
         self._reduced = np.empty(space.n + space.m)
 
-    def refresh(self, point: Vector, residual: Vector, proximity: Proximity) -> None:
-        self.bounds.linearize(point, proximity.strength, proximity.reach, self.diagonal)
+    def refresh(self, point: Vector, residual: Vector, proximity: Vector) -> None:
+        self.bounds.linearize(point, proximity, self.diagonal)
         self.kkt.factor(self.diagonal)
 
     def observe(self, step: Step) -> bool:

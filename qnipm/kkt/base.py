@@ -1,4 +1,4 @@
-"""The KKT seam: solvers of [[-(Q + diag(d)), A'], [A, 0]] (dx, dy) = rhs."""
+"""The KKT seam: solvers of [[-(Q + diag(d)), A'], [A, diag(r)]] (dx, dy) = rhs."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ class Cost(NamedTuple):
 
 
 class KKTSolver(Protocol):
+    error: float  # the most that a solve since the last `factor` left, over what it was allowed
+
     @property
     def cost(self) -> Cost: ...
 
@@ -25,7 +27,7 @@ class KKTSolver(Protocol):
         """Set the accuracy of the solves that follow: the weighted residuals that the two blocks may keep."""
 
     def factor(self, diagonal: Vector) -> None:
-        """Prepare for a positive diagonal d."""
+        """Prepare for a positive diagonal (d, r)."""
 
     def solve(self, rhs: Vector, out: Vector) -> None:
         """Reads and writes only the first n + m entries."""

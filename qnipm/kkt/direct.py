@@ -16,8 +16,8 @@ from qnipm.kkt.refinement import MAX_STEPS, Refinement
 from qnipm.run import Run
 
 # Each pivot is moved outward by this share of its natural size. Refinement takes the shift out again.
-DEFINITE_SHIFT = 1e-15
-INDEFINITE_SHIFT = 1e-12
+DEFINITE_SHIFT = 3e-16
+INDEFINITE_SHIFT = 1e-14
 SINGLE_SHIFT = 1e-6
 TRUSTED = 1e-3  # after a solve this far inside the tolerance, the rest of the iteration's are not checked
 SINGLE_FROM = 30.0  # solves that a factorization must cost for single precision to pay
@@ -39,7 +39,7 @@ class DirectSolver:
         self._refinement = Refinement(reduction, self._factorization, A.rows + A.columns)
         self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, 1e10)
         self._shift = safety * (INDEFINITE_SHIFT if reduction.kept_count else DEFINITE_SHIFT)
-        self._trusted = False
+        self._trusted, self.error = False, 0.0
         self.cost = Cost(
             tree.flops + (ENTRY_COST / 3) * tree.entries + PRODUCT_COST * reduction.products + VECTOR_COST * reduction.size,
             READ_COST * tree.entries + SPARSE_COST * (A.nnz + Q.nnz) + VECTOR_COST * (A.rows + A.columns),
@@ -61,7 +61,7 @@ class DirectSolver:
         # Single precision saves half a factorization, so it may spend that much on refinement.
         if self._single and self._refinement.steps * self.cost.solve * 0.6 > self.cost.factor / 2:
             self._single = False
-        self._refinement.steps, self._trusted, self._diagonal = 0, False, diagonal
+        self._refinement.steps, self._trusted, self._diagonal, self.error = 0, False, diagonal, 0.0
         reduction.assemble(diagonal, SINGLE_SHIFT if self._single else self._shift)
         self._factorization.factorize(reduction.lower.data, reduction.magnitudes, self._single)
 
@@ -82,3 +82,5 @@ class DirectSolver:
                 self._single = False
                 self.factor(self._diagonal)
                 self.solve(rhs, out)
+            else:
+                self.error = max(self.error, error)

@@ -10,7 +10,7 @@ from qnipm._kernels.standard import scaled_matrix, scaled_vectors, slack_rows
 from qnipm.arrays import Vector
 from qnipm.problem import Model
 
-SCALING_PASSES = 4
+SCALING_PASSES = 2
 
 
 class StandardForm:

@@ -1,0 +1,68 @@
+"""Linear programs that always have an optimum, and whose solution is a ray if the given problem has one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from qnipm import arrays
+from qnipm._kernels.scaling import equilibrate
+from qnipm._kernels.sparse import no_entries
+from qnipm.arrays import Vector
+from qnipm.ipm.judge import ModelJudge, farkas_ray, unbounded_direction
+from qnipm.prepare.chain import Prepared
+from qnipm.problem import Model
+
+SCALING_PASSES = 4
+NO_RAY = 1e-11  # an optimum this close to zero shows that there is no ray to find
+
+Reader = Callable[[Vector, Vector], Vector | None]
+
+
+def least_violation(model: Model) -> tuple[Model, Reader]:
+    """Minimize the scaled violation of the rows. The multipliers of a positive minimum are a Farkas ray."""
+    m, n = model.A.rows, model.A.columns
+    scale, _ = equilibrate(model.A, SCALING_PASSES)
+    up, down = np.flatnonzero(np.isfinite(model.row_lower)), np.flatnonzero(np.isfinite(model.row_upper))
+    count = len(up) + len(down)
+    entries = np.concatenate([1 / scale[up], -1 / scale[down]])
+    elastic = sp.csc_array((entries, np.concatenate([up, down]), np.arange(count + 1)), shape=(m, count))
+    A = arrays.matrix(sp.hstack([arrays.to_scipy(model.A), elastic], format="csc"), "A")
+    c = np.concatenate([np.zeros(n), np.ones(count)])
+    lower, upper = np.append(model.lower, np.zeros(count)), np.append(model.upper, np.full(count, np.inf))
+    relaxed = Model(c, no_entries(n + count, n + count), A, model.row_lower, model.row_upper, lower, upper)
+    return relaxed, lambda x, y: farkas_ray(model, y / scale, scale)
+
+
+def steepest_ray(model: Model) -> tuple[Model, Reader]:
+    """Minimize the slope over the directions, within a box, that no row or bound limits and Q does not curve."""
+    n = model.A.columns
+    A = arrays.matrix(sp.vstack([arrays.to_scipy(model.A), arrays.to_scipy(model.Q)], format="csc"), "A")
+    _, scale = equilibrate(A, SCALING_PASSES)
+    row_lower = np.append(np.where(np.isfinite(model.row_lower), 0.0, -np.inf), np.zeros(n))
+    row_upper = np.append(np.where(np.isfinite(model.row_upper), 0.0, np.inf), np.zeros(n))
+    lower, upper = np.where(np.isfinite(model.lower), 0.0, -scale), np.where(np.isfinite(model.upper), 0.0, scale)
+    c = model.c / (np.abs(model.c * (upper - lower)).max(initial=0.0) or 1.0)
+    cone = Model(c, no_entries(n, n), A, row_lower, row_upper, lower, upper)
+    return cone, lambda x, y: unbounded_direction(model, x / scale, scale)
+
+
+class RayJudge(ModelJudge):
+    """Ends an auxiliary solve when its solution yields a checked ray, or shows that there is none."""
+
+    def __init__(self, prepared: Prepared, read: Reader) -> None:
+        super().__init__(prepared, NO_RAY)
+        self._read = read
+
+    def is_optimal(self, point: Vector) -> bool:
+        x, y, _ = self.prepared.solution(point)
+        self.certificate = self._read(x, y)
+        return self.certificate is not None or (super().is_optimal(point) and abs(x @ self.prepared.model.c) < NO_RAY)
+
+    def proves_infeasible(self, point: Vector) -> bool:
+        return False
+
+    def proves_unbounded(self, point: Vector) -> bool:
+        return False

@@ -1,0 +1,55 @@
+"""Proximal regularization: a pull towards the current point that keeps the KKT matrix quasi-definite.
+
+Each variable and multiplier v is held with the weight mu / v^2 that a barrier term would give it,
+times a small factor. The pull therefore needs no units, fades with mu, and lets a multiplier or
+a ray grow without limit when the problem asks for that.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qnipm._kernels.residuals import inverse_squares
+from qnipm.arrays import Vector
+from qnipm.ipm.iterate import Iterate
+
+PRIMAL = 1e-4
+DUAL = 1e-6
+REACH = 0.1  # no variable counts as smaller than this share of a typical slack at the start
+# When refinement leaves this many times the error allowed, all variables get a common extra pull.
+FAILURE = 30.0
+FIRST_BOOST, RAISE, DECAY, MAX_BOOST = 1e-4, 100.0, 3.0, 1e6
+RETRIES = 2  # factorizations that one iteration may repeat
+
+
+class Regularization:
+    def __init__(self, iterate: Iterate, safety: float = 1.0) -> None:
+        self._iterate, self._safety = iterate, safety
+        self._proximity = np.empty(iterate.space.n + iterate.space.m)
+        self._boost = 0.0
+        self._retries = 0
+
+    def proximity(self) -> Vector:
+        """The weights for x and y."""
+        iterate, out = self._iterate, self._proximity
+        found, n, m = iterate.measures, iterate.space.n, iterate.space.m
+        x_reach = found.x_sum / (n or 1) + REACH * iterate.reach
+        y_reach = found.y_sum / (m or 1) + REACH * iterate.dual_reach
+        mu = max(iterate.mu, 1e-12 * (1 + abs(iterate.value)) / (1 + n))
+        if not iterate.space.k:  # there is no barrier, so any weight that bounds the matrix will do
+            mu = 1e-5 * (found.dual_norm + 1e-3) * x_reach
+        mu *= self._safety
+        inverse_squares(iterate.point, 0, n, PRIMAL * mu, x_reach, self._boost * mu / (x_reach * x_reach), out)
+        inverse_squares(iterate.point, n, n + m, DUAL * mu, y_reach, 0.0, out)
+        return out
+
+    def raised_for(self, error: float) -> bool:
+        """Adapt to the error that the solves of this iteration left. True if they must be repeated."""
+        if error > FAILURE and self._retries < RETRIES and self._boost < MAX_BOOST:
+            self._retries += 1
+            self._boost = max(FIRST_BOOST, RAISE * self._boost)
+            return True
+        if error <= FAILURE and not self._retries:
+            self._boost /= DECAY
+        self._retries = 0
+        return False

@@ -1,0 +1,64 @@
+"""Putting a verdict into a `Result`, in the user's signs and names."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qnipm.arrays import Vector
+from qnipm.ipm.judge import Candidate, candidate
+from qnipm.problem import Problem
+from qnipm.result import Iteration, Result, Status
+from qnipm.run import Run
+
+NAMED = 5  # entries of a ray that its message lists
+STOPPED = {
+    Status.optimal: "solved",
+    Status.inaccurate: "progress stalled short of the tolerance",
+    Status.iteration_limit: "stopped at the iteration limit",
+    Status.time_limit: "stopped at the time limit",
+    Status.interrupted: "stopped on request",
+    Status.numerical_error: "no solution and no proof that there is none; check the scaling of the data",
+}
+
+
+def report(
+    problem: Problem,
+    status: Status,
+    best: Candidate | None,
+    run: Run,
+    history: list[Iteration],
+    certificate: Vector | None = None,
+    message: str | None = None,
+) -> Result:
+    model = problem._model
+    if best is None or best.errors.worst == np.inf:
+        n = len(model.c)
+        best = candidate(model, np.zeros(n), np.zeros(model.A.rows), np.zeros(n))
+    objective, primal, dual, gap = best.errors
+    objective += model.offset
+    y, z = best.y, best.z
+    if status in STOPPED:
+        certificate = None
+        message = f"{STOPPED[status]}: primal residual {primal:.1e}, dual residual {dual:.1e}, gap {gap:.1e}"
+    else:
+        objective = np.inf if status == Status.primal_infeasible else -np.inf
+    if certificate is not None:
+        message = _describe_ray(problem, status, certificate)
+    if problem.maximize:
+        objective, y, z = -objective, 0.0 - y, 0.0 - z
+    return Result(
+        status, message or "", best.x, y, z, objective, primal, dual, gap,
+        len(history), run.factorizations, run.backsolves, run.seconds, history, certificate,
+    )  # fmt: skip
+
+
+def _describe_ray(problem: Problem, status: Status, ray: Vector) -> str:
+    primal = status == Status.primal_infeasible
+    names, kind = (problem.row_names, "row") if primal else (problem.column_names, "column")
+    count = np.count_nonzero(ray)
+    heaviest = np.argsort(-np.abs(ray), kind="stable")[: min(count, NAMED)]
+    listed = ", ".join(names[i] if names else f"{kind} {i}" for i in heaviest)
+    listed += f" and {count - NAMED} more" if count > NAMED else ""
+    if primal:
+        return f"no point meets the bounds and these rows together: {listed}"
+    return f"the objective improves without limit along a direction in: {listed}"
