@@ -10,10 +10,11 @@ except ModuleNotFoundError as error:
         "Start Python in another folder, or install the checkout in editable mode with `make install`."
     ) from error
 
+from qnipm.io import read, write
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.solver import solve
 from qnipm.verify import check
 
 __version__ = "0.1.0"
-__all__ = ["Problem", "Result", "Status", "check", "solve"]
+__all__ = ["Problem", "Result", "Status", "check", "read", "solve", "write"]

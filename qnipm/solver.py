@@ -46,8 +46,6 @@ class Solver:
                 self._interrupted = report(problem, Status.interrupted, search.best(), run, monitor.history)
                 raise
             result = report(problem, status, search.best(), run, monitor.history, search.certificate, crossed)
-        if settings.verbose:
-            monitor.say(f"{result.status}: {result.message}")
         return result
 
 

@@ -1,0 +1,5 @@
+import sys
+
+from qnipm.cli import main
+
+sys.exit(main())

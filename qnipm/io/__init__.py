@@ -1,0 +1,35 @@
+"""Reading and writing problems and solutions."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from qnipm.io.files import Source, format_of, write_lines
+from qnipm.io.lp_reader import looks_like_lp, read_lp
+from qnipm.io.lp_writer import lp_lines
+from qnipm.io.mps_reader import read_mps
+from qnipm.io.mps_writer import mps_lines
+from qnipm.problem import Problem
+
+
+def _path(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
+    return Path(path)
+
+
+def read(path: str | os.PathLike[str]) -> Problem:
+    """Read an MPS, QPS or CPLEX LP file, plain or compressed with gzip, bzip2 or xz."""
+    source = Source(_path(path))
+    return read_lp(source) if looks_like_lp(source) else read_mps(source)
+
+
+def write(problem: Problem, path: str | os.PathLike[str]) -> None:
+    """Write a file named *.mps, *.qps or *.lp, with .gz, .bz2 or .xz to compress it. It appears whole or not at all."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}")
+    kind = format_of(target := _path(path))
+    if kind not in (".mps", ".qps", ".lp"):
+        raise ValueError(f"path must end in .mps, .qps or .lp, with or without .gz, .bz2 or .xz: {target}")
+    write_lines(target, lp_lines(problem) if kind == ".lp" else mps_lines(problem))

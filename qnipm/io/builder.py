@@ -1,0 +1,100 @@
+"""What both readers collect, and the `Problem` that they make of it."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from array import array
+
+import numpy as np
+import scipy.sparse as sp
+
+from qnipm.io.files import Source, quoted
+from qnipm.io.names import parse_note
+from qnipm.problem import Problem
+
+
+class Triplets:
+    def __init__(self) -> None:
+        self.rows, self.columns, self.values = array("i"), array("i"), array("d")
+
+    def add(self, row: int, column: int, value: float) -> None:
+        self.rows.append(row)
+        self.columns.append(column)
+        self.values.append(value)
+
+    def matrix(self, rows: int, columns: int) -> sp.coo_array:
+        return sp.coo_array((np.array(self.values), (np.array(self.rows), np.array(self.columns))), (rows, columns))
+
+
+class Builder:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.name: str | None = None
+        self.maximize, self.offset = False, 0.0
+        self.columns: dict[str, int] = {}
+        self.c: list[float] = []
+        self.lower: dict[int, float] = {}
+        self.upper: dict[int, float] = {}
+        self.integers: set[int] = set()
+        self.row_names: list[str] = []
+        self.row_lower: list[float] = []
+        self.row_upper: list[float] = []
+        self.A, self.Q = Triplets(), Triplets()
+        self.remarks: list[str] = []
+        self._restored: dict[tuple[str, str], str] = {}
+
+    def column(self, name: str) -> int:
+        """Its index; a new name adds a column."""
+        index = self.columns.setdefault(name, len(self.c))
+        if index == len(self.c):
+            self.c.append(0.0)
+        return index
+
+    def comment(self, text: str) -> None:
+        if note := parse_note(text):
+            self._restored[note[:2]] = note[2]
+
+    def number(self, text: str, infinite: bool = False) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = self._unusual_number(text)
+        if "_" in text or value != value:
+            raise self.source.error(f"{quoted(text)} is {'NaN, ' if value != value else ''}not a number")
+        if not infinite and math.isinf(value):
+            raise self.source.error(f"the coefficient {quoted(text)} is infinite")
+        return value
+
+    def _unusual_number(self, text: str) -> float:
+        try:
+            return float(text.replace("D", "e").replace("d", "e").replace("\N{MINUS SIGN}", "-"))
+        except ValueError:
+            comma = re.fullmatch(r"[-+]?[\d.]*,[\d.,]*([eEdD][-+]?\d+)?", text[:100])
+            hint = ": it has a decimal comma or a thousands separator; write numbers like 1234.5" if comma else ""
+            raise self.source.error(f"{quoted(text)} is not a number{hint}") from None
+
+    def refuse(self, feature: str) -> ValueError:
+        return self.source.error(f"{feature} are not supported: qnipm solves continuous LPs and convex QPs")
+
+    def problem(self) -> Problem:
+        m, n = len(self.row_names), len(self.c)
+        lower, upper = np.zeros(n), np.full(n, np.inf)
+        lower[list(self.lower)], upper[list(self.upper)] = list(self.lower.values()), list(self.upper.values())
+        restored = self._restored
+        try:
+            problem = Problem(
+                self.c, self.Q.matrix(n, n), self.A.matrix(m, n), self.row_lower, self.row_upper, lower, upper,
+                self.offset, self.maximize, restored.get(("problem", "name"), self.name),
+                [restored.get(("row", name), name) for name in self.row_names],
+                [restored.get(("column", name), name) for name in self.columns],
+            )  # fmt: skip
+        except ValueError as error:
+            self.source.line = 0
+            raise self.source.error(str(error)) from None
+        if self.integers:
+            self.remarks.append(f"{len(self.integers)} integer variables are read as continuous: this is the relaxation")
+        if self.remarks:
+            warnings.warn(f"{self.source.path}: {'; '.join(dict.fromkeys(self.remarks))}", UserWarning, stacklevel=4)
+        return problem

@@ -1,0 +1,83 @@
+"""Writing the CPLEX LP format."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+
+from qnipm.io.lp_tokens import SECOND_SIDE, SECTION
+from qnipm.io.names import Names, number
+from qnipm.problem import Problem
+
+WIDTH = 100
+# Some readers take the start of a name such as "inflow", "nand" or "e1" for a number.
+_NAME = re.compile(r"(?!inf|nan|e\d|(free|subject|such|lazy|user|s1|s2)$)[a-z_][\w!#$%&(),.?@{}|~]{0,200}", re.I | re.A)
+
+
+def _allowed(name: str) -> bool:
+    return bool(_NAME.fullmatch(name)) and not SECTION.match(name)
+
+
+def _term(value: float, name: str) -> str:
+    return f"{'-' if value < 0 else '+'} {number(abs(value))} {name}".rstrip()
+
+
+def _wrapped(words: Iterable[str]) -> Iterator[str]:
+    line = ""
+    for word in words:
+        if line and len(line) + len(word) > WIDTH:
+            yield line
+            line = "  "
+        line += " " + word
+    yield line
+
+
+def _objective(problem: Problem, names: Names) -> Iterator[str]:
+    yield f"{names.objective}:"
+    yield from map(_term, problem.c.tolist(), names.columns)  # zeros too, which fixes the order of the columns
+    if problem.offset:
+        yield _term(problem.offset, "")
+    entries = problem.Q.tocoo()
+    if entries.nnz:
+        yield "+ ["
+        for i, j, value in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
+            if i == j:
+                yield _term(value, f"{names.columns[i]}^2")
+            elif i > j:
+                yield _term(2 * value, f"{names.columns[j]} * {names.columns[i]}")
+        yield "] / 2"
+
+
+def _rows(problem: Problem, names: Names) -> Iterator[str]:
+    A = problem.A.tocsr()
+    start, index, value = A.indptr.tolist(), A.indices.tolist(), A.data.tolist()
+    for i, (lower, upper) in enumerate(zip(problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True)):
+        name = names.rows[i]
+        terms = [_term(value[p], names.columns[index[p]]) for p in range(start[i], start[i + 1])]
+        terms = terms or [_term(0.0, column) for column in names.columns[:1]]
+        relation, limit = ("=", lower) if lower == upper else ("<=", upper) if lower == -math.inf else (">=", lower)
+        yield from _wrapped([f"{name}:", *terms, f"{relation} {number(limit)}"])
+        if relation == ">=" and upper != math.inf:
+            yield f"\\ {SECOND_SIDE}"
+            yield from _wrapped([f"{names.unused(name + '_upper')}:", *terms, f"<= {number(upper)}"])
+
+
+def lp_lines(problem: Problem) -> Iterator[str]:
+    names = Names(problem, _allowed)
+    yield from names.notes("\\", with_title=True)
+    yield "Maximize" if problem.maximize else "Minimize"
+    yield from _wrapped(_objective(problem, names))
+    yield "Subject To"
+    yield from _rows(problem, names)
+    yield "Bounds"
+    for name, lower, upper in zip(names.columns, problem.lower.tolist(), problem.upper.tolist(), strict=True):
+        if lower == upper:
+            yield f" {name} = {number(lower)}"
+        elif lower == -math.inf and upper == math.inf:
+            yield f" {name} free"
+        elif upper != math.inf:
+            yield f" {'-inf' if lower == -math.inf else number(lower)} <= {name} <= {number(upper)}"
+        elif lower != 0:
+            yield f" {name} >= {number(lower)}"
+    yield "End"

@@ -1,0 +1,89 @@
+"""Writing free-format MPS, with QUADOBJ for a quadratic objective."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from decimal import Context, Decimal
+
+from qnipm.io.names import Names, number
+from qnipm.problem import Problem
+
+RESERVED = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION", "'MARKER'"}
+
+
+def _allowed(name: str) -> bool:
+    plain = 0 < len(name) <= 255 and name.isprintable() and " " not in name
+    return plain and name[0] not in "$*" and name.upper() not in RESERVED
+
+
+def _row(name: str, lower: float, upper: float) -> tuple[str, float, str | None]:
+    """(type, right-hand side, range)."""
+    if lower == upper:
+        return "E", lower, None
+    if lower > upper:
+        raise ValueError(f"MPS cannot hold the crossed bounds of row {name}; write an LP file instead")
+    if lower == -math.inf:
+        return "L", upper, None
+    if upper == math.inf:
+        return "G", lower, None
+    span = upper - lower
+    if lower + span == upper:
+        return "G", lower, number(span)
+    if upper - span == lower:
+        return "L", upper, number(span)
+    # No double gives the other side back exactly, so the range gets more digits than one holds.
+    exact = Context(prec=60).subtract(Decimal(upper), Decimal(lower))
+    text = f"{exact:.{max(1, 40 - exact.adjusted())}f}"
+    return ("G", lower, text) if abs(lower) <= abs(upper) else ("L", upper, text)
+
+
+def _bounds(lower: float, upper: float) -> Iterator[tuple[str, str]]:
+    if lower == upper:
+        yield "FX", number(lower)
+    elif lower == -math.inf and upper == math.inf:
+        yield "FR", ""
+    else:
+        if lower == -math.inf:
+            yield "MI", ""
+        elif lower != 0 or upper < 0:
+            yield "LO", number(lower)
+        if upper != math.inf:
+            yield "UP", number(upper)
+
+
+def mps_lines(problem: Problem) -> Iterator[str]:
+    names = Names(problem, _allowed)
+    rows = list(map(_row, names.rows, problem.row_lower.tolist(), problem.row_upper.tolist()))
+    title = problem.name or ""
+    plain_title = title.isprintable() and title == title.strip()
+    yield from names.notes("*", with_title=not plain_title)
+    yield f"NAME {title if plain_title else ''}".rstrip()
+    if problem.maximize:
+        yield from ("OBJSENSE", "    MAX")
+    yield from ("ROWS", f" N  {names.objective}")
+    yield from (f" {kind}  {name}" for name, (kind, _, _) in zip(names.rows, rows, strict=True))
+    yield "COLUMNS"
+    A, Q = problem.A, problem.Q
+    start, index, value = A.indptr.tolist(), A.indices.tolist(), A.data.tolist()
+    for j, (name, cost) in enumerate(zip(names.columns, problem.c.tolist(), strict=True)):
+        if cost or start[j] == start[j + 1]:
+            yield f"    {name}  {names.objective}  {number(cost)}"
+        yield from (f"    {name}  {names.rows[index[p]]}  {number(value[p])}" for p in range(start[j], start[j + 1]))
+    rhs_set, range_set, bound_set = map(names.unused, ("rhs", "range", "bound"))
+    yield "RHS"
+    if problem.offset:
+        yield f"    {rhs_set}  {names.objective}  {number(-problem.offset)}"
+    yield from (f"    {rhs_set}  {name}  {number(row[1])}" for name, row in zip(names.rows, rows, strict=True) if row[1])
+    if ranges := [f"    {range_set}  {name}  {row[2]}" for name, row in zip(names.rows, rows, strict=True) if row[2]]:
+        yield from ("RANGES", *ranges)
+    yield "BOUNDS"
+    for name, lower, upper in zip(names.columns, problem.lower.tolist(), problem.upper.tolist(), strict=True):
+        yield from (f" {kind} {bound_set}  {name}  {text}".rstrip() for kind, text in _bounds(lower, upper))
+    if Q.nnz:
+        yield "QUADOBJ"
+        entries = Q.tocoo()
+        for i, j, entry in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
+            if i >= j:
+                yield f"    {names.columns[j]}  {names.columns[i]}  {number(entry)}"
+    yield "ENDATA"

@@ -1,0 +1,64 @@
+"""Writing a result as CSV or JSON."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from qnipm.io.files import format_of, write_lines
+from qnipm.problem import Problem
+from qnipm.result import Result, Status
+
+SCALARS = (
+    "status", "message", "objective", "primal_residual", "dual_residual", "gap",
+    "iterations", "factorizations", "backsolves", "seconds",
+)  # fmt: skip
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """The scalar fields. JSON has no infinity, so the objective of a problem without a solution is null."""
+    return {name: _finite(getattr(result, name)) for name in SCALARS}
+
+
+def require_solution_format(path: Path) -> None:
+    if format_of(path) not in (".csv", ".json"):
+        raise ValueError(f"a solution file must end in .csv or .json: {path}")
+
+
+def _entries(problem: Problem, result: Result, kind: str) -> Iterator[dict[str, Any]]:
+    if kind == "column":
+        names, values, multipliers, proved = problem.column_names, result.x, result.z, Status.dual_infeasible
+    else:
+        names, values, multipliers, proved = problem.row_names, problem.A @ result.x, result.y, Status.primal_infeasible
+    for i, (value, multiplier) in enumerate(zip(values.tolist(), multipliers.tolist(), strict=True)):
+        entry = {"name": names[i] if names else f"{kind} {i}", "value": _finite(value), "multiplier": _finite(multiplier)}
+        if result.status == proved and result.certificate is not None:
+            entry["certificate"] = float(result.certificate[i])
+        yield entry
+
+
+def write_solution(problem: Problem, result: Result, path: Path) -> None:
+    require_solution_format(path)
+    if format_of(path) == ".json":
+        tables = {f"{kind}s": list(_entries(problem, result, kind)) for kind in ("column", "row")}
+        write_lines(path, [json.dumps({"format": 1, **summary(result), **tables}, indent=1, allow_nan=False)])
+        return
+    text = io.StringIO()
+    fields = ["kind", "name", "value", "multiplier", *(["certificate"] if result.certificate is not None else [])]
+    writer = csv.DictWriter(text, fields, lineterminator="\n")
+    writer.writeheader()
+    for kind in ("column", "row"):
+        for entry in _entries(problem, result, kind):
+            name = entry["name"]  # after an apostrophe, a spreadsheet does not run it as a formula
+            writer.writerow({**entry, "kind": kind, "name": f"'{name}" if name.startswith(FORMULA_STARTS) else name})
+    write_lines(path, [text.getvalue().removesuffix("\n")])
