@@ -33,7 +33,7 @@ class Attempt:
             self.kkt = kkt = choose_kkt(iterate.form, settings, self._run, self._safety)
             if settings.verbose:
                 monitor.say(f"solving {reduced.A.rows:,} rows and {reduced.A.columns:,} columns by {kkt.description}")
-            parts = choose_parts(iterate, kkt, settings, self._safety)
+            parts = choose_parts(iterate, kkt, settings, self._run, self._safety)
             mehrotra_start(iterate, kkt)
             return follow_path(iterate, parts, self.termination, monitor, settings.tol)
         except OutOfTime:

@@ -28,9 +28,9 @@ def choose_kkt(form: StandardForm, settings: Settings, run: Run, safety: float =
     return DirectSolver(form.A, form.Q, plan, run, settings.linear_solver == "cholmod", safety)
 
 
-def choose_parts(iterate: Iterate, kkt: KKTSolver, settings: Settings, safety: float = 1.0) -> Parts:
+def choose_parts(iterate: Iterate, kkt: KKTSolver, settings: Settings, run: Run, safety: float = 1.0) -> Parts:
     space = iterate.space
-    schedule = Schedule(settings, kkt.cost, space.k)
+    schedule = Schedule(settings, kkt, space.k, run)
     newton = Newton(space, kkt)
     jacobian: InverseJacobian = newton
     if schedule.memory and settings.update == "good":

@@ -2,6 +2,7 @@
 
 cimport numpy as cnp
 from libc.limits cimport INT_MAX
+from libc.string cimport memcpy
 
 from qnipm._kernels.common cimport empty, filled_ints, ints, new_ints, zeros
 from qnipm._kernels.sparse cimport Sparse
@@ -63,6 +64,11 @@ cdef class Tree:
             for j in range(n):
                 self.entries += self.count[j]
                 self.flops += <double> self.count[j] * self.count[j]
+
+    def permutation(self):
+        result = empty(self.graph.size, cnp.NPY_INT)
+        memcpy(ints(result, 0), self.order, self.graph.size * sizeof(int))
+        return result
 
 
 cdef void _find_parents(Tree tree, const int* position, int* shortcut) noexcept nogil:

@@ -10,7 +10,8 @@ cdef class Factor:
     cdef void* inverse  # 1 / D
     cdef int* done
     cdef int next_task, cancelled, repaired
-    cdef object _matrix, _magnitudes
+    cdef object _matrix, _magnitudes, _shares
+    cdef double* shares
     cdef const double* matrix
     cdef const double* magnitudes
     cdef double smallest, replacement

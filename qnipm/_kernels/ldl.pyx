@@ -10,7 +10,7 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, sgemm
 
 from qnipm._kernels.common cimport (
-    atomic_load, atomic_next, atomic_store, doubles, flush_subnormals, new_bytes,
+    atomic_load, atomic_next, atomic_store, doubles, empty, flush_subnormals, new_bytes,
     new_ints, real, restore_mode, subtract_product, yield_core,
 )
 from qnipm._kernels.panels cimport Panel, Panels, Update
@@ -57,6 +57,8 @@ cdef class Factor:
         self.values = new_bytes(self._memory, item * panels.stored)
         self.pivots = new_bytes(self._memory, item * panels.size)
         self.inverse = new_bytes(self._memory, item * panels.size)
+        self._shares = empty(panels.size, cnp.NPY_DOUBLE)
+        self.shares = doubles(self._shares, 0)
         self.done = new_ints(self._memory, panels.count)
 
     @property
@@ -75,6 +77,10 @@ cdef class Factor:
         self.smallest, self.replacement = smallest, replacement
         self.next_task = self.cancelled = self.repaired = 0
         memset(self.done, 0, self.panels.count * sizeof(int))
+
+    def pivot_shares(self):
+        """Each pivot, before any repair, over its natural size; in the matrix's own order."""
+        return self._shares.copy()
 
     def cancel(self):
         atomic_store(&self.cancelled, 1)
@@ -121,7 +127,9 @@ cdef int _must_stop(Factor f, Scratch* scratch) except -1 nogil:
 cdef inline real _accept_pivot(Factor f, int j, real pivot) noexcept nogil:
     """Store the pivot, repaired if need be, and return its inverse."""
     cdef double size = f.magnitudes[f.panels.order[j]]
-    if not (pivot if size > 0 else -pivot) > f.smallest * fabs(size):
+    cdef double share = pivot / size
+    f.shares[f.panels.order[j]] = share
+    if not share > f.smallest:
         pivot = <real> copysign(max(f.replacement * fabs(size), fabs(pivot)), size)
         atomic_next(&f.repaired)
     (<real*> f.pivots)[j] = pivot

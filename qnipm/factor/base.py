@@ -10,6 +10,10 @@ from qnipm.arrays import Vector
 class Factorization(Protocol):
     """Of matrices with one pattern, given as the values of its lower triangle."""
 
+    @property
+    def repairs(self) -> int:
+        """How many pivots the last factorization replaced."""
+
     def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
         """`magnitudes` holds the sign and natural size of each pivot. `single` allows single precision."""
 

@@ -43,6 +43,8 @@ def nested_dissection(graph: Graph) -> Indices | None:
 
 
 class CholmodFactorization:
+    repairs = 0
+
     def __init__(self, lower: Sparse, tree: Tree, definite: bool, run: Run) -> None:
         memory.require(12 * tree.entries, "the factor")
         self._run, self._first_shift = run, 0

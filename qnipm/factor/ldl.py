@@ -23,16 +23,24 @@ THREADED_BLAS_BLOCK = 4000  # BLAS starts no threads for panels with fewer entri
 class LDLFactorization:
     def __init__(self, lower: Sparse, tree: Tree, run: Run) -> None:
         memory.require(8 * tree.entries, "the factor")
-        self._run = run
+        self._run, self.tree = run, tree
         self.panels = Panels(tree, lower)
         threads = max(1, min(run.threads, int(tree.flops / FLOPS_PER_THREAD)))
         self._workspaces = [Workspace(self.panels) for _ in range(threads)]
         self._factor: Factor | None = None
-        self.pivot_rule = PIVOT_RULE
 
     @property
     def repairs(self) -> int:
         return self._factor.repairs if self._factor else 0
+
+    @property
+    def is_ready(self) -> bool:
+        return self._factor is not None
+
+    def pivot_shares(self) -> Vector:
+        """Each pivot of the last factorization over its natural size, before any repair."""
+        assert self._factor is not None
+        return self._factor.pivot_shares()
 
     def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
         if self._factor is None or self._factor.single != single:
@@ -42,7 +50,7 @@ class LDLFactorization:
             self._backsolver = Backsolver(self._factor)
         factor, run = self._factor, self._run
         run.factorizations += 1
-        factor.begin(values, magnitudes, *self.pivot_rule[single])
+        factor.begin(values, magnitudes, *PIVOT_RULE[single])
         if self.panels.largest < THREADED_BLAS_BLOCK and len(self._workspaces) == 1:
             factor.work(self._workspaces[0], run.poll)
             return

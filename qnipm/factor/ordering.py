@@ -38,8 +38,9 @@ def improved(tree: Tree, run: Run) -> Tree:
     graph = tree.graph
     size = len(graph.indices) + DISSECTION_NODE_EDGES * graph.size
     effort = DISSECTION_COST * size * math.log2(graph.size + 2)
-    nearly_full = len(graph.indices) / 2 > tree.entries / 3
-    if nearly_full or DISSECTION_GAIN * tree.flops < effort:
+    # It cannot win if there is little fill, nor if the factor is so full that no small separator exists.
+    hopeless = len(graph.indices) / 2 > tree.entries / 3 or tree.entries > graph.size**2 / 6
+    if hopeless or DISSECTION_GAIN * tree.flops < effort:
         return tree
     run.poll()
     order = nested_dissection(graph)

@@ -185,6 +185,8 @@ class _Parser:
         label = self._label()
         if label is not None and label in self._labels:
             raise self._source.error(f"row {quoted(label)} is declared twice")
+        if self._peek().text.upper() in ("S1", "S2") and self._peek(1).kind == ":":
+            raise builder.refuse(REFUSED["sos"])
         leading = self._leading_limit()
         terms, constant = self._expression(objective=False)
         lower, upper = self._limits(leading, self._trailing_limit(required=leading is None))

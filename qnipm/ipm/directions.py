@@ -10,10 +10,7 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 
-BOX = 0.1  # centrality correctors aim for products between BOX and 1 / BOX times the target
-STRETCH, EXTRA = 1.5, 0.2  # they try for a step this many times as long, plus this
-GAIN = 1.04  # by which one must raise the product of the steps for another to be tried
-ENOUGH = 0.9  # steps that need no more correctors
+STRETCH, EXTRA = 1.5, 0.2  # centrality correctors try for a step this many times as long, plus this
 WEIGHTS = (0.6, 0.3)  # tried for a corrector that does not help in full
 TRUST = 0.1  # after a shorter predictor, its second-order term is scaled down
 KEEP = 0.01  # of the mean product, for the pair that blocks a step
@@ -47,14 +44,14 @@ class PredictorCorrector:
         jacobian.apply(rhs, corrector)
         primal, dual = self._blend(primal, dual, required=True)
         for _ in range(style.correctors):
-            if min(primal, dual) >= ENOUGH:
+            if min(primal, dual) >= style.enough:
                 break
             aim_primal, aim_dual = min(1.0, STRETCH * primal + EXTRA), min(1.0, STRETCH * dual + EXTRA)
-            stepper.centrality_rhs(direction, aim_primal, aim_dual, BOX * target, target / BOX, rhs)
+            stepper.centrality_rhs(direction, aim_primal, aim_dual, style.box * target, target / style.box, rhs)
             jacobian.apply(rhs, corrector)
             before = primal * dual
             primal, dual = self._blend(primal, dual, required=False)
-            if primal * dual < GAIN * before:
+            if primal * dual < style.gain * before:
                 break
 
     def _blend(self, primal: float, dual: float, required: bool) -> tuple[float, float]:

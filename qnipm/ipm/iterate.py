@@ -13,8 +13,7 @@ from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import StandardForm
 
-SOLVE_ACCURACY = 1e-2  # of a KKT solve, against the residuals that it is to remove
-GAP_SHARE = 1e-3  # residuals this far below the gap need not fall yet
+GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet
 ROUNDING = 1e-13
 
 
@@ -59,10 +58,10 @@ class Iterate:
         self.evaluate()
         return Step(kind, self.point, self.residual, direction, primal, dual, self.mu / before if before > 0 else 1.0)
 
-    def set_accuracy(self, kkt: KKTSolver, tol: float) -> None:
+    def set_accuracy(self, kkt: KKTSolver, tol: float, share: float) -> None:
         """Ask for solves that are as exact as this step needs, and no more."""
         floor = max(GAP_SHARE * min(self.gap, 1.0), tol)
         harmless = max(self.complementarity, tol * (1 + abs(self.value)))
         primal = max(self.primal, min(floor, self.primal * harmless / (self.primal_effect + 1e-300)), ROUNDING)
         dual = max(self.dual, min(floor, self.dual * harmless / (self.dual_effect + 1e-300)), ROUNDING)
-        kkt.require(self.weights, SOLVE_ACCURACY * dual, SOLVE_ACCURACY * primal)
+        kkt.require(self.weights, share * dual, share * primal)

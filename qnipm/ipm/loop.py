@@ -38,9 +38,9 @@ def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monito
         if step is not None and widening.widened_after(step):
             termination.forget_progress()
             step = None
-        iterate.set_accuracy(kkt, tol)
         if step is None or not (schedule.keeps_factor(step) and jacobian.observe(step)):
             factorize()
+        iterate.set_accuracy(kkt, tol, schedule.style.accuracy)
         directions.find(jacobian, schedule.style)
         while parts.regularization.raised_for(kkt.error):
             factorize()

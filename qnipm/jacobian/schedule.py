@@ -1,55 +1,85 @@
-"""When to factorize, and how boldly to step in between."""
+"""When to factorize, and how boldly to step in between. It counts work and never reads a clock."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
+from typing import NamedTuple
 
 from qnipm.jacobian.base import Step
-from qnipm.kkt.base import Cost
+from qnipm.kkt.base import KKTSolver
+from qnipm.run import Run
 from qnipm.settings import Settings
 
 
-@dataclass(frozen=True, slots=True)
-class Style:
+class Style(NamedTuple):
     """How one kind of step is built."""
 
-    correctors: int
     least: float  # share of the way to the boundary
     most: float
-    min_sigma: float = 0.0
+    min_sigma: float  # the lowest target for mu, as a share of mu
+    enough: float = 0.9  # steps that need no more correctors
+    gain: float = 1.04  # by which a corrector must raise the product of the steps for another to be tried
+    box: float = 0.1  # correctors aim for products between this and its inverse, times the target
+    accuracy: float = 0.01  # of a KKT solve, against the residuals that it is to remove
+    correctors: int = 0
 
 
-NEWTON = Style(0, 0.9, 0.99999999)
-# A Newton step that stops well short of the boundary leaves room for the cheap steps after it.
-LEADING = Style(0, 0.8, 0.8, 0.0)
-FOLLOWING = Style(0, 0.7, 0.7, 0.3)
-MEMORY = 5
-PROGRESS = 0.9
-QN_CORRECTORS = 4
-AUTO_FROM = 60.0
-CORRECTORS_FROM = (1.0, 4.0, 10.0, 25.0, 50.0, 100.0)
+NEWTON = Style(0.9, 0.99999999, 0.0)
+COSTLY_NEWTON = NEWTON._replace(enough=0.98, gain=1.01, accuracy=0.1)
+# A Newton step that stops short of the boundary leaves room for the cheap steps after it.
+LEADING = Style(0.9, 0.9, 0.1, enough=0.98, gain=1.01, box=0.3, accuracy=0.03)
+CHEAP = Style(0.6, 0.6, 0.35, box=0.3, accuracy=0.2)
+
+# One more corrector is allowed from each of these costs of a factorization, in solves.
+CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
+COSTLY_FROM = 20.0
+CHEAP_STEPS_FROM = 100.0  # where method="auto" starts to take them
+CHEAP_CORRECTORS = 3
+MEMORY, COSTLY_MEMORY = 5, 20
+PROGRESS = 0.95  # Criterion 3: the share of mu that a cheap step may leave
+PAYS = 1.0  # the share of its cycle's progress per unit of work that a cheap step must make
 
 
 class Schedule:
-    def __init__(self, settings: Settings, cost: Cost, pairs: int) -> None:
-        ratio = cost.factor / max(cost.solve, 1.0)
-        correctors = settings.correctors
-        if correctors is None:
-            correctors = sum(ratio > threshold for threshold in CORRECTORS_FROM)
-        cheap_steps = settings.method == "quasi-newton" or (settings.method == "auto" and ratio > AUTO_FROM)
-        self.memory = 0 if not cheap_steps or not pairs else MEMORY if settings.memory is None else settings.memory
-        self._newton = replace(LEADING if self.memory else NEWTON, correctors=correctors)
-        self._cheap = replace(FOLLOWING, correctors=max(correctors, QN_CORRECTORS) if settings.correctors is None else correctors) if self.memory else self._newton
+    def __init__(self, settings: Settings, kkt: KKTSolver, pairs: int, run: Run) -> None:
+        self._kkt, self._run = kkt, run
+        ratio = kkt.cost.factor / kkt.cost.solve
+        self._by_cost = settings.memory is None and ratio > CHEAP_STEPS_FROM
+        cheap_steps = pairs > 0 and (settings.method == "quasi-newton" or (settings.method == "auto" and ratio > CHEAP_STEPS_FROM))
+        memory = settings.memory if settings.memory is not None else COSTLY_MEMORY if self._by_cost else MEMORY
+        self.memory = memory if cheap_steps else 0
+        correctors = cheap_correctors = settings.correctors
+        if correctors is None or cheap_correctors is None:
+            correctors, cheap_correctors = sum(ratio > threshold for threshold in CORRECTORS_FROM), CHEAP_CORRECTORS
+        newton = LEADING if self.memory else COSTLY_NEWTON if ratio > COSTLY_FROM else NEWTON
+        self._newton = self.style = Style(*newton[:-1], correctors)
+        self._cheap = Style(*CHEAP[:-1], cheap_correctors)
         self._age = 0
-
-    @property
-    def style(self) -> Style:
-        return self._cheap if self._age else self._newton
-
-    def keeps_factor(self, step: Step) -> bool:
-        """Criterion 1, on memory, and Criterion 3, on progress. A cheap step is always tried after a Newton step."""
-        self._age += 1
-        return self._age <= self.memory and (self._age == 1 or step.progress <= PROGRESS)
 
     def refreshed(self) -> None:
-        self._age = 0
+        self._age, self.style = 0, self._newton
+        self._gained, self._cycle_start = 0.0, self._run.backsolves
+        self._step_start, self._previous = self._cycle_start, (0.0, 0)
+
+    def keeps_factor(self, step: Step) -> bool:
+        """Algorithm 2's switch. A cheap step is always tried after a Newton step."""
+        self._age += 1
+        if self._age > self.memory:
+            return False
+        self.style = self._cheap
+        if self._by_cost:
+            return self._still_pays(step)
+        return self._age == 1 or step.progress <= PROGRESS
+
+    def _still_pays(self, step: Step) -> bool:
+        """Whether the last two cheap steps lowered mu about as fast as the whole cycle has, factorization included."""
+        solves, cost = self._run.backsolves, self._kkt.cost
+        gain, work = -math.log(max(step.progress, 1e-3)), solves - self._step_start
+        self._gained += gain
+        self._step_start = solves
+        if self._age == 1:
+            return True
+        recent = (gain + self._previous[0]) / max(work + self._previous[1], 1)
+        self._previous = gain, work
+        whole = self._gained / (solves - self._cycle_start + cost.factor / cost.solve)
+        return recent > 0 and recent >= PAYS * whole

@@ -9,61 +9,87 @@ from qnipm.arrays import Vector
 from qnipm.factor.base import Factorization
 from qnipm.factor.cholmod import CholmodFactorization
 from qnipm.factor.ldl import LDLFactorization
-from qnipm.factor.ordering import ENTRY_COST
+from qnipm.factor.pruned import PrunedFactorization, without_dependent_rows
 from qnipm.kkt.base import Cost
 from qnipm.kkt.partition import PRODUCT_COST, Plan
-from qnipm.kkt.refinement import MAX_STEPS, Refinement
+from qnipm.kkt.refinement import Refinement
 from qnipm.run import Run
 
 # Each pivot is moved outward by this share of its natural size. Refinement takes the shift out again.
-DEFINITE_SHIFT = 3e-16
-INDEFINITE_SHIFT = 1e-14
-SINGLE_SHIFT = 1e-6
+SHIFT = 3e-16
+WIDE_SHIFT = 1e-14  # for indefinite or dense factors, which round more
+SINGLE_SHIFT = 4e-7
+PRUNED_SHIFT = 0.05  # the share of it that is needed, and can be borne, without dependent rows
+# Repaired pivots show that rounding outweighs the shift. It then grows by a factor, up to a limit.
+AFTER_REPAIRS, AFTER_FAILURE = (10, 1e-13), (30, 1e-10)
+FAILURE = 10.0  # times the error allowed
 TRUSTED = 1e-3  # after a solve this far inside the tolerance, the rest of the iteration's are not checked
-SINGLE_FROM = 30.0  # solves that a factorization must cost for single precision to pay
-READ_COST = 10  # of an entry of the factor in a backsolve
+SINGLE_FROM = 15.0  # solves that a factorization must cost for single precision to pay
+SINGLE_SAVES = 0.7  # of a factorization's cost, which it may spend on refinement
+
+# Costs, in the flops of a dense matrix product that take as long.
+WRITE_COST = 50  # of an entry of the factor in a factorization
+READ_COST = 20  # of the same in a backsolve
 SPARSE_COST = 25  # of an entry of A or Q in a solve
 VECTOR_COST = 200  # of a row or column in a solve, with the corrector around it
 TRACE = False
 
 
+def predicted_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
+    tree, reduction = plan.tree, plan.reduction
+    return Cost(
+        tree.flops + WRITE_COST * tree.entries + PRODUCT_COST * reduction.products + VECTOR_COST * reduction.size,
+        READ_COST * tree.entries + SPARSE_COST * (A.nnz + Q.nnz) + VECTOR_COST * (A.rows + A.columns + 1),
+    )
+
+
 class DirectSolver:
     def __init__(self, A: Sparse, Q: Sparse, plan: Plan, run: Run, cholmod: bool = False, safety: float = 1.0) -> None:
-        self._reduction = reduction = plan.reduction
-        self._tree = tree = plan.tree
+        self._plan, self._reduction, self._run = plan, plan.reduction, run
+        reduction, definite = plan.reduction, plan.reduction.kept_count == 0
         self._factorization: Factorization = (
-            CholmodFactorization(reduction.lower, tree, reduction.kept_count == 0, run)
+            CholmodFactorization(reduction.lower, plan.tree, definite, run)
             if cholmod and reduction.size
-            else LDLFactorization(reduction.lower, tree, run)
+            else LDLFactorization(reduction.lower, plan.tree, run)
         )
-        self._refinement = Refinement(reduction, self._factorization, A.rows + A.columns)
+        self._refinement = Refinement(reduction, A.rows + A.columns)
         self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, 1e10)
-        self._shift = safety * (INDEFINITE_SHIFT if reduction.kept_count else DEFINITE_SHIFT)
-        self._trusted, self.error = False, 0.0
-        self.cost = Cost(
-            tree.flops + (ENTRY_COST / 3) * tree.entries + PRODUCT_COST * reduction.products + VECTOR_COST * reduction.size,
-            READ_COST * tree.entries + SPARSE_COST * (A.nnz + Q.nnz) + VECTOR_COST * (A.rows + A.columns),
-        )
-        self._single = not cholmod and safety == 1 and self.cost.factor > SINGLE_FROM * self.cost.solve
+        self.cost = predicted_cost(A, Q, plan)
+        self._costly = not cholmod and safety == 1 and self.cost.factor > SINGLE_FROM * self.cost.solve
+        self._single, self._may_prune = self._costly, self._costly and definite
+        self._shift = safety * (SHIFT if definite and not self._costly else WIDE_SHIFT)
+        self._trusted, self._repaired, self.error = False, False, 0.0
 
     @property
     def description(self) -> str:
-        kept = self._reduction.kept_count
-        system = f"augmented system with {kept:,} columns" if kept else "normal equations"
-        return f"{system}, order {self._reduction.size:,}; factor of {self._tree.entries:,.0f} entries, {self._tree.flops:.1e} flops"
+        kept, tree = self._reduction.kept_count, self._plan.tree
+        system = f"the augmented system with {kept:,} columns" if kept else "the normal equations"
+        return f"{system}: the factor has {tree.entries:,.0f} entries and takes {tree.flops:.1e} flops"
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
         self._reduction.select(weights, 1 / dual, 1 / primal, self._weights)
         self._trusted = False
 
     def factor(self, diagonal: Vector) -> None:
-        reduction = self._reduction
-        # Single precision saves half a factorization, so it may spend that much on refinement.
-        if self._single and self._refinement.steps * self.cost.solve * 0.6 > self.cost.factor / 2:
+        if self._single and self._refinement.steps * self.cost.solve > SINGLE_SAVES * self.cost.factor:
             self._single = False
-        self._refinement.steps, self._trusted, self._diagonal, self.error = 0, False, diagonal, 0.0
-        reduction.assemble(diagonal, SINGLE_SHIFT if self._single else self._shift)
+        if self._repaired:
+            growth, limit = AFTER_FAILURE if self.error > FAILURE else AFTER_REPAIRS
+            self._shift = max(self._shift, min(growth * self._shift, limit))
+        if self._may_prune and isinstance(self._factorization, LDLFactorization) and self._factorization.is_ready:
+            self._may_prune = False
+            pruned = without_dependent_rows(self._factorization, self._reduction.lower, self._run)
+            self._factorization = pruned or self._factorization
+        self._diagonal = diagonal
+        self._factorize()
+
+    def _factorize(self) -> None:
+        reduction = self._reduction
+        pruned = isinstance(self._factorization, PrunedFactorization)
+        reduction.assemble(self._diagonal, (SINGLE_SHIFT if self._single else self._shift) * (PRUNED_SHIFT if pruned else 1))
         self._factorization.factorize(reduction.lower.data, reduction.magnitudes, self._single)
+        self._repaired = not self._single and self._factorization.repairs > 0
+        self._refinement.steps, self._trusted, self.error = 0, False, 0.0
 
     def solve(self, rhs: Vector, out: Vector) -> None:
         reduction, work = self._reduction, self._work
@@ -74,13 +100,22 @@ class DirectSolver:
             return
         first = error = reduction.residual(rhs, out, self._weights, work)
         self._trusted = error < TRUSTED
-        if error > 1:
-            error = self._refinement.improve(out, work, self._weights, error, MAX_STEPS)
-            if TRACE:
-                print(f"      refine {first:.1e} -> {error:.1e} steps {self._refinement.steps} single {self._single} rep {self._factorization.repairs}")
-            if self._single and error > 10:
-                self._single = False
-                self.factor(self._diagonal)
-                self.solve(rhs, out)
-            else:
-                self.error = max(self.error, error)
+        if error <= 1:
+            return
+        error = self._refinement.improve(self._factorization, out, work, self._weights, error)
+        if TRACE:
+            print(f"      refine {first:.1e} -> {error:.1e} steps {self._refinement.steps} single {self._single} rep {self._factorization.repairs} {type(self._factorization).__name__}")
+        if error > FAILURE and self._drop_a_shortcut():
+            self._factorize()
+            self.solve(rhs, out)
+        else:
+            self.error = max(self.error, error)
+
+    def _drop_a_shortcut(self) -> bool:
+        if self._single:
+            self._single = False
+            return True
+        if isinstance(self._factorization, PrunedFactorization):
+            self._factorization = LDLFactorization(self._reduction.lower, self._plan.tree, self._run)
+            return True
+        return False

@@ -21,19 +21,19 @@ PATIENCE = 3  # steps in which the residual must halve
 
 
 class Refinement:
-    def __init__(self, reduction: Reduction, factorization: Factorization, size: int) -> None:
-        self._reduction, self._factorization = reduction, factorization
+    def __init__(self, reduction: Reduction, size: int) -> None:
+        self._reduction = reduction
         # Rows are touched, and so take memory, only when a solve needs that many steps.
         self._directions = np.empty((MAX_STEPS, size))
         self._images = np.empty((MAX_STEPS, reduction.size))
         self.steps = 0
 
-    def improve(self, solution: Vector, residual: Vector, weights: Vector, error: float, limit: int) -> float:
+    def improve(self, factor: Factorization, solution: Vector, residual: Vector, weights: Vector, error: float) -> float:
         """Lower the largest weighted residual from `error` to 1, or as far as it will go; returns it."""
         reduction, errors = self._reduction, [error]
-        for step in range(min(limit, MAX_STEPS)):
+        for step in range(MAX_STEPS):
             direction, image = self._directions[step], self._images[step]
-            self._factorization.solve(residual, image)
+            factor.solve(residual, image)
             reduction.expand(None, image, direction)
             reduction.residual(None, direction, weights, image)
             self.steps += 1

@@ -1,0 +1,56 @@
+"""Leaving dependent rows out of a definite factorization.
+
+They show in a first, well-conditioned factorization as pivots that are only rounding. They also
+come late in the order, where the factor is dense, so a few of them can be half of the work. The
+solution is zero on them; whether that satisfies them is for the caller's residual to show.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnipm._kernels.graph import Graph, Tree
+from qnipm._kernels.sparse import Sparse
+from qnipm.arrays import Vector
+from qnipm.factor.ldl import LDLFactorization
+from qnipm.run import Run
+
+DEPENDENT = 3e-4  # share of its natural size under which a pivot counts as zero
+CLEARANCE = 10  # by which the smallest other pivot must exceed that
+WORTHWHILE = 0.9  # share of the flops that may remain
+IGNORED = 1e30  # a pivot that makes its unknown zero
+
+
+class PrunedFactorization:
+    def __init__(self, lower: Sparse, tree: Tree, source: NDArray[np.intp], dropped: NDArray[np.intp], run: Run) -> None:
+        self._inner = LDLFactorization(lower, tree, run)
+        self._source, self._dropped = source, lower.indptr[dropped]
+
+    @property
+    def repairs(self) -> int:
+        return self._inner.repairs
+
+    def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
+        kept = values[self._source]
+        kept[self._dropped] = IGNORED
+        self._inner.factorize(kept, magnitudes, single)
+
+    def solve(self, rhs: Vector, out: Vector) -> None:
+        self._inner.solve(rhs, out)
+
+
+def without_dependent_rows(first: LDLFactorization, lower: Sparse, run: Run) -> PrunedFactorization | None:
+    """None if the pivots of `first` show no clear dependencies, or too few to matter."""
+    shares = first.pivot_shares()
+    dependent = shares < DEPENDENT
+    if not dependent.any() or np.count_nonzero(shares < CLEARANCE * DEPENDENT) > 1.05 * np.count_nonzero(dependent):
+        return None
+    rows, columns = lower.indices[: lower.nnz], np.repeat(np.arange(lower.rows), np.diff(lower.indptr))
+    source = np.flatnonzero((rows == columns) | ~(dependent[rows] | dependent[columns]))
+    starts = np.searchsorted(source, lower.indptr).astype(np.intc)
+    smaller = Sparse(lower.rows, lower.rows, starts, rows[source], np.empty(len(source)))
+    tree = Tree(Graph(smaller), first.tree.permutation())
+    if tree.flops > WORTHWHILE * first.tree.flops:
+        return None
+    return PrunedFactorization(smaller, tree, source, np.flatnonzero(dependent), run)
