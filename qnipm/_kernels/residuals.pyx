@@ -20,7 +20,8 @@ cdef class Measures:
     cdef readonly double support          # b'y + bound'z
     cdef readonly double primal_effect    # of the primal residuals on the objective
     cdef readonly double farkas           # the largest entry of A'y + z
-    cdef readonly double x_sum, y_sum, x_norm, dual_norm
+    cdef readonly double x_sum, y_sum    # of the magnitudes
+    cdef readonly double dual_norm        # the largest entry of the gradient
 
 
 def measure(Space space not None, form, point, gradient, residual, weights):
@@ -41,7 +42,7 @@ def measure(Space space not None, form, point, gradient, residual, weights):
     cdef double* r = doubles(residual, space.size)
     cdef double* w = doubles(weights, n + m)
     cdef double* r_bound = r + n + m
-    cdef double sign, primal = 0, dual = 0, scale = 0, farkas = 0, x_sum = 0, y_sum = 0, x_norm = 0, dual_norm = 0
+    cdef double sign, primal = 0, dual = 0, scale = 0, farkas = 0, x_sum = 0, y_sum = 0, dual_norm = 0
     cdef Measures result = Measures.__new__(Measures)
     with nogil:
         for j in range(n):
@@ -61,15 +62,13 @@ def measure(Space space not None, form, point, gradient, residual, weights):
             w[j] = 1 / (unit[j] + min(w[j] + fabs(g[j]), CANCELLATION * scale * unit[j]))
             dual = max(dual, fabs(r[j]) * w[j])
             x_sum += fabs(x[j])
-            x_norm = max(x_norm, fabs(x[j]))
         for i in range(m):
             y_sum += fabs(y[i])
             r[n + i] = b[i] - r[n + i]
             w[n + i] = 1 / (unit[n + i] + w[n + i])
             primal = max(primal, fabs(r[n + i]) * w[n + i])
         result.primal, result.dual, result.farkas = primal, dual, farkas
-        result.x_sum, result.x_norm, result.dual_norm = x_sum, x_norm, dual_norm
-        result.y_sum = y_sum
+        result.x_sum, result.y_sum, result.dual_norm = x_sum, y_sum, dual_norm
         result.complementarity = dot(k, s, z)
         result.slope = dot(n, x, g)
         result.support = dot(m, b, y) + dot(k, bound, z)

@@ -32,7 +32,6 @@ WRITE_COST = 50  # of an entry of the factor in a factorization
 READ_COST = 20  # of the same in a backsolve
 SPARSE_COST = 25  # of an entry of A or Q in a solve
 VECTOR_COST = 200  # of a row or column in a solve, with the corrector around it
-TRACE = False
 
 
 def predicted_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
@@ -98,13 +97,11 @@ class DirectSolver:
         reduction.expand(rhs, work, out)
         if self._trusted:
             return
-        first = error = reduction.residual(rhs, out, self._weights, work)
+        error = reduction.residual(rhs, out, self._weights, work)
         self._trusted = error < TRUSTED
         if error <= 1:
             return
         error = self._refinement.improve(self._factorization, out, work, self._weights, error)
-        if TRACE:
-            print(f"      refine {first:.1e} -> {error:.1e} steps {self._refinement.steps} single {self._single} rep {self._factorization.repairs} {type(self._factorization).__name__}")
         if error > FAILURE and self._drop_a_shortcut():
             self._factorize()
             self.solve(rhs, out)

@@ -19,6 +19,9 @@ PRODUCT_COST = 12  # of one product in assembling the normal equations
 NEVER_DENSE = 24  # entries up to which a column is always eliminated
 # Another analysis costs about this much for each entry of A and Q, spread over the iterations that could repay it.
 SECOND_ANALYSIS_COST = 2000
+AUGMENTED_MARGIN = 0.7  # an indefinite system needs more refinement, so it must be this much cheaper
+# In entries of the factor: an entry of a kept column, the filled share of its row, and a product in assembly.
+KEPT_ENTRY, KEPT_FILL, ASSEMBLY = 3, 0.1, 0.04
 
 
 @dataclass(slots=True)
@@ -35,7 +38,7 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     """The columns that are cheaper to keep than to eliminate.
 
     Eliminating the longest remaining column fills a triangle of its length. Keeping one adds a
-    row to the factor, which at worst is as long as all rows and kept columns together.
+    row to the factor, which is partly filled.
     """
     long = np.sort(costs[(costs > NEVER_DENSE) & (costs != COUPLED)])[::-1].astype(float)
     if not len(long):
@@ -44,12 +47,8 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     remaining = np.append(long, NEVER_DENSE)
     squares = np.append(np.cumsum(long[::-1] ** 2)[::-1], 0)
     filled = np.minimum(squares, rows**2) / 2
-    # Dense kernels eliminate a kept column several times faster than assembly does.
-    estimate = filled + np.append(0, np.cumsum(long)) * KEEP + kept * rows * ROWS + squares * ASSEMBLY
+    estimate = filled + np.append(0, np.cumsum(long)) * KEPT_ENTRY + kept * rows * KEPT_FILL + squares * ASSEMBLY
     return costs > remaining[np.argmin(estimate)]
-
-
-KEEP, ROWS, ASSEMBLY = 3, 0.1, 0.04
 
 
 def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run) -> Plan:
@@ -69,6 +68,3 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run) -> Plan:
                 plan = other
     plan.tree = ordering.improved(plan.tree, run)
     return plan
-
-
-AUGMENTED_MARGIN = 0.7
