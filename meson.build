@@ -7,7 +7,6 @@ project(
 )
 
 py = import('python').find_installation(pure: false)
-fs = import('fs')
 
 subdir('qnipm/_kernels')
 

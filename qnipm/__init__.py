@@ -13,8 +13,8 @@ except ModuleNotFoundError as error:
 from qnipm.io import read, write
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.solver import solve
+from qnipm.solver import Solver, solve, solve_many
 from qnipm.verify import check
 
 __version__ = "0.1.0"
-__all__ = ["Problem", "Result", "Status", "check", "read", "solve", "write"]
+__all__ = ["Problem", "Result", "Solver", "Status", "check", "read", "solve", "solve_many", "write"]

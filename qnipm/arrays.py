@@ -8,11 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from qnipm._kernels import Vector
 from qnipm._kernels.sparse import Sparse, copy_if_clean, from_dense_columns
 from qnipm._kernels.vectors import first_unusable
-
-Vector = NDArray[np.float64]
-Indices = NDArray[np.intc]
 
 INFINITE = 1e19
 MAX_DIMENSION = 500_000_000

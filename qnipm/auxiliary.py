@@ -9,8 +9,8 @@ import scipy.sparse as sp
 
 from qnipm import arrays
 from qnipm._kernels.scaling import equilibrate
-from qnipm._kernels.sparse import no_entries
-from qnipm.arrays import Vector
+from qnipm._kernels.sparse import Sparse, no_entries
+from qnipm._kernels import Vector
 from qnipm.ipm.judge import ModelJudge, farkas_ray, unbounded_direction
 from qnipm.prepare.chain import Prepared
 from qnipm.problem import Model
@@ -23,6 +23,7 @@ Reader = Callable[[Vector, Vector], Vector | None]
 
 def least_violation(model: Model) -> tuple[Model, Reader]:
     """Minimize the scaled violation of the rows. The multipliers of a positive minimum are a Farkas ray."""
+    assert isinstance(model.A, Sparse)
     m, n = model.A.rows, model.A.columns
     scale, _ = equilibrate(model.A, SCALING_PASSES)
     up, down = np.flatnonzero(np.isfinite(model.row_lower)), np.flatnonzero(np.isfinite(model.row_upper))
@@ -38,6 +39,7 @@ def least_violation(model: Model) -> tuple[Model, Reader]:
 
 def steepest_ray(model: Model) -> tuple[Model, Reader]:
     """Minimize the slope over the directions, within a box, that no row or bound limits and Q does not curve."""
+    assert isinstance(model.A, Sparse) and isinstance(model.Q, Sparse)
     n = model.A.columns
     A = arrays.matrix(sp.vstack([arrays.to_scipy(model.A), arrays.to_scipy(model.Q)], format="csc"), "A")
     _, scale = equilibrate(A, SCALING_PASSES)

@@ -24,6 +24,8 @@ FLAGS = {
     "update": "the quasi-Newton update (default: sparse-bad)",
     "memory": "most cheap steps after one factorization",
     "correctors": "most centrality correctors in a step; 0 is plain Mehrotra",
+    "rank": "pairs that a modified Newton step updates, or the rank of the matrix-free preconditioner",
+    "selection": "which pairs a modified Newton step updates (default: log-ratio)",
     "linear_solver": "how the Newton system is solved (default: auto)",
     "system": "what is factorized (default: auto)",
     "tol": "relative residuals and gap to reach (default: 1e-8)",
@@ -31,6 +33,7 @@ FLAGS = {
     "time_limit": "stop after this many seconds",
     "threads": "most threads to use (default: all cores)",
     "presolve": "simplify the problem first (default: yes)",
+    "polish": "finish on the exact active set (default: no)",
     "verbose": "print the iteration log (default: yes; with --json no, and if asked for it goes to standard error)",
 }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,11 @@ import scipy.sparse as sp
 
 from qnipm import arrays
 from qnipm._kernels.sparse import Sparse, no_entries
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
+from qnipm.operators import Matrix, Operator, is_operator
 
+NO_BOUND = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": np.inf}
+DATA = ("c", "Q", "A", *NO_BOUND, "offset")
 # Asymmetry up to this share of the entries' own scale is rounding; single precision makes 1e-7.
 ASYMMETRY = 1e-6
 
@@ -23,13 +26,17 @@ class Model:
     """Checked data of a minimization."""
 
     c: Vector
-    Q: Sparse
-    A: Sparse
+    Q: Matrix
+    A: Matrix
     row_lower: Vector
     row_upper: Vector
     lower: Vector
     upper: Vector
     offset: float = 0.0
+
+    @property
+    def has_entries(self) -> bool:
+        return isinstance(self.A, Sparse) and isinstance(self.Q, Sparse)
 
 
 class Problem:
@@ -60,8 +67,8 @@ class Problem:
             raise TypeError(f"maximize must be True or False, not {maximize!r}")
         if name is not None and not isinstance(name, str):
             raise TypeError(f"name must be a string, not {name!r}")
-        hessian = None if Q is None else arrays.matrix(Q, "Q")
-        rows = None if A is None or (isinstance(A, list | tuple) and not A) else arrays.matrix(A, "A")
+        hessian = None if Q is None else _matrix(Q, "Q")
+        rows = None if A is None or (isinstance(A, list | tuple) and not A) else _matrix(A, "A")
         shaped = rows or hessian
         cost = arrays.vector(c, "c", shaped.columns if shaped and np.isscalar(c) else None)
         n = len(cost)
@@ -72,6 +79,8 @@ class Problem:
             raise ValueError(f"Q has shape ({hessian.rows}, {hessian.columns}), but c has {n} entries")
         if A is None and any(np.ndim(bound) and np.size(bound) for bound in (row_lower, row_upper)):
             raise ValueError("row_lower and row_upper bound the rows of A, but A is None")
+        if isinstance(rows, Operator):
+            rows.check_adjoint()
         self._given = Model(
             cost,
             _symmetric(hessian),
@@ -86,24 +95,46 @@ class Problem:
         self._row_names = _names(row_names, "row_names", rows.rows)
         self._column_names = _names(column_names, "column_names", n)
 
+    def _updated(self, data: dict[str, Any]) -> Problem:
+        """A problem with some of the data replaced. The matrices are shared unless one of them is."""
+        for name in data.keys() - DATA:
+            raise TypeError(f"cannot update {name!r}; the data are {', '.join(DATA)}")
+        if "A" in data or "Q" in data:
+            whole = {name: data[name] if name in data else getattr(self, name) for name in DATA}
+            result = Problem(**whole, maximize=self._maximize, name=self._name)
+            result._row_names = self._row_names if len(result.row_lower) == len(self.row_lower) else None
+            result._column_names = self._column_names if len(result.c) == len(self.c) else None
+            return result
+        changes: dict[str, Any] = {
+            name: arrays.scalar(value, name)
+            if name == "offset"
+            else arrays.vector(value, name, len(getattr(self._given, name)), NO_BOUND.get(name))
+            for name, value in data.items()
+        }
+        result = object.__new__(Problem)
+        vars(result).update(vars(self), _given=replace(self._given, **changes))
+        vars(result).pop("_model", None)
+        return result
+
     @cached_property
     def _model(self) -> Model:
         """The minimization that has the same solutions."""
         m = self._given
         if not self._maximize:
             return m
-        return Model(-m.c, arrays.negated(m.Q), m.A, m.row_lower, m.row_upper, m.lower, m.upper, -m.offset)
+        Q = arrays.negated(m.Q) if isinstance(m.Q, Sparse) else Operator(m.Q.source, "Q", -1.0)
+        return Model(-m.c, Q, m.A, m.row_lower, m.row_upper, m.lower, m.upper, -m.offset)
 
     @property
     def c(self) -> Vector:
         return _read_only(self._given.c)
 
     @property
-    def Q(self) -> sp.csc_array:
+    def Q(self) -> Any:
         return _view(self._given.Q)
 
     @property
-    def A(self) -> sp.csc_array:
+    def A(self) -> Any:
         return _view(self._given.A)
 
     @property
@@ -146,7 +177,8 @@ class Problem:
         A, Q = self._given.A, self._given.Q
         title = f" {self._name!r}" if self._name else ""
         kind = f"{'maximize' if self._maximize else 'minimize'} {'QP' if Q.nnz else 'LP'}"
-        return f"<Problem{title}: {kind}, {A.rows} rows, {A.columns} columns, {A.nnz} entries>"
+        entries = f"{A.nnz} entries" if isinstance(A, Sparse) else "an operator"
+        return f"<Problem{title}: {kind}, {A.rows} rows, {A.columns} columns, {entries}>"
 
 
 def _read_only(array: Any) -> Any:
@@ -155,7 +187,13 @@ def _read_only(array: Any) -> Any:
     return view
 
 
-def _view(source: Sparse) -> sp.csc_array:
+def _matrix(value: Any, name: str) -> Matrix:
+    return Operator(value, name) if is_operator(value) else arrays.matrix(value, name)
+
+
+def _view(source: Matrix) -> Any:
+    if isinstance(source, Operator):
+        return source.source
     parts = source.data[: source.nnz], source.indices[: source.nnz], source.indptr
     result = sp.csc_array(tuple(map(_read_only, parts)), shape=(source.rows, source.columns))
     result.has_canonical_format = True
@@ -177,7 +215,10 @@ def _names(names: Iterable[str] | None, argument: str, size: int) -> list[str] |
     return result
 
 
-def _symmetric(Q: Sparse) -> Sparse:
+def _symmetric(Q: Matrix) -> Matrix:
+    if isinstance(Q, Operator):
+        Q.check_adjoint()
+        return Q
     if Q.is_symmetric():
         return Q
     full = arrays.to_scipy(Q)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.ipm.judge import Candidate, candidate
 from qnipm.problem import Problem
 from qnipm.result import Iteration, Result, Status

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 
 
 class Status(StrEnum):

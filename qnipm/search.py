@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from qnipm import auxiliary
-from qnipm.arrays import Vector
-from qnipm.attempt import Attempt
+from qnipm._kernels import Vector
+from qnipm.attempt import Attempt, Warm
 from qnipm.ipm.judge import Candidate
 from qnipm.ipm.monitor import Monitor
 from qnipm.ipm.termination import Termination
@@ -18,6 +18,7 @@ from qnipm.settings import Settings
 
 UNDECIDED = (Status.inaccurate, Status.numerical_error)
 NEARLY_SOLVED = 1e-5  # after a stall this close to an optimum, rays are looked for last
+ROUGH = 1e-1
 SAFETY = 100.0
 AUXILIARY_TOLERANCE = 1e-9
 
@@ -27,6 +28,7 @@ class Search:
         self._model, self._settings, self._run, self._monitor = model, settings, run, monitor
         self.attempt: Attempt | None = None  # the latest on the model itself
         self.certificate: Vector | None = None
+        self._first: Attempt | None = None
         self._best: Candidate | None = None
 
     def best(self) -> Candidate | None:
@@ -36,9 +38,19 @@ class Search:
                 self._best = found
         return self._best
 
-    def verdict(self, first: Attempt) -> Status:
-        status = self._try(first)
-        if status in UNDECIDED:
+    def reusable(self) -> Attempt | None:
+        return self._first
+
+    def verdict(self, previous: Attempt | None = None, warm: Warm | None = None) -> Status:
+        """`previous` is an attempt on a similar model, with the same settings."""
+        first = self._first = Attempt(self._model, self._settings, self._run, previous=previous)
+        status = self._try(first, warm)
+        if status in UNDECIDED and warm is not None:
+            self._monitor.say("the warm start is slow; starting cold")
+            first = self._first = Attempt(self._model, self._settings, self._run, previous=first)
+            status = self._try(first)
+        # Each remedy would be as slow and as inexact as an iterative solver that has stalled.
+        if status in UNDECIDED and not (first.kkt and first.kkt.iterative and first.termination.best_error < ROUGH):
             remedies: list[Callable[[], Status]] = [self._more_regularization, self._other_system]
             remedies.insert(len(remedies) if first.termination.best_error < NEARLY_SOLVED else 0, self._rays)
             for remedy in remedies:
@@ -50,13 +62,13 @@ class Search:
                 return Status.primal_infeasible
         if status in UNDECIDED:
             best = self.best()
-            return Status.inaccurate if best and best.errors.worst < 1e-2 else Status.numerical_error
+            return Status.inaccurate if best and best.errors.worst < ROUGH else Status.numerical_error
         return status
 
-    def _try(self, attempt: Attempt) -> Status:
+    def _try(self, attempt: Attempt, warm: Warm | None = None) -> Status:
         self.best()
         self.attempt = attempt
-        status = attempt.solve(self._monitor)
+        status = attempt.solve(self._monitor, warm)
         self.certificate = attempt.judge.certificate
         # The reduced problem can measure a residual more strictly than the original does.
         tol = self._settings.tol
@@ -78,13 +90,15 @@ class Search:
         return self._retry("the problem as given", replace(self._careful(), system=system, presolve=False), 2.0)
 
     def _careful(self) -> Settings:
-        return replace(self._settings, method="newton", correctors=2)
+        return replace(self._settings, method="newton", correctors=2, polish=False)
 
     def _rays(self) -> Status:
         status = self._auxiliary(auxiliary.least_violation, Status.primal_infeasible)
         return self._auxiliary(auxiliary.steepest_ray, Status.dual_infeasible) if status in UNDECIDED else status
 
     def _auxiliary(self, build: Callable[[Model], tuple[Model, auxiliary.Reader]], verdict: Status) -> Status:
+        if not self._model.has_entries:
+            return Status.inaccurate
         self._monitor.say(f"solving an auxiliary problem, to see whether this one is {verdict.replace('_', ' ')}")
         model, read = build(self._model)
         attempt = Attempt(model, replace(self._careful(), tol=AUXILIARY_TOLERANCE), self._run)

@@ -14,18 +14,20 @@ import numpy as np
 from qnipm.result import Iteration
 
 CHOICES = {
-    "method": ("auto", "newton", "quasi-newton"),
+    "method": ("auto", "newton", "quasi-newton", "modified-newton", "short-step"),
+    "selection": ("log-ratio", "eckart-young", "h1", "h2"),
     "update": ("sparse-bad", "bad", "good"),
-    "linear_solver": ("auto", "ldl", "cholmod"),
+    "linear_solver": ("auto", "ldl", "cholmod", "matrix-free", "lsmr"),
     "system": ("auto", "normal", "augmented"),
 }
 INTEGER_RANGES = {
     "memory": (0, 1000),
     "correctors": (0, 1000),
+    "rank": (0, 10_000),
     "max_iterations": (0, math.inf),
     "threads": (1, 1024),
 }
-SWITCHES = ("presolve", "verbose")
+SWITCHES = ("presolve", "polish", "verbose")
 
 
 @dataclass(slots=True)
@@ -36,6 +38,8 @@ class Settings:
     update: str = "sparse-bad"
     memory: int | None = None
     correctors: int | None = None
+    rank: int | None = None
+    selection: str = "log-ratio"
     linear_solver: str = "auto"
     system: str = "auto"
     tol: float = 1e-8
@@ -43,6 +47,7 @@ class Settings:
     time_limit: float | None = None
     threads: int | None = None
     presolve: bool = True
+    polish: bool = False
     verbose: bool = False
     callback: Callable[[Iteration], object] | None = None
 

@@ -10,7 +10,7 @@ import numpy as np
 from qnipm import arrays
 from qnipm._kernels.optimality import optimality
 from qnipm._kernels.vectors import first_crossed
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.problem import Model, Problem
 from qnipm.result import Result, Status
 

@@ -1,6 +1,6 @@
 kernels = [
-  'backsolve', 'duplicates', 'editable', 'graph', 'krylov', 'ldl', 'newton', 'optimality', 'ordering',
-  'panels', 'postsolve', 'presolve', 'reduced', 'residuals', 'scaling', 'secant', 'space', 'sparse',
+  'backsolve', 'duplicates', 'editable', 'gradients', 'graph', 'krylov', 'ldl', 'newton', 'optimality', 'ordering',
+  'panels', 'postsolve', 'presolve', 'reduced', 'residuals', 'scaling', 'secant', 'selection', 'space', 'sparse',
   'standard', 'start', 'steps', 'vectors',
 ]
 
@@ -16,6 +16,7 @@ cython_args = [
 
 py.install_sources('__init__.py', subdir: 'qnipm/_kernels')
 foreach name : kernels
+  py.install_sources(name + '.pyi', subdir: 'qnipm/_kernels')
   py.extension_module(
     name, name + '.pyx',
     c_args: c_args,

@@ -38,6 +38,21 @@ cdef class UndoStack:
         self.used += 1
         self.record[self.count - 1].end = self.used
 
+    def forward(self, x, y):
+        """(x, y) of the reduced problem, from those of the original."""
+        x, y = x.copy(), y.copy()
+        cdef double* values = doubles(x, self.columns)
+        cdef double* prices = doubles(y, self.rows)
+        cdef Record* r
+        cdef int k
+        for k in range(self.count):
+            r = self.record + k
+            if r.rule == DUPLICATE_COLUMN:
+                values[r.other] += r.ratio * values[r.column]
+            elif r.rule == DUPLICATE_ROW:
+                prices[r.other] += r.ratio * prices[r.row]
+        return x[self.kept_columns], y[self.kept_rows]
+
     def undo(self, x, y, z, bint ray=False):
         """(x, y, z) of the original problem from those of the reduced one."""
         cdef int k, m = len(self.kept_rows), n = len(self.kept_columns)

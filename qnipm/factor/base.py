@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 
 
 class Factorization(Protocol):

@@ -10,7 +10,7 @@ from qnipm._kernels.graph import Tree
 from qnipm._kernels.ldl import Factor, Workspace
 from qnipm._kernels.panels import Panels
 from qnipm._kernels.sparse import Sparse
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.factor.threads import run_together, serial_blas
 from qnipm.run import Run
 

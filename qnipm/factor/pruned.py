@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from qnipm._kernels.graph import Graph, Tree
 from qnipm._kernels.sparse import Sparse
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.run import Run
 

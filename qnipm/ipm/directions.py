@@ -35,11 +35,11 @@ class PredictorCorrector:
         iterate, stepper = self._iterate, self._iterate.stepper
         direction, corrector, rhs = self._direction, self._corrector, self._rhs
         jacobian.apply(iterate.residual, direction)
-        if not iterate.mu > 0:
+        if not iterate.complementarity > 1e-300:
             return
         primal, dual = stepper.lengths(direction)
         left = stepper.complementarity(direction, primal, dual) / iterate.complementarity
-        target = iterate.mu * max(min(left, 1.0) ** 3, style.min_sigma)
+        target = iterate.mu * max(min(abs(left), 1.0) ** 3, style.min_sigma)
         stepper.second_order_rhs(direction, target, min(primal / TRUST, dual / TRUST, 1.0), rhs)
         jacobian.apply(rhs, corrector)
         primal, dual = self._blend(primal, dual, required=True)
@@ -68,6 +68,10 @@ class PredictorCorrector:
             return primal, dual
         stepper.add(direction, corrector, weight, weight)
         return best
+
+    def lengths(self) -> tuple[float, float]:
+        """The steps to the boundary along the direction last found."""
+        return self._iterate.stepper.lengths(self._direction)
 
     def step(self, kind: str, style: Style) -> Step:
         iterate = self._iterate

@@ -7,7 +7,7 @@ import numpy as np
 from qnipm._kernels.residuals import measure
 from qnipm._kernels.start import typical_pair
 from qnipm._kernels.steps import Stepper
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.ipm.objective import Objective
 from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
@@ -24,12 +24,14 @@ class Iterate:
         self.space = space = form.space
         self.point, self.residual = np.zeros(space.size), np.empty(space.size)
         self.weights = np.empty(space.n + space.m)
+        self.reach = self.dual_reach = 10.0
         self.stepper = Stepper(space, self.point)
         self._y, self._Ax, self._Ax_terms = self.point[space.n :], self.residual[space.n :], self.weights[space.n :]
 
     def begin(self) -> None:
         """Take the point as a start: its slacks and multipliers say how large x and y may become."""
-        self.reach, self.dual_reach = typical_pair(self.space, self.point) if self.space.k else (10.0, 10.0)
+        if self.space.k:
+            self.reach, self.dual_reach = typical_pair(self.space, self.point)
         self.evaluate()
 
     def evaluate(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from qnipm import verify
 from qnipm._kernels.optimality import tidy
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.prepare.chain import Prepared
 from qnipm.problem import Model
 
@@ -58,6 +58,18 @@ def unbounded_direction(model: Model, x: Vector, scale: Vector | float = 1.0) ->
     """A checked direction of unbounded descent that is close to x times `scale`."""
     x = np.where(np.isfinite(np.where(x > 0, model.upper, model.lower)), 0.0, x)
     return _clean_ray(x, scale, lambda ray: verify.direction_defect(model, ray))
+
+
+class AnyOptimum:
+    """Takes the loop's own measures for the verdict, and knows no rays."""
+
+    def is_optimal(self, point: Vector) -> bool:
+        return True
+
+    def proves_infeasible(self, point: Vector) -> bool:
+        return False
+
+    proves_unbounded = proves_infeasible
 
 
 class ModelJudge:

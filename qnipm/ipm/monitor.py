@@ -8,7 +8,7 @@ from qnipm.result import Iteration, Status
 from qnipm.run import Run
 from qnipm.settings import Settings
 
-DEFAULT_ITERATIONS = {"auto": 1000, "newton": 1000, "quasi-newton": 3000}
+DEFAULT_ITERATIONS = {"auto": 1000, "newton": 1000, "quasi-newton": 3000, "modified-newton": 5000, "short-step": 1_000_000}
 HEADER = (
     f"{'iter':>4}  {'step':<15} {'primal objective':>16} {'dual objective':>16} {'primal':>8} {'dual':>8} "
     f"{'gap':>8} {'p.step':>6} {'d.step':>6} {'seconds':>8}"

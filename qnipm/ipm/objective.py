@@ -7,20 +7,20 @@ from typing import Protocol
 import numpy as np
 
 from qnipm._kernels.residuals import inner
-from qnipm._kernels.sparse import Sparse
-from qnipm.arrays import Vector
+from qnipm.operators import Matrix
+from qnipm._kernels import Vector
 
 
 class Objective(Protocol):
     gradient: Vector
-    hessian: Sparse
+    hessian: Matrix
 
     def evaluate(self, point: Vector) -> float:
         """The value at the x with which `point` starts; it also sets the gradient and the Hessian there."""
 
 
 class Linear:
-    def __init__(self, c: Vector, no_curvature: Sparse) -> None:
+    def __init__(self, c: Vector, no_curvature: Matrix) -> None:
         self.gradient, self.hessian = c, no_curvature
 
     def evaluate(self, point: Vector) -> float:
@@ -28,7 +28,7 @@ class Linear:
 
 
 class Quadratic:
-    def __init__(self, c: Vector, Q: Sparse) -> None:
+    def __init__(self, c: Vector, Q: Matrix) -> None:
         self._c, self.hessian = c, Q
         self.gradient = np.empty(len(c))
 

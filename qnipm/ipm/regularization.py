@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from qnipm._kernels.residuals import inverse_squares
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.ipm.iterate import Iterate
 
 PRIMAL = 1e-4
@@ -33,7 +33,7 @@ class Regularization:
         """The weights for x and y."""
         iterate, out = self._iterate, self._proximity
         found, n, m = iterate.measures, iterate.space.n, iterate.space.m
-        x_reach = found.x_sum / (n or 1) + REACH * iterate.reach
+        x_reach = found.x_sum / (n or 1) + REACH * iterate.reach + 1e-100
         y_reach = found.y_sum / (m or 1) + REACH * iterate.dual_reach
         mu = max(iterate.mu, 1e-12 * (1 + abs(iterate.value)) / (1 + n))
         if not iterate.space.k:  # there is no barrier, so any weight that bounds the matrix will do

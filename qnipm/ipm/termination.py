@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import Step
 from qnipm.result import Status
@@ -28,16 +28,19 @@ class Judge(Protocol):
 
 
 class Termination:
-    def __init__(self, iterate: Iterate, judge: Judge, tol: float, patience: float = 1.0) -> None:
-        self._iterate, self._judge, self._tol, self._patience = iterate, judge, tol, patience
+    def __init__(self, iterate: Iterate, judge: Judge, tol: float) -> None:
+        self._iterate, self._judge, self._tol = iterate, judge, tol
+        self.patience, self.step_limit = 1.0, math.inf  # a factor on the waiting for progress; Newton steps allowed
+        self.last_direction: Vector | None = None
         self.best, self.best_error = np.zeros(iterate.space.size), math.inf
         self._records = [math.inf] * 4
-        self._idle = 0
+        self._idle = self._steps = 0
 
     def check(self, step: Step | None) -> Status | None:
         iterate, judge, tol = self._iterate, self._judge, self._tol
         if not math.isfinite(iterate.value + iterate.dual_value + iterate.mu):
             return Status.numerical_error
+        self.last_direction = step.direction if step else None
         if iterate.error < self.best_error:
             self.best[:], self.best_error = iterate.point, iterate.error
         if iterate.error <= tol and judge.is_optimal(iterate.point):
@@ -59,12 +62,13 @@ class Termination:
         """Progress is a new low of a residual, the gap or the complementarity, while that still matters."""
         iterate, records = self._iterate, self._records
         self._idle += 1
+        self._steps += 1
         negligible = 1e-3 * max(self._tol, self.best_error if self.best_error < 1e-3 else 0)
         scale = 1 + abs(iterate.value)
         for i, value in enumerate((iterate.primal, iterate.dual, iterate.absolute_gap, iterate.complementarity)):
             if negligible * (scale if i > 1 else 1) < value < 0.9 * records[i]:
                 records[i], self._idle = value, 0
-        return self._idle >= self._patience * (END_PATIENCE if self.best_error < END_GAME else PATIENCE)
+        return self._steps >= self.step_limit or self._idle >= self.patience * (END_PATIENCE if self.best_error < END_GAME else PATIENCE)
 
     def forget_progress(self) -> None:
         self._records = [math.inf] * 4

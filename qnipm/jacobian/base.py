@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 
 
 @dataclass(slots=True)

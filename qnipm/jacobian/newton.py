@@ -6,7 +6,7 @@ import numpy as np
 
 from qnipm._kernels.newton import BoundElimination
 from qnipm._kernels.space import Space
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
 
@@ -18,11 +18,13 @@ class Newton:
         self.kkt = kkt
         self.bounds = BoundElimination(space)
         self.diagonal = np.empty(space.n + space.m)
+        self.point, self.is_ready = np.empty(space.size), False
         self._reduced = np.empty(space.n + space.m)
 
     def refresh(self, point: Vector, residual: Vector, proximity: Vector) -> None:
         self.bounds.linearize(point, proximity, self.diagonal)
         self.kkt.factor(self.diagonal)
+        self.point[:], self.is_ready = point, True
 
     def observe(self, step: Step) -> bool:
         return False

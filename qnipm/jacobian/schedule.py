@@ -29,6 +29,7 @@ COSTLY_NEWTON = NEWTON._replace(enough=0.98, gain=1.01, accuracy=0.1)
 # A Newton step that stops short of the boundary leaves room for the cheap steps after it.
 LEADING = Style(0.9, 0.9, 0.1, enough=0.98, gain=1.01, box=0.3, accuracy=0.03)
 CHEAP = Style(0.6, 0.6, 0.35, box=0.3, accuracy=0.2)
+ITERATIVE = Style(0.9, 0.99, 0.1, enough=0.7, accuracy=0.3, correctors=0)
 
 # One more corrector is allowed from each of these costs of a factorization, in solves.
 CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
@@ -41,12 +42,13 @@ PAYS = 1.0  # the share of its cycle's progress per unit of work that a cheap st
 
 
 class Schedule:
-    def __init__(self, settings: Settings, kkt: KKTSolver, pairs: int, run: Run) -> None:
+    def __init__(self, settings: Settings, kkt: KKTSolver, pairs: int, run: Run, interval: int | None = None) -> None:
+        """`interval` is the memory of the modified Newton method."""
         self._kkt, self._run = kkt, run
         ratio = kkt.cost.factor / kkt.cost.solve
-        self._by_cost = settings.memory is None and ratio > CHEAP_STEPS_FROM
-        cheap_steps = pairs > 0 and (settings.method == "quasi-newton" or (settings.method == "auto" and ratio > CHEAP_STEPS_FROM))
-        memory = settings.memory if settings.memory is not None else COSTLY_MEMORY if self._by_cost else MEMORY
+        self._by_cost = settings.memory is None and interval is None and ratio > CHEAP_STEPS_FROM
+        cheap_steps = pairs > 0 and (settings.method in ("quasi-newton", "modified-newton") or (settings.method == "auto" and ratio > CHEAP_STEPS_FROM))
+        memory = settings.memory if settings.memory is not None else interval or (COSTLY_MEMORY if self._by_cost else MEMORY)
         self.memory = memory if cheap_steps else 0
         correctors = cheap_correctors = settings.correctors
         if correctors is None or cheap_correctors is None:
@@ -54,17 +56,21 @@ class Schedule:
         newton = LEADING if self.memory else COSTLY_NEWTON if ratio > COSTLY_FROM else NEWTON
         self._newton = self.style = Style(*newton[:-1], correctors)
         self._cheap = Style(*CHEAP[:-1], cheap_correctors)
+        self._iterative = Style(*ITERATIVE[:-1], ITERATIVE.correctors if settings.correctors is None else correctors)
+        self._insists = settings.method != "auto" and kkt.cost.solve > kkt.cost.factor
+        # How many times more slowly than the usual methods this one is expected to go.
+        self.patience = max(1.0, math.sqrt(pairs)) if settings.method == "short-step" else 1.0
         self._age = 0
 
     def refreshed(self) -> None:
-        self._age, self.style = 0, self._newton
+        self._age, self.style = 0, self._iterative if self._kkt.iterative else self._newton
         self._gained, self._cycle_start = 0.0, self._run.backsolves
         self._step_start, self._previous = self._cycle_start, (0.0, 0)
 
     def keeps_factor(self, step: Step) -> bool:
         """Algorithm 2's switch. A cheap step is always tried after a Newton step."""
         self._age += 1
-        if self._age > self.memory:
+        if self._age > self.memory or (self._kkt.iterative and not self._insists):
             return False
         self.style = self._cheap
         if self._by_cost:

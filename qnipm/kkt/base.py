@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
+from qnipm.operators import Matrix
 
 
 class Cost(NamedTuple):
@@ -15,13 +16,22 @@ class Cost(NamedTuple):
 
 
 class KKTSolver(Protocol):
-    error: float  # the most that a solve since the last `factor` left, over what it was allowed
+    @property
+    def error(self) -> float:
+        """The most that a solve since the last `factor` left, over what it was allowed."""
+
+    @property
+    def iterative(self) -> bool:
+        """Whether solves are now by an iterative method, so that there is no factor to reuse."""
 
     @property
     def cost(self) -> Cost: ...
 
     @property
     def description(self) -> str: ...
+
+    def load(self, A: Matrix, Q: Matrix) -> None:
+        """Take other values for the same patterns."""
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
         """Set the accuracy of the solves that follow: the weighted residuals that the two blocks may keep."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qnipm._kernels.sparse import Sparse
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.factor.base import Factorization
 from qnipm.factor.cholmod import CholmodFactorization
 from qnipm.factor.ldl import LDLFactorization
@@ -13,6 +13,7 @@ from qnipm.factor.pruned import PrunedFactorization, without_dependent_rows
 from qnipm.kkt.base import Cost
 from qnipm.kkt.partition import PRODUCT_COST, Plan
 from qnipm.kkt.refinement import Refinement
+from qnipm.operators import Matrix
 from qnipm.run import Run
 
 # Each pivot is moved outward by this share of its natural size. Refinement takes the shift out again.
@@ -43,6 +44,8 @@ def predicted_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
 
 
 class DirectSolver:
+    iterative = False
+
     def __init__(self, A: Sparse, Q: Sparse, plan: Plan, run: Run, cholmod: bool = False, safety: float = 1.0) -> None:
         self._plan, self._reduction, self._run = plan, plan.reduction, run
         reduction, definite = plan.reduction, plan.reduction.kept_count == 0
@@ -64,6 +67,10 @@ class DirectSolver:
         kept, tree = self._reduction.kept_count, self._plan.tree
         system = f"the augmented system with {kept:,} columns" if kept else "the normal equations"
         return f"{system}: the factor has {tree.entries:,.0f} entries and takes {tree.flops:.1e} flops"
+
+    def load(self, A: Matrix, Q: Matrix) -> None:
+        assert isinstance(A, Sparse) and isinstance(Q, Sparse)
+        self._reduction.load(A, Q)
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
         self._reduction.select(weights, 1 / dual, 1 / primal, self._weights)

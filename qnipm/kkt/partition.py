@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qnipm._kernels.graph import Tree
 from qnipm._kernels.reduced import Reduction, column_costs
 from qnipm._kernels.sparse import Sparse
-from qnipm.arrays import Indices
+from qnipm._kernels import Indices
 from qnipm.factor import ordering
 from qnipm.run import Run
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from qnipm._kernels.krylov import minimize_residual
 from qnipm._kernels.reduced import Reduction
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.factor.base import Factorization
 
 MAX_STEPS = 20

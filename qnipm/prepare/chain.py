@@ -5,18 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from qnipm._kernels.optimality import tidy
-from qnipm.arrays import Vector
+from qnipm._kernels import Vector
 from qnipm.prepare.presolve import presolve
 from qnipm.prepare.standard import StandardForm
 from qnipm.problem import Model
 
 
 class Prepared:
-    def __init__(self, model: Model, with_presolve: bool) -> None:
+    def __init__(self, model: Model, with_presolve: bool, previous: Prepared | None = None) -> None:
         self.model = model
-        self.reduced, self._stack = presolve(model) if with_presolve else (model, None)
+        self.reduced, self._stack = presolve(model) if with_presolve and model.has_entries else (model, None)
         self.constant = self.reduced.offset if self._stack else 0.0
-        self.form = StandardForm(self.reduced)
+        self.form = StandardForm(self.reduced, previous.form if previous else None)
+
+    def standard(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """(x, y) of the standard form, from those of the model."""
+        return self.form.forward(*(self._stack.forward(x, y) if self._stack else (x, y)))
 
     def solution(self, point: Vector) -> tuple[Vector, Vector, Vector]:
         """(x, y, z) of the model, from a point of the standard form."""

@@ -8,18 +8,39 @@ from qnipm._kernels.reduced import Reduction
 from qnipm._kernels.sparse import Sparse, no_entries
 from qnipm.factor import ordering
 from qnipm.factor.ldl import LDLFactorization
+from qnipm.operators import Matrix
 from qnipm.run import Run
 
 # Scaled to a unit diagonal, Q may have eigenvalues down to minus this: data with few digits does.
 INDEFINITENESS = 1e-4
 NEGLIGIBLE = 1e-10  # share of the largest diagonal entry
+LANCZOS_STEPS = 40
 
 
-def require_convex(Q: Sparse, maximize: bool, run: Run) -> None:
-    if Q.is_diagonally_dominant():
+def _shows_negative_curvature(Q: Matrix) -> bool:
+    """A few Lanczos steps, which find an operator's extreme eigenvalues first. They can miss a slight one."""
+    v, before, w = np.random.default_rng(0).standard_normal(Q.columns), np.zeros(Q.columns), np.empty(Q.columns)
+    alphas, betas, norm = [], [], np.sqrt((v * v).sum())
+    while len(alphas) < min(LANCZOS_STEPS, Q.columns) and norm > 1e-10 * max(map(abs, alphas), default=0.0):
+        v /= norm
+        Q.multiply_transposed(v, w)
+        alphas.append((v * w).sum())
+        betas.append(norm)
+        v, before = w - alphas[-1] * v - norm * before, v
+        norm = np.sqrt((v * v).sum())
+    values = np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas[1:], -1)) if alphas else np.zeros(1)
+    return bool(values[0] < -INDEFINITENESS * np.abs(values).max())
+
+
+def require_convex(Q: Matrix, maximize: bool, run: Run) -> None:
+    if isinstance(Q, Sparse) and Q.is_diagonally_dominant():
         return
     shape = "not convex: maximizing needs a negative" if maximize else "not convex: Q must be a positive"
     complaint = f"the problem is {shape} semidefinite matrix{' Q' if maximize else ''}"
+    if not isinstance(Q, Sparse):
+        if _shows_negative_curvature(Q):
+            raise ValueError(f"{complaint}, but it has an eigenvalue of the other sign")
+        return
     diagonal = Q.diagonal()
     floor = NEGLIGIBLE * max(diagonal.max(), 1e-290)
     j = int(np.argmin(diagonal))

@@ -7,21 +7,61 @@ import numpy as np
 from qnipm._kernels.scaling import equilibrate
 from qnipm._kernels.space import Space
 from qnipm._kernels.standard import scaled_matrix, scaled_vectors, slack_rows
-from qnipm.arrays import Vector
+from qnipm._kernels import Indices, Vector
+from qnipm._kernels.sparse import Sparse
+from qnipm.operators import Matrix, Operator
 from qnipm.problem import Model
 
 SCALING_PASSES = 2
 
 
+def _equal(a: Matrix, b: Matrix) -> bool:
+    if a is b or not (isinstance(a, Sparse) and isinstance(b, Sparse) and a.same_pattern(b)):
+        return a is b
+    return np.array_equal(a.data[: a.nnz], b.data[: b.nnz])
+
+
 class StandardForm:
-    def __init__(self, model: Model) -> None:
-        rows, columns = self.row_scale, self.column_scale = equilibrate(model.A, SCALING_PASSES)
-        self.slacks = slack_rows(model.row_lower, model.row_upper)
-        m, n = len(rows), len(columns) + len(self.slacks)
-        self.A = scaled_matrix(model.A, rows, columns, m, n, self.slacks)
-        self.Q = scaled_matrix(model.Q, columns, columns, n, n)
-        self.c, self.b, self.unit, owners, self.bound, lower_count = scaled_vectors(model, rows, columns, self.slacks)
+    A: Matrix
+    Q: Matrix
+    row_scale: Vector
+    column_scale: Vector
+
+    def __init__(self, model: Model, previous: StandardForm | None = None) -> None:
+        """If the matrices are those of `previous`, its scaled ones are shared."""
+        self._model, self.slacks = model, slack_rows(model.row_lower, model.row_upper)
+        m, n = model.A.rows, model.A.columns + len(self.slacks)
+        if previous is not None and previous._serves(model, self.slacks):
+            self.row_scale, self.column_scale = previous.row_scale, previous.column_scale
+            self.A, self.Q = previous.A, previous.Q
+        else:
+            self._scale(model.A, model.Q, m, n)
+        vectors = scaled_vectors(model, self.row_scale, self.column_scale, self.slacks)
+        self.c, self.b, self.unit, owners, self.bound, lower_count = vectors
         self.space = Space(n, m, owners, lower_count)
+
+    def _serves(self, model: Model, slacks: Indices) -> bool:
+        return _equal(model.A, self._model.A) and _equal(model.Q, self._model.Q) and np.array_equal(slacks, self.slacks)
+
+    def _scale(self, A: Matrix, Q: Matrix, m: int, n: int) -> None:
+        """An operator cannot be scaled, so with one nothing is."""
+        rows, columns = np.ones(m), np.ones(A.columns)
+        if isinstance(A, Sparse) and isinstance(Q, Sparse):
+            rows, columns = equilibrate(A, SCALING_PASSES)
+        self.row_scale, self.column_scale = rows, columns
+        if isinstance(A, Sparse):
+            self.A = scaled_matrix(A, rows, columns, m, n, self.slacks)
+        else:
+            self.A = Operator(A.source, "A", A.sign, (m, n), self.slacks)
+        self.Q = scaled_matrix(Q, columns, columns, n, n) if isinstance(Q, Sparse) else Operator(Q.source, "Q", Q.sign, (n, n))
+
+    def forward(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """(x, y) of this form, from those of the model."""
+        scaled, activity = np.zeros(self.space.n), np.empty(self.space.m)
+        scaled[: len(x)] = x / self.column_scale
+        self.A.multiply(scaled, activity)
+        scaled[len(x) :] = activity[self.slacks]
+        return scaled, y / self.row_scale
 
     def undo(self, point: Vector) -> tuple[Vector, Vector, Vector]:
         """(x, y, z) of the model."""

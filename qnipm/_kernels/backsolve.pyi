@@ -1,0 +1,6 @@
+from qnipm._kernels import Vector
+from qnipm._kernels.ldl import Factor
+
+class Backsolver:
+    def __init__(self, factor: Factor) -> None: ...
+    def solve(self, rhs: Vector, out: Vector) -> None: ...

@@ -1,0 +1,9 @@
+from typing import Any
+from qnipm._kernels import Vector
+from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.postsolve import UndoStack
+
+class Editable:
+    stack: UndoStack
+    def __init__(self, model: Any) -> None: ...
+    def remainder(self) -> tuple[Vector, Sparse, Sparse, Vector, Vector, Vector, Vector, float] | None: ...

@@ -1,0 +1,14 @@
+from qnipm._kernels import Indices
+from qnipm._kernels.sparse import Sparse
+
+class Graph:
+    size: int
+    indptr: Indices
+    indices: Indices
+    def __init__(self, lower: Sparse) -> None: ...
+class Tree:
+    graph: Graph
+    flops: float
+    entries: float
+    def __init__(self, graph: Graph, order: Indices) -> None: ...
+    def permutation(self) -> Indices: ...

@@ -1,0 +1,9 @@
+from qnipm._kernels import Vector
+from qnipm._kernels import Indices
+
+class UndoStack:
+    count: int
+    kept_rows: Indices
+    kept_columns: Indices
+    def undo(self, x: Vector, y: Vector, z: Vector, ray: bool = False) -> tuple[Vector, Vector, Vector]: ...
+    def forward(self, x: Vector, y: Vector) -> tuple[Vector, Vector]: ...

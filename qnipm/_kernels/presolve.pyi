@@ -1,0 +1,3 @@
+from qnipm._kernels.editable import Editable
+
+def apply_rules(problem: Editable) -> None: ...

@@ -1,0 +1,43 @@
+"""The short-step path-following method of the complexity proof in Gondzio's survey (2012, section 3)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qnipm.ipm.iterate import Iterate
+from qnipm.jacobian.base import InverseJacobian, Step
+from qnipm.jacobian.schedule import Style
+
+THETA = 0.1  # the radius of the neighbourhood |SZe - mu e| <= THETA mu
+BETA = 0.1  # each step aims at (1 - BETA / sqrt(pairs)) mu
+CENTRING_SHARE = 0.9  # of the way to the boundary
+# Without a strict interior there is no feasible centre, so each centring step gives way this much.
+YIELD = 0.9
+
+
+class ShortStep:
+    def __init__(self, iterate: Iterate) -> None:
+        self._iterate = iterate
+        self._direction, self._feasible = np.empty(iterate.space.size), False
+
+    def distance(self) -> float:
+        """From the central path, in the 2-norm, over mu."""
+        iterate = self._iterate
+        products = -iterate.residual[iterate.space.size - iterate.space.k :]
+        return math.sqrt(((products - iterate.mu) ** 2).sum()) / iterate.mu if iterate.mu else 0.0
+
+    def find(self, jacobian: InverseJacobian, style: Style) -> None:
+        iterate, k = self._iterate, self._iterate.space.k
+        self._following = self._feasible and self.distance() <= THETA
+        sigma = 1 - BETA / math.sqrt(k or 1) if self._following else 1.0 if self._feasible else YIELD
+        rhs = iterate.residual.copy()
+        rhs[len(rhs) - k :] += sigma * iterate.mu
+        jacobian.apply(rhs, self._direction)
+
+    def step(self, kind: str, style: Style) -> Step:
+        share = 0.9999 if self._following else CENTRING_SHARE
+        length = min(self._iterate.stepper.damped_lengths(self._direction, share, share, 0.0))
+        self._feasible |= length == 1
+        return self._iterate.advance(kind, self._direction, length, length)

@@ -1,0 +1,59 @@
+"""Starting from the solution of a nearby problem."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qnipm._kernels import Vector
+from qnipm._kernels.start import centre_pairs, set_pairs
+from qnipm.ipm.directions import PredictorCorrector
+from qnipm.ipm.iterate import Iterate
+from qnipm.jacobian.base import Step
+from qnipm.jacobian.newton import Newton
+from qnipm.jacobian.schedule import NEWTON
+
+ROOM = 1.0  # mu, in units of the residuals' relative size times a typical slack and multiplier
+POWER = 1.5
+LEAST_CHANGE = 1e-6
+LONG_ENOUGH = 0.9  # a step on the old factor that is shorter shows that the active set has changed
+
+
+def step_on_old_factor(iterate: Iterate, old: Newton, tol: float) -> Step | None:
+    """One step from the point of the last factorization, where the Jacobian does not depend on costs or limits."""
+    iterate.point[:] = old.point
+    iterate.evaluate()
+    iterate.set_accuracy(old.kkt, tol, NEWTON.accuracy)
+    directions = PredictorCorrector(iterate)
+    directions.find(old, NEWTON)
+    if old.kkt.error > 1 or min(directions.lengths()) < LONG_ENOUGH:
+        return None
+    return directions.step("quasi-newton", NEWTON)
+
+
+def warm_start(iterate: Iterate, x: Vector, y: Vector) -> None:
+    """From (x, y) of the standard form, moved as far inside as their distance from a solution calls for."""
+    form, space, point = iterate.form, iterate.space, iterate.point
+    n, head, k = space.n, space.n + space.m, space.k
+    point[:n], point[n:head] = x, y
+    if k:
+        product = np.empty(n)
+        iterate.objective.evaluate(point)
+        form.A.multiply_transposed(y, product)
+        set_pairs(space, form.bound, iterate.objective.gradient, product, point)
+        pairs = point[head:].reshape(2, k)
+        np.maximum(pairs, 0, out=pairs)
+        iterate.evaluate()
+        found = iterate.measures
+        slack = (found.x_sum + 1e-3) / n
+        multiplier = (np.abs(iterate.objective.gradient).sum() + pairs[1].sum() + 1e-3) / n
+        residual = np.abs(iterate.residual[: head + k])
+        change = max(residual[:n].max() / multiplier, residual[n:].max() / slack, LEAST_CHANGE)
+        mu = max(ROOM * min(change, 1.0) ** POWER * slack * multiplier, MU * iterate.mu)
+        centre_pairs(space, point, mu, slack / multiplier)
+        iterate.begin()
+        iterate.reach, iterate.dual_reach = slack, multiplier
+    else:
+        iterate.begin()
+
+
+MU = 1.0

@@ -1,0 +1,134 @@
+"""The KKT system by conjugate gradients, with a partial Cholesky preconditioner (Gondzio 2012, section 6)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qnipm._kernels import Vector
+from qnipm._kernels.gradients import Map, NormalMap, PartialCholesky, conjugate_gradients, normal_diagonal
+from qnipm._kernels.reduced import column_costs
+from qnipm._kernels.sparse import Sparse
+from qnipm.kkt.base import Cost
+from qnipm.kkt.partition import COUPLED
+from qnipm.operators import Matrix
+from qnipm.run import Run
+
+MAX_STEPS = 2000
+STEP_ENTRY_COST, STEP_ROW_COST = 50, 100  # of a step, for each entry of A and Q, and for each row and column
+TYPICAL_STEPS = 50
+COMPLETE_UP_TO = 500  # rows for which a complete factor costs less than the steps it saves
+SMALLEST_PIVOT = 1e-12  # of its diagonal entry
+
+
+def step_cost(A: Matrix, Q: Matrix) -> float:
+    return STEP_ENTRY_COST * (A.nnz + Q.nnz) + STEP_ROW_COST * (A.rows + A.columns + 1)
+
+
+def is_diagonal(Q: Matrix) -> bool:
+    return isinstance(Q, Sparse) and not (Q.nnz and (column_costs(Q, Q) == COUPLED).any())
+
+
+def partial_cholesky(matrix: Map, diagonal: Vector, rank: int, run: Run) -> PartialCholesky:
+    """By complete pivoting. Each column comes from one product, so the matrix is never formed."""
+    size = len(diagonal)
+    columns, pivots, left, unit = np.zeros((min(rank, size), size)), [], diagonal.copy(), np.zeros(size)
+    for k, column in enumerate(columns):
+        run.poll()
+        i = int(np.argmax(np.where(left > SMALLEST_PIVOT * diagonal, left, 0)))
+        unit[i] = 1
+        matrix(unit, column)
+        unit[i] = 0
+        column -= np.einsum("k,ki->i", columns[:k, i], columns[:k])
+        if i in pivots or not column[i] > SMALLEST_PIVOT * diagonal[i]:
+            break
+        column[pivots] = 0
+        column /= np.sqrt(column[i])
+        left -= column**2
+        left[i] = 0
+        pivots.append(i)
+    inverse = 1 / np.maximum(left, (1e-8 if len(columns) == size else 1e-2) * diagonal)
+    inverse[pivots] = 0
+    return PartialCholesky(columns, np.array(pivots, np.intc), inverse)
+
+
+class MatrixFreeSolver:
+    """On the normal equations if Q is diagonal, and otherwise on the augmented system, under preconditioner (35)."""
+
+    error = 0.0  # a solve that runs out of steps is an inexact Newton step, and the next iteration goes on from it
+    iterative = True
+
+    def __init__(self, A: Matrix, Q: Matrix, run: Run, rank: int | None = None) -> None:
+        self._run, self._n, self._m = run, A.columns, A.rows
+        self._rank = min(A.rows, rank if rank is not None else A.rows if A.rows <= COMPLETE_UP_TO else 0)
+        self._weights = np.full(A.rows + A.columns, 1e10)
+        self._column, self._row = np.empty(A.columns), np.empty(A.rows)
+        self.cost = Cost(step_cost(A, Q) * (1 + self._rank), step_cost(A, Q) * TYPICAL_STEPS)
+        self.description = f"conjugate gradients, matrix-free, with a preconditioner of rank {self._rank}"
+        self.limit, self.steps, self.converged = MAX_STEPS, 0, True
+        self.load(A, Q)
+
+    def load(self, A: Matrix, Q: Matrix) -> None:
+        self._A, self._Q, self._separable, self._curvature = A, Q, is_diagonal(Q), np.maximum(Q.diagonal(), 0)
+
+    def require(self, weights: Vector, dual: float, primal: float) -> None:
+        n = self._n
+        self._weights[:n], self._weights[n:] = weights[:n] / dual, weights[n:] / primal
+
+    def factor(self, diagonal: Vector) -> None:
+        A, n, sizes = self._A, self._n, np.empty(self._m)
+        self._diagonal, self._theta, self._shift = diagonal, 1 / (diagonal[:n] + self._curvature), diagonal[n:]
+        if isinstance(A, Sparse):
+            normal_diagonal(A, self._theta, sizes)
+            self._normal: Map = NormalMap(A, self._theta, self._shift)
+        else:
+            A.normal_diagonal(self._theta, sizes)
+            self._normal = Map(self._m, _OperatorNormal(A, self._theta, self._shift))
+        self._preconditioner = partial_cholesky(self._normal, sizes + self._shift, self._rank, self._run)
+        self.steps = 0
+
+    def solve(self, rhs: Vector, out: Vector) -> None:
+        n, size, poll = self._n, self._n + self._m, self._run.poll
+        if self._separable:
+            residual, dy = self._reduce(rhs), out[n:size]
+            steps, self.converged = conjugate_gradients(
+                self._normal, self._preconditioner, residual, self._weights[n:], dy, self.limit, poll
+            )
+            self._expand(rhs, out)
+        else:
+            matrix, preconditioner = Map(size, self._augmented), Map(size, self._precondition_augmented)
+            steps, self.converged = conjugate_gradients(
+                matrix, preconditioner, rhs[:size].copy(), self._weights, out, self.limit, poll
+            )
+        self.steps += steps
+
+    def _reduce(self, rhs: Vector) -> Vector:
+        self._A.multiply(self._theta * rhs[: self._n], self._row)
+        self._row += rhs[self._n : self._n + self._m]
+        return self._row
+
+    def _expand(self, rhs: Vector, out: Vector) -> None:
+        self._A.multiply_transposed(out[self._n :], self._column)
+        out[: self._n] = self._theta * (self._column - rhs[: self._n])
+
+    def _precondition_augmented(self, rhs: Vector, out: Vector) -> None:
+        self._preconditioner(self._reduce(rhs), out[self._n :])
+        self._expand(rhs, out)
+
+    def _augmented(self, v: Vector, out: Vector) -> None:
+        n = self._n
+        self._A.multiply_transposed(v[n:], out)
+        self._Q.multiply_transposed(v, self._column)
+        out[:n] -= self._column + self._diagonal[:n] * v[:n]
+        self._A.multiply(v, out[n:])
+        out[n:] += self._shift * v[n:]
+
+
+class _OperatorNormal:
+    def __init__(self, A: Matrix, theta: Vector, shift: Vector) -> None:
+        self._A, self._theta, self._shift, self._inner = A, theta, shift, np.empty(A.columns)
+
+    def __call__(self, v: Vector, out: Vector) -> None:
+        self._A.multiply_transposed(v, self._inner)
+        self._inner *= self._theta
+        self._A.multiply(self._inner, out)
+        out += self._shift * v

@@ -1,0 +1,133 @@
+"""Ordering, symbolic analysis and both factorizations against dense algebra."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import random_sparse
+from numpy.testing import assert_allclose, assert_array_equal
+
+from qnipm import arrays
+from qnipm._kernels.graph import Graph, Tree
+from qnipm.factor import cholmod, ordering
+from qnipm.factor.ldl import LDLFactorization
+from qnipm.factor.pruned import without_dependent_rows
+from qnipm.run import Run
+
+needs_cholmod = pytest.mark.skipif(not cholmod.is_installed(), reason="scikit-sparse is not installed")
+
+
+def grid(side):
+    line = sp.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    return sp.kronsum(line, line)
+
+
+def saddle(rows, columns, density):
+    rng = np.random.default_rng(rows)
+    A = random_sparse(rng, rows, columns, density)
+    return np.block([[-np.diag(rng.uniform(1, 2, columns)), A.T], [A, np.diag(rng.uniform(1, 2, rows))]])
+
+
+MATRICES = {
+    "one": np.array([[2.0]]),
+    "diagonal": np.diag([1.0, -2, 3]),
+    "very sparse": saddle(60, 90, 0.02),
+    "grid": grid(22).toarray(),
+    "filled": saddle(350, 450, 0.03),
+    "tall dense": saddle(700, 40, 1.0),
+    "nearly dense leaves": saddle(300, 50, 0.7),
+    "forest": sp.block_diag([grid(7), grid(12), saddle(20, 20, 0.5)]).toarray(),
+}
+
+
+def analysed(M):
+    lower = arrays.matrix(sp.tril(M, format="csc"), "M")
+    return lower, ordering.greedy_tree(lower, Run())
+
+
+def solved(factorization, lower, M, rhs, single=False):
+    factorization.factorize(lower.data, M.diagonal().copy(), single)
+    out = np.empty(len(rhs))
+    factorization.solve(rhs, out)
+    return out
+
+
+@pytest.mark.parametrize("name", MATRICES)
+@pytest.mark.parametrize("kind", ["double", "single", "shuffled", pytest.param("cholmod", marks=needs_cholmod)])
+def test_factorizations_solve_like_lapack(name, kind):
+    M, rng = MATRICES[name], np.random.default_rng(0)
+    (lower, tree), rhs = analysed(M), rng.standard_normal(len(M))
+    if kind == "shuffled":
+        tree = Tree(tree.graph, rng.permutation(len(M)).astype(np.intc))
+    if kind == "cholmod":
+        factorization = cholmod.CholmodFactorization(lower, tree, M.diagonal().min() > 0, Run())
+    else:
+        factorization = LDLFactorization(lower, tree, Run())
+    for _ in range(2):
+        found = solved(factorization, lower, M, rhs, kind == "single")
+        assert_allclose(found, np.linalg.solve(M, rhs), atol=1e-3 if kind == "single" else 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_column_counts_equal_those_of_symbolic_elimination(seed):
+    M = saddle(20 + seed, 25, 0.02 * seed)
+    _, tree = analysed(M)
+    order = tree.permutation()
+    filled = M[np.ix_(order, order)] != 0
+    for j in range(len(M)):
+        filled[j:, j:] |= np.outer(filled[j:, j], filled[j:, j])
+    counts = np.tril(filled).sum(axis=0)
+    assert (tree.entries, tree.flops) == (counts.sum(), counts @ counts)
+
+
+def test_orderings_keep_the_fill_low():
+    star = np.eye(2000)
+    star[0] = star[:, 0] = 1
+    assert analysed(star)[1].entries == 2 * 2000 - 1
+    lower, tree = analysed(grid(60))
+    natural = Tree(Graph(lower), np.arange(3600, dtype=np.intc))
+    assert tree.flops < natural.flops / 4
+    if (order := ordering.nested_dissection(tree.graph)) is not None:
+        assert Tree(tree.graph, order).flops < natural.flops / 4
+
+
+def test_threads_give_the_same_bits():
+    M, found = MATRICES["filled"], []
+    lower, tree = analysed(M)
+    for threads in (1, 2, 3):
+        run = Run()
+        run.threads = threads
+        found.append(solved(LDLFactorization(lower, tree, run), lower, M, np.ones(len(M))))
+    assert_array_equal(found[0], found[1])
+    assert_array_equal(found[0], found[2])
+
+
+def test_a_zero_pivot_is_repaired():
+    M = np.array([[1.0, 1, 0], [1, 1, 0], [0, 0, 2]])
+    factorization = LDLFactorization(*analysed(M), Run())
+    assert_allclose(M @ solved(factorization, analysed(M)[0], M, np.array([3.0, 3, 4])), [3, 3, 4])
+    assert factorization.repairs == 1
+
+
+def test_dependent_rows_are_left_out_and_still_satisfied():
+    rng = np.random.default_rng(1)
+    A = rng.standard_normal((40, 200))
+    A = np.r_[A, A[:20] + A[20:]]
+    M, rhs = A @ A.T + 1e-10 * np.eye(60), A @ rng.standard_normal(200)
+    lower, tree = analysed(M)
+    first = LDLFactorization(lower, tree, Run())
+    solved(first, lower, M, rhs)
+    found = solved(without_dependent_rows(first, lower, Run()), lower, M, rhs)
+    assert np.count_nonzero(abs(found) < 1e-20) == 20
+    assert_allclose(M @ found, rhs, atol=1e-7)
+
+
+def test_an_exception_in_the_poll_ends_all_threads():
+    class Stopping(Run):
+        def poll(self):
+            raise KeyboardInterrupt
+
+    M = saddle(1500, 1500, 0.02)
+    lower, tree = analysed(M)
+    factorization = LDLFactorization(lower, tree, Stopping())
+    with pytest.raises(KeyboardInterrupt):
+        solved(factorization, lower, M, np.ones(3000))

@@ -1,0 +1,37 @@
+"""A quick choice of public problems against their published optima. Needs QNIPM_DATA."""
+
+import pytest
+from helpers import assert_certified, assert_solved
+
+import qnipm
+
+PUBLISHED = {
+    "netlib/afiro.mps.gz": -4.6475314286e02,
+    "netlib/25fv47.mps.gz": 5.5018458883e03,
+    "netlib/forplan.mps.gz": -6.6421896127e02,
+    "netlib/cycle.mps.gz": -5.2263930249e00,
+    "netlib/greenbea.mps.gz": -7.2555248130e07,
+    "netlib/pilot.ja.mps.gz": -6.1131364656e03,
+    "netlib/qap8.mps.gz": 2.0350000000e02,
+    "kennington/ken-07.mps.gz": -6.7952044338e08,
+    "maros_meszaros/qafiro.qps.gz": -1.5907818e00,
+    "maros_meszaros/cvxqp1_m.qps.gz": 1.0875116e06,
+    "maros_meszaros/dpklo1.qps.gz": 3.7009622e-01,
+    "maros_meszaros/liswet7.qps.gz": 4.9884089e02,
+    "maros_meszaros/values.qps.gz": -1.3966211e00,
+}
+
+
+@pytest.mark.parametrize("method", ["auto", "quasi-newton"])
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_published_optimum(public_data, name, method):
+    problem = qnipm.read(public_data / name)
+    result = qnipm.solve(problem, method=method)
+    assert_solved(problem, result, PUBLISHED[name])
+    assert method == "auto" or name.endswith("dpklo1.qps.gz") or result.factorizations < result.iterations
+
+
+@pytest.mark.parametrize("name", ["galenet", "gosh", "klein2", "qual", "refinery"])
+def test_infeasible_problem_is_certified(public_data, name):
+    problem = qnipm.read(public_data / "netlib_infeasible" / f"{name}.mps.gz")
+    assert_certified(problem, qnipm.solve(problem))
