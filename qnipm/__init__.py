@@ -10,6 +10,9 @@ except ModuleNotFoundError as error:
         "Start Python in another folder, or install the checkout in editable mode with `make install`."
     ) from error
 
+from qnipm.interfaces.linprog import linprog
+from qnipm.interfaces.pdco import pdco
+from qnipm.interfaces.qp import solve_qp
 from qnipm.io import read, write
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
@@ -17,4 +20,4 @@ from qnipm.solver import Solver, solve, solve_many
 from qnipm.verify import check
 
 __version__ = "0.1.0"
-__all__ = ["Problem", "Result", "Solver", "Status", "check", "read", "solve", "solve_many", "write"]
+__all__ = ["Problem", "Result", "Solver", "Status", "check", "linprog", "pdco", "read", "solve", "solve_many", "solve_qp", "write"]

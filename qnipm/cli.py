@@ -9,9 +9,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
+from importlib.util import find_spec
 from pathlib import Path
 
 from qnipm import __version__
+from qnipm.describe import describe
 from qnipm.io import read, write
 from qnipm.io.solution import require_solution_format, summary, write_solution
 from qnipm.result import Result, Status
@@ -51,6 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("file", type=Path, help=about_file)
     solve.add_argument("--json", action="store_true", help="print the result as one JSON object")
     solve.add_argument("--solution", type=Path, metavar="FILE", help="write values and multipliers to a .csv or .json")
+    solve.add_argument("--plot", type=Path, metavar="FILE", help="draw the history to a .png, .svg or .pdf")
     for name, text in FLAGS.items():
         flag = "--" + name.replace("_", "-")
         if name in CHOICES:
@@ -59,6 +62,10 @@ def _parser() -> argparse.ArgumentParser:
             solve.add_argument(flag, action=argparse.BooleanOptionalAction, help=text)
         else:
             solve.add_argument(flag, type=int if name in INTEGER_RANGES else float, metavar="N", help=text)
+
+    info = commands.add_parser("info", help="print sizes, coefficient ranges and the predicted cost")
+    info.set_defaults(command=_info)
+    info.add_argument("file", type=Path, help=about_file)
 
     convert = commands.add_parser("convert", help="write a problem in another format")
     convert.set_defaults(command=_convert)
@@ -81,6 +88,12 @@ def _solve(arguments: argparse.Namespace) -> int:
     if arguments.solution:
         require_solution_format(arguments.solution)
         _require_writable(arguments.solution, arguments.file)
+    if arguments.plot:
+        _require_writable(arguments.plot, arguments.file)
+        if arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise ValueError(f"a plot must end in .png, .svg or .pdf: {arguments.plot}")
+        if find_spec("matplotlib") is None:
+            raise ValueError("--plot needs matplotlib: install the extra qnipm[plot]")
     problem = read(arguments.file)
     solver = Solver(problem, **settings)
     try:
@@ -92,6 +105,10 @@ def _solve(arguments: argparse.Namespace) -> int:
         result = solver._interrupted
     if arguments.solution:
         write_solution(problem, result, arguments.solution)
+    if arguments.plot:
+        from matplotlib.figure import Figure
+
+        result.plot(Figure(figsize=(7, 4), layout="constrained").subplots()).figure.savefig(arguments.plot, dpi=120)
     print(json.dumps(summary(result), allow_nan=False) if arguments.json else _table(result), flush=True)
     return OPTIMAL if result.status == Status.optimal else OTHER_VERDICT
 
@@ -102,6 +119,12 @@ def _table(result: Result) -> str:
         f"iterations      {result.iterations}\nfactorizations  {result.factorizations}\n"
         f"seconds         {result.seconds:.3f}"
     )
+
+
+def _info(arguments: argparse.Namespace) -> int:
+    for label, text in describe(read(arguments.file)):
+        print(f"{label:17}{text}")
+    return OPTIMAL
 
 
 def _convert(arguments: argparse.Namespace) -> int:

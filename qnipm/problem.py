@@ -173,12 +173,26 @@ class Problem:
     def column_names(self) -> list[str] | None:
         return self._column_names
 
+    def row(self, name: str) -> int:
+        """The index of the row with this name, in A, row_lower, row_upper and a result's y."""
+        return _index(self._row_names, name, "row")
+
+    def column(self, name: str) -> int:
+        """The index of the variable with this name, in c, lower, upper and a result's x and z."""
+        return _index(self._column_names, name, "variable")
+
     def __repr__(self) -> str:
         A, Q = self._given.A, self._given.Q
         title = f" {self._name!r}" if self._name else ""
         kind = f"{'maximize' if self._maximize else 'minimize'} {'QP' if Q.nnz else 'LP'}"
         entries = f"{A.nnz} entries" if isinstance(A, Sparse) else "an operator"
         return f"<Problem{title}: {kind}, {A.rows} rows, {A.columns} columns, {entries}>"
+
+
+def _index(names: list[str] | None, name: str, kind: str) -> int:
+    if name not in (names := names or []):
+        raise KeyError(f"there is no {kind} named {name!r}")
+    return names.index(name)
 
 
 def _read_only(array: Any) -> Any:

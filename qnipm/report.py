@@ -49,6 +49,7 @@ def report(
     return Result(
         status, message or "", best.x, y, z, objective, primal, dual, gap,
         len(history), run.factorizations, run.backsolves, run.seconds, history, certificate,
+        problem.row_names, problem.column_names,
     )  # fmt: skip
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from qnipm._kernels import Vector
+from qnipm.plot import plot_history
 
 
 class Status(StrEnum):
@@ -43,6 +45,12 @@ class Iteration:
         return getattr(self, name)
 
 
+def _by_name(names: list[str] | None, values: Vector, argument: str) -> dict[str, float]:
+    if names is None:
+        raise ValueError(f"the problem was given no {argument}")
+    return dict(zip(names, values.tolist(), strict=True))
+
+
 @dataclass(eq=False, repr=False)
 class Result:
     """The verdict and the best point, for the problem as it was given. Qx + c = A'y + z at an optimum."""
@@ -62,6 +70,35 @@ class Result:
     seconds: float
     history: list[Iteration]
     certificate: Vector | None
+    row_names: list[str] | None = None
+    column_names: list[str] | None = None
+
+    def __getitem__(self, name: str) -> float:
+        """The value of the variable with this name."""
+        if name not in self._column_index:
+            raise KeyError(f"there is no variable named {name!r}")
+        return float(self.x[self._column_index[name]])
+
+    @cached_property
+    def _column_index(self) -> dict[str, int]:
+        return {name: j for j, name in enumerate(self.column_names or ())}
+
+    def values(self) -> dict[str, float]:
+        """x by the columns' names."""
+        return _by_name(self.column_names, self.x, "column_names")
+
+    def multipliers(self) -> dict[str, float]:
+        """y by the rows' names."""
+        return _by_name(self.row_names, self.y, "row_names")
+
+    def reduced_costs(self) -> dict[str, float]:
+        """z by the columns' names."""
+        return _by_name(self.column_names, self.z, "column_names")
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the residuals and the gap of each iteration, with the factorizations marked. Returns the axes."""
+        title = f"{self.status}: {self.iterations} iterations, {self.factorizations} factorizations"
+        return plot_history(self.history, title, axes)
 
     def __repr__(self) -> str:
         return (

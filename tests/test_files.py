@@ -99,7 +99,7 @@ def test_fixed_format_with_spaces_in_names(read):
 @pytest.mark.parametrize(
     ("kind", "old", "new", "message"),
     [
-        ("mps", "ENDATA\n", "", "line 36: .*truncated"),
+        ("mps", "ENDATA\n", "", "line 35: .*truncated"),
         ("mps", "3.5", "3,5", "line 12: .*decimal comma"),
         ("mps", "3.5", "nan", "line 12: .*NaN"),
         ("mps", "3.5", "1e999", "line 12: .*infinite"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from functools import cache
 from importlib.util import find_spec
 
@@ -21,6 +22,8 @@ DISSECTION_COST = 500  # of nested dissection, for each edge and level
 DISSECTION_NODE_EDGES = 6  # a node costs it as much as this many edges
 # Nested dissection may save this many iterations' worth of linear algebra.
 DISSECTION_GAIN = 3.0
+
+_metis_lock = threading.Lock()  # METIS draws on one random generator for the whole process
 
 
 def iteration_cost(tree: Tree) -> float:
@@ -43,7 +46,8 @@ def improved(tree: Tree, run: Run) -> Tree:
     if hopeless or DISSECTION_GAIN * tree.flops < effort:
         return tree
     run.poll()
-    order = nested_dissection(graph)
+    with _metis_lock:
+        order = nested_dissection(graph)
     return tree if order is None else min(tree, Tree(graph, order), key=iteration_cost)
 
 

@@ -1,6 +1,6 @@
 """Leaving dependent rows out of a definite factorization.
 
-They show in a first, well-conditioned factorization as pivots that are only rounding. They also
+They show in a first factorization, in double precision, as pivots that are only rounding. They also
 come late in the order, where the factor is dense, so a few of them can be half of the work. The
 solution is zero on them; whether that satisfies them is for the caller's residual to show.
 """
@@ -16,8 +16,8 @@ from qnipm._kernels import Vector
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.run import Run
 
-DEPENDENT = 3e-4  # share of its natural size under which a pivot counts as zero
-CLEARANCE = 10  # by which the smallest other pivot must exceed that
+DEPENDENT = 1e-9  # share of its natural size under which a pivot counts as zero
+CLEARANCE = 100  # by which the smallest other pivot must exceed that
 WORTHWHILE = 0.9  # share of the flops that may remain
 IGNORED = 1e30  # a pivot that makes its unknown zero
 

@@ -41,3 +41,18 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
         set_pairs(space, form.bound, objective.gradient, work, point)
         shift_inside(space, form, objective.gradient, point)
     iterate.begin()
+
+
+def interior_start(iterate: Iterate) -> None:
+    """A point strictly inside the bounds, for an objective that is defined only there."""
+    space, point, bound = iterate.space, iterate.point, iterate.form.bound
+    n, head, k, lows = space.n, space.n + space.m, space.k, space.lower_count
+    lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
+    lower[space.owners[:lows]], upper[space.owners[lows:]] = bound[:lows], -bound[lows:]
+    nearest = np.clip(0, lower, upper)
+    margin = np.minimum(1 + 1e-3 * np.abs(nearest), (upper - lower) / 2)
+    point[:n], point[n:head] = np.clip(0, lower + margin, upper - margin), 0
+    s = point[head : head + k] = np.where(np.arange(k) < lows, 1, -1) * point[space.owners] - bound
+    iterate.objective.evaluate(point)
+    point[head + k :] = (1 + np.abs(iterate.objective.gradient).sum() / max(n, 1)) * np.minimum(1, margin[space.owners] / s)
+    iterate.begin()

@@ -12,9 +12,8 @@ from qnipm.jacobian.base import Step
 from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import NEWTON
 
-ROOM = 1.0  # mu, in units of the residuals' relative size times a typical slack and multiplier
-POWER = 1.5
-LEAST_CHANGE = 1e-6
+ROOM = 0.01  # mu, in units of the residuals' relative size times a typical slack and multiplier
+LEAST_CHANGE = 1e-7
 LONG_ENOUGH = 0.9  # a step on the old factor that is shorter shows that the active set has changed
 
 
@@ -48,12 +47,9 @@ def warm_start(iterate: Iterate, x: Vector, y: Vector) -> None:
         multiplier = (np.abs(iterate.objective.gradient).sum() + pairs[1].sum() + 1e-3) / n
         residual = np.abs(iterate.residual[: head + k])
         change = max(residual[:n].max() / multiplier, residual[n:].max() / slack, LEAST_CHANGE)
-        mu = max(ROOM * min(change, 1.0) ** POWER * slack * multiplier, MU * iterate.mu)
+        mu = max(ROOM * min(change, 1.0) * slack * multiplier, iterate.mu)
         centre_pairs(space, point, mu, slack / multiplier)
         iterate.begin()
         iterate.reach, iterate.dual_reach = slack, multiplier
     else:
         iterate.begin()
-
-
-MU = 1.0

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from qnipm import memory
 from qnipm._kernels.sparse import Sparse
 from qnipm.kkt.base import KKTSolver
-from qnipm.kkt.direct import DirectSolver
+from qnipm.kkt.direct import DirectSolver, predicted_cost
 from qnipm.kkt.least_squares import LeastSquaresSolver
 from qnipm.kkt.matrix_free import MatrixFreeSolver, is_diagonal, step_cost
 from qnipm.kkt.partition import choose_plan
@@ -15,10 +17,15 @@ from qnipm.run import Run
 from qnipm.settings import Settings
 
 STAGED_FROM = 600  # steps of conjugate gradients that a factorization must cost for them to be tried first
-BUDGET = 0.4  # the share of that cost which is left in single precision and on all cores
+BUDGET = 1.0  # the share of that cost which one iteration may spend on them
+LARGE = 200_000  # entries of A from which a well-conditioned problem is not analysed until it has to be
+ANALYSIS_STEPS = 500  # of conjugate gradients, which cost about as much as that analysis
 
 
-def choose_kkt(A: Matrix, Q: Matrix, settings: Settings, run: Run, safety: float = 1.0) -> KKTSolver:
+def choose_kkt(
+    A: Matrix, Q: Matrix, settings: Settings, run: Run, safety: float = 1.0, well_conditioned: bool = False
+) -> KKTSolver:
+    """`well_conditioned` says that conjugate gradients may well last to the end, as under a strictly convex objective."""
     choice = settings.linear_solver
     rank = settings.rank if settings.method != "modified-newton" else None
     if choice == "lsmr":
@@ -29,13 +36,18 @@ def choose_kkt(A: Matrix, Q: Matrix, settings: Settings, run: Run, safety: float
         return MatrixFreeSolver(A, Q, run, rank)
     if choice == "matrix-free":
         return MatrixFreeSolver(A, Q, run, rank)
+    may_stage = choice == "auto" and safety == 1 and settings.method != "short-step" and is_diagonal(Q)
+    if well_conditioned and may_stage and A.nnz > LARGE:
+        early = MatrixFreeSolver(A, Q, run, 0)
+        return StagedSolver(early, lambda: choose_kkt(A, Q, settings, run), ANALYSIS_STEPS, early.cost, "a factor if need be")
     plan = choose_plan(A, Q, settings.system, run)
     if choice == "auto" and not memory.fits(9 * plan.tree.entries):
         iterative = MatrixFreeSolver(A, Q, run, rank)
         iterative.description += f", since a factor of {8e-9 * plan.tree.entries:.3g} GB would not fit"
         return iterative
-    direct = DirectSolver(A, Q, plan, run, choice == "cholmod", safety)
-    steps = direct.cost.factor / step_cost(A, Q)
-    if choice == "auto" and safety == 1 and steps > STAGED_FROM and is_diagonal(Q):
-        return StagedSolver(MatrixFreeSolver(A, Q, run, 0), direct, int(BUDGET * steps))
-    return direct
+    cost = predicted_cost(A, Q, plan)
+    steps = cost.factor / step_cost(A, Q)
+    if may_stage and steps > STAGED_FROM:
+        late = partial(DirectSolver, A, Q, plan, run, late=True)
+        return StagedSolver(MatrixFreeSolver(A, Q, run, 0), late, int(BUDGET * steps), cost, plan.description)
+    return DirectSolver(A, Q, plan, run, choice == "cholmod", safety)

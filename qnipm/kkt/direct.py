@@ -46,7 +46,9 @@ def predicted_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
 class DirectSolver:
     iterative = False
 
-    def __init__(self, A: Sparse, Q: Sparse, plan: Plan, run: Run, cholmod: bool = False, safety: float = 1.0) -> None:
+    def __init__(self, A: Sparse, Q: Sparse, plan: Plan, run: Run, cholmod: bool = False, safety: float = 1.0, late: bool = False) -> None:
+        """`late`: the well-conditioned iterations, for which single precision would do, are over."""
+        self.description = plan.description
         self._plan, self._reduction, self._run = plan, plan.reduction, run
         reduction, definite = plan.reduction, plan.reduction.kept_count == 0
         self._factorization: Factorization = (
@@ -58,15 +60,11 @@ class DirectSolver:
         self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, 1e10)
         self.cost = predicted_cost(A, Q, plan)
         self._costly = not cholmod and safety == 1 and self.cost.factor > SINGLE_FROM * self.cost.solve
-        self._single, self._may_prune = self._costly, self._costly and definite
+        # Dependent rows are found in double precision, so a definite system starts with that.
+        self._may_prune, self._may_be_single = self._costly and definite, self._costly and not late
+        self._single = self._may_be_single and not definite
         self._shift = safety * (SHIFT if definite and not self._costly else WIDE_SHIFT)
         self._trusted, self._repaired, self.error = False, False, 0.0
-
-    @property
-    def description(self) -> str:
-        kept, tree = self._reduction.kept_count, self._plan.tree
-        system = f"the augmented system with {kept:,} columns" if kept else "the normal equations"
-        return f"{system}: the factor has {tree.entries:,.0f} entries and takes {tree.flops:.1e} flops"
 
     def load(self, A: Matrix, Q: Matrix) -> None:
         assert isinstance(A, Sparse) and isinstance(Q, Sparse)
@@ -85,7 +83,7 @@ class DirectSolver:
         if self._may_prune and isinstance(self._factorization, LDLFactorization) and self._factorization.is_ready:
             self._may_prune = False
             pruned = without_dependent_rows(self._factorization, self._reduction.lower, self._run)
-            self._factorization = pruned or self._factorization
+            self._factorization, self._single = pruned or self._factorization, self._may_be_single
         self._diagonal = diagonal
         self._factorize()
 

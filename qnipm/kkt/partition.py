@@ -30,6 +30,15 @@ class Plan:
     tree: Tree
 
     @property
+    def system(self) -> str:
+        kept = self.reduction.kept_count
+        return f"the augmented system with {kept:,} columns" if kept else "the normal equations"
+
+    @property
+    def description(self) -> str:
+        return f"{self.system}: the factor has {self.tree.entries:,.0f} entries and takes {self.tree.flops:.1e} flops"
+
+    @property
     def cost(self) -> float:
         return ordering.iteration_cost(self.tree) + PRODUCT_COST * self.reduction.products
 

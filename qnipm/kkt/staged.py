@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from qnipm._kernels import Vector
 from qnipm.kkt.base import Cost, KKTSolver
 from qnipm.kkt.matrix_free import MatrixFreeSolver
@@ -11,15 +13,15 @@ GROWTH = 2.0  # of the steps, from one iteration to the next
 
 
 class StagedSolver:
-    def __init__(self, early: MatrixFreeSolver, late: KKTSolver, budget: int) -> None:
-        """`budget` is the number of steps for one iteration at which a factorization is cheaper."""
+    def __init__(
+        self, early: MatrixFreeSolver, late: Callable[[], KKTSolver], budget: int, cost: Cost, description: str
+    ) -> None:
+        """`late` is called once an iteration would take over `budget` steps. `cost` is what it is expected to have."""
         self._early, self._late, self._budget = early, late, budget
         self._active: KKTSolver = early
-        self.description = f"conjugate gradients at first, and then by {late.description}"
-
-    @property
-    def cost(self) -> Cost:
-        return self._late.cost
+        self.cost, self.description = cost, f"conjugate gradients at first, and then by {description}"
+        self._matrices: tuple[Matrix, Matrix] | None = None
+        self._accuracy: tuple[Vector, float, float] | None = None
 
     @property
     def error(self) -> float:
@@ -29,18 +31,24 @@ class StagedSolver:
     def iterative(self) -> bool:
         return self._active.iterative
 
+    def _switch(self) -> None:
+        self._active = self._late()
+        if self._matrices:
+            self._active.load(*self._matrices)
+        if self._accuracy:
+            self._active.require(*self._accuracy)
+
     def load(self, A: Matrix, Q: Matrix) -> None:
-        self._early.load(A, Q)
-        self._late.load(A, Q)
+        self._matrices = A, Q
+        self._active.load(A, Q)
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
-        self._late.require(weights, dual, primal)
-        if self._active is self._early:
-            self._early.require(weights, dual, primal)
+        self._accuracy = weights, dual, primal
+        self._active.require(weights, dual, primal)
 
     def factor(self, diagonal: Vector) -> None:
-        if GROWTH * self._early.steps > self._budget:
-            self._active = self._late
+        if self._active is self._early and GROWTH * self._early.steps > self._budget:
+            self._switch()
         self._diagonal = diagonal
         self._active.factor(diagonal)
 
@@ -50,6 +58,6 @@ class StagedSolver:
             self._early.solve(rhs, out)
             if self._early.converged:
                 return
-            self._active = self._late
-            self._late.factor(self._diagonal)
-        self._late.solve(rhs, out)
+            self._switch()
+            self._active.factor(self._diagonal)
+        self._active.solve(rhs, out)

@@ -32,11 +32,11 @@ def _shows_negative_curvature(Q: Matrix) -> bool:
     return bool(values[0] < -INDEFINITENESS * np.abs(values).max())
 
 
-def require_convex(Q: Matrix, maximize: bool, run: Run) -> None:
+def require_convex(Q: Matrix, maximize: bool, run: Run, name: str = "Q") -> None:
     if isinstance(Q, Sparse) and Q.is_diagonally_dominant():
         return
-    shape = "not convex: maximizing needs a negative" if maximize else "not convex: Q must be a positive"
-    complaint = f"the problem is {shape} semidefinite matrix{' Q' if maximize else ''}"
+    needed = f"to be maximized, {name} must be negative" if maximize else f"{name} must be positive"
+    complaint = f"the problem is not convex: {needed} semidefinite"
     if not isinstance(Q, Sparse):
         if _shows_negative_curvature(Q):
             raise ValueError(f"{complaint}, but it has an eigenvalue of the other sign")

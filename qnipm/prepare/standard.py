@@ -27,7 +27,7 @@ class StandardForm:
     row_scale: Vector
     column_scale: Vector
 
-    def __init__(self, model: Model, previous: StandardForm | None = None) -> None:
+    def __init__(self, model: Model, previous: StandardForm | None = None, scaled: bool = True) -> None:
         """If the matrices are those of `previous`, its scaled ones are shared."""
         self._model, self.slacks = model, slack_rows(model.row_lower, model.row_upper)
         m, n = model.A.rows, model.A.columns + len(self.slacks)
@@ -35,7 +35,7 @@ class StandardForm:
             self.row_scale, self.column_scale = previous.row_scale, previous.column_scale
             self.A, self.Q = previous.A, previous.Q
         else:
-            self._scale(model.A, model.Q, m, n)
+            self._scale(model.A, model.Q, m, n, scaled)
         vectors = scaled_vectors(model, self.row_scale, self.column_scale, self.slacks)
         self.c, self.b, self.unit, owners, self.bound, lower_count = vectors
         self.space = Space(n, m, owners, lower_count)
@@ -43,10 +43,10 @@ class StandardForm:
     def _serves(self, model: Model, slacks: Indices) -> bool:
         return _equal(model.A, self._model.A) and _equal(model.Q, self._model.Q) and np.array_equal(slacks, self.slacks)
 
-    def _scale(self, A: Matrix, Q: Matrix, m: int, n: int) -> None:
+    def _scale(self, A: Matrix, Q: Matrix, m: int, n: int, scaled: bool) -> None:
         """An operator cannot be scaled, so with one nothing is."""
         rows, columns = np.ones(m), np.ones(A.columns)
-        if isinstance(A, Sparse) and isinstance(Q, Sparse):
+        if scaled and isinstance(A, Sparse) and isinstance(Q, Sparse):
             rows, columns = equilibrate(A, SCALING_PASSES)
         self.row_scale, self.column_scale = rows, columns
         if isinstance(A, Sparse):

@@ -1,0 +1,100 @@
+"""qnipm as a CVXPY solver: `problem.solve(solver=QNIPM())`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cvxpy.settings as keys
+import numpy as np
+from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+
+from qnipm.interfaces.stacking import stacked
+from qnipm.problem import Problem
+from qnipm.result import Result, Status
+from qnipm.solver import Solver
+
+__all__ = ["QNIPM"]
+
+STATUSES = {
+    Status.optimal: keys.OPTIMAL,
+    Status.inaccurate: keys.OPTIMAL_INACCURATE,
+    Status.primal_infeasible: keys.INFEASIBLE,
+    Status.dual_infeasible: keys.UNBOUNDED,
+    Status.iteration_limit: keys.USER_LIMIT,
+    Status.time_limit: keys.USER_LIMIT,
+    Status.interrupted: keys.USER_LIMIT,
+    Status.numerical_error: keys.SOLVER_ERROR,
+}
+NOT_OURS = ("use_quad_obj",)
+
+
+class QNIPM(QpSolver):
+    """Settings go here or into `problem.solve`. CVXPY keeps the name `method` for itself, so that one goes here."""
+
+    BOUNDED_VARIABLES = True
+    MIP_CAPABLE = False
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__()
+        self._settings = settings
+
+    # CVXPY compiles a problem anew unless the solver equals the last one.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, QNIPM) and self._settings == other._settings
+
+    def __hash__(self) -> int:
+        return hash(self.name())
+
+    def name(self) -> str:
+        return "QNIPM"
+
+    def import_solver(self) -> None:
+        """There is nothing more to import."""
+
+    def cite(self, data: Any) -> str:
+        return "@misc{qnipm, title = {qnipm: an interior point solver with quasi-Newton steps}}"
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> Result:
+        options = {name: value for name, value in (solver_opts or {}).items() if name not in NOT_OURS}
+        settings = {"verbose": bool(verbose), **self._settings, **options}
+        rows = stacked(len(data[keys.Q]), F=data[keys.F], g=data[keys.G], A=data[keys.A], b=data[keys.B])
+        P = data[keys.P]
+        arguments = {
+            "c": data[keys.Q],
+            "Q": (P + P.T) / 2,
+            "A": rows.A,
+            "row_lower": rows.lower,
+            "row_upper": rows.upper,
+            "lower": data.get(keys.LOWER_BOUNDS),
+            "upper": data.get(keys.UPPER_BOUNDS),
+        }
+        cache = {} if solver_cache is None else solver_cache
+        solver: Solver
+        solver, kept_settings = cache.get(self.name(), (None, None))
+        if warm_start and kept_settings == settings:
+            solver.update(**arguments)
+        else:
+            solver = Solver(Problem(**arguments), **settings)
+            cache[self.name()] = solver, settings
+        return solver.solve()
+
+    def invert(self, solution: Result, inverse_data: Any) -> Solution:
+        status = STATUSES[solution.status]
+        attributes = {keys.SOLVE_TIME: solution.seconds, keys.NUM_ITERS: solution.iterations, keys.EXTRA_STATS: solution}
+        if status in keys.SOLUTION_PRESENT:
+            value, primal = solution.objective + inverse_data[keys.OFFSET], {inverse_data[self.VAR_ID]: solution.x}
+            return Solution(status, value, primal, self._duals(solution.y, inverse_data), attributes)
+        ray = solution.certificate if status == keys.INFEASIBLE else None
+        value = None if status == keys.SOLVER_ERROR else solution.objective
+        return Solution(status, value, {}, {} if ray is None else self._duals(ray, inverse_data), attributes)
+
+    def _duals(self, y: Any, inverse_data: Any) -> dict[int, Any]:
+        groups = np.split(-y, [inverse_data[self.DIMS].nonneg])
+        duals = {}
+        for values, kind in zip(groups, (self.NEQ_CONSTR, self.EQ_CONSTR), strict=True):
+            duals.update(utilities.get_dual_values(values, utilities.extract_dual_value, inverse_data[kind]))
+        return duals

@@ -1,0 +1,1 @@
+"""Other doors into the same solver. They only translate."""

@@ -1,0 +1,107 @@
+"""`linprog`, with SciPy's arguments and result."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from qnipm import arrays
+from qnipm._kernels import Vector
+from qnipm.interfaces.stacking import stacked
+from qnipm.problem import Problem
+from qnipm.result import Status
+from qnipm.settings import CHOICES, Settings
+from qnipm.solver import solve
+
+CODES = {
+    Status.optimal: 0,
+    Status.iteration_limit: 1,
+    Status.time_limit: 1,
+    Status.interrupted: 1,
+    Status.primal_infeasible: 2,
+    Status.dual_infeasible: 3,
+    Status.inaccurate: 4,
+    Status.numerical_error: 4,
+}
+SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
+RENAMED = {"maxiter": "max_iterations", "disp": "verbose"}
+TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance")
+
+
+def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
+    """As in SciPy, no bounds at all mean x >= 0, and None or NaN in a pair means no bound."""
+    if hasattr(bounds, "lb"):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    try:
+        pairs = np.array((0, None) if bounds is None or not len(bounds) else bounds, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"bounds must be a pair (min, max), or one for each variable: {error}") from None
+    if pairs.shape != (n, 2) and pairs.shape not in ((2,), (1, 2), (2, 1)):
+        raise ValueError(f"bounds must be one pair or {n} pairs, but its shape is {pairs.shape}")
+    lower, upper = np.broadcast_to(pairs.reshape(-1, 2), (n, 2)).T
+    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _settings(method: str, options: dict[str, Any]) -> dict[str, Any]:
+    from scipy.optimize import OptimizeWarning
+
+    if not isinstance(method, str) or method.lower() not in (*SCIPY_METHODS, *CHOICES["method"]):
+        raise ValueError(f"method must be one of SciPy's or of qnipm's, not {method!r}")
+    settings = {"method": method.lower()} if method.lower() in CHOICES["method"] else {}
+    given = {RENAMED.get(name, name): value for name, value in options.items()}
+    if tolerances := [value for name in TOLERANCES if (value := given.pop(name, None)) is not None]:
+        given.setdefault("tol", min(tolerances))
+    if unknown := sorted(given.keys() - Settings.__dataclass_fields__.keys()):
+        warnings.warn(f"qnipm ignores these options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+    return settings | {name: value for name, value in given.items() if name not in unknown}
+
+
+def linprog(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = (0, None),
+    method: str = "auto",
+    callback: Callable[..., object] | None = None,
+    options: dict[str, Any] | None = None,
+    x0: Any = None,
+    integrality: Any = None,
+) -> Any:
+    """minimize c'x subject to A_ub x <= b_ub, A_eq x = b_eq and bounds. Returns a scipy.optimize.OptimizeResult.
+
+    `options` also takes qnipm's settings. SciPy's method names mean "auto", and x0 is not used.
+    """
+    from scipy.optimize import OptimizeResult
+
+    if integrality is not None and np.any(integrality):
+        raise ValueError("integrality is not supported: qnipm solves continuous problems")
+    if callback is not None:
+        raise ValueError("SciPy's callback is not supported; options={'callback': ...} takes one of qnipm's")
+    c = arrays.vector(c, "c", None)
+    rows, (lower, upper) = stacked(len(c), A_ub=A_ub, b_ub=b_ub, A_eq=A_eq, b_eq=b_eq), _bounds(bounds, len(c))
+    result = solve(Problem(c, None, rows.A, rows.lower, rows.upper, lower, upper), **_settings(method, options or {}))
+    x, code, split = result.x, CODES[result.status], [rows.inequalities]
+    (slack, con), (y_ub, y_eq) = np.split(rows.upper - rows.A @ x, split), np.split(result.y, split)
+    values = {"x": x, "fun": result.objective, "slack": slack, "con": con}
+    parts = {
+        "ineqlin": (slack, y_ub),
+        "eqlin": (con, y_eq),
+        "lower": (x - lower, np.maximum(result.z, 0)),
+        "upper": (upper - x, np.minimum(result.z, 0)),
+    }
+    if code in (2, 3):
+        values, parts = dict.fromkeys(values), dict.fromkeys(parts, (None, None))
+    return OptimizeResult(
+        **values,
+        **{name: OptimizeResult(residual=residual, marginals=y) for name, (residual, y) in parts.items()},
+        success=code == 0,
+        status=code,
+        message=result.message,
+        nit=result.iterations,
+        crossover_nit=0,
+    )

@@ -1,0 +1,129 @@
+"""Saunders' PDCO: a smooth convex objective with regularized linear constraints."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qnipm import arrays
+from qnipm._kernels import Vector
+from qnipm._kernels.sparse import Sparse
+from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.judge import AnyOptimum
+from qnipm.ipm.loop import follow_path
+from qnipm.ipm.monitor import Monitor
+from qnipm.ipm.smooth import Function, GuardedDirections, Smooth
+from qnipm.ipm.start import interior_start
+from qnipm.ipm.termination import Termination
+from qnipm.jacobian.newton import Newton
+from qnipm.kkt.base import KKTSolver
+from qnipm.kkt.choice import choose_kkt
+from qnipm.kkt.varying import VaryingHessian
+from qnipm.operators import Matrix, Operator, is_operator
+from qnipm.parts import choose_parts
+from qnipm.prepare.convexity import require_convex
+from qnipm.prepare.standard import StandardForm
+from qnipm.problem import Model, Problem
+from qnipm.report import STOPPED
+from qnipm.result import Result, Status
+from qnipm.run import OutOfTime, Run
+from qnipm.settings import Settings
+from qnipm.solver import checked_settings, solve
+
+
+class _WithResiduals:
+    """The operator [A, diag(d2)]."""
+
+    def __init__(self, A: Operator, d2: Vector) -> None:
+        self._A, self._d2, self.shape = A, d2, (A.rows, A.columns + A.rows)
+
+    def matvec(self, v: Vector) -> Vector:
+        self._A.multiply(v, out := np.empty(self._A.rows))
+        return out + self._d2 * v[self._A.columns :]
+
+    def rmatvec(self, y: Vector) -> Vector:
+        self._A.multiply_transposed(y, out := np.empty(self._A.columns))
+        return np.append(out, self._d2 * y)
+
+    def normal_diagonal(self, theta: Vector) -> Vector:
+        self._A.normal_diagonal(theta[: self._A.columns], out := np.empty(self._A.rows))
+        return out + self._d2**2 * theta[self._A.columns :]
+
+
+def _weights(value: Any, name: str, size: int) -> Vector:
+    result = arrays.vector(value, name, size)
+    for i in np.flatnonzero(result < 0)[:1]:
+        raise ValueError(f"{name} must not be negative, but {name}[{i}] is {result[i]}")
+    return result
+
+
+def pdco(
+    objective: Any, A: Any, b: Any, lower: Any = None, upper: Any = None, d1: Any = 1e-4, d2: Any = 1e-4, **settings: Any
+) -> Result:
+    """minimize phi(x) + |D1 x|^2/2 + |r|^2/2  subject to  Ax + D2 r = b,  lower <= x <= upper.
+
+    `objective` is a vector of costs, or a function that returns phi's value, gradient and Hessian (a vector
+    for a diagonal one) and is only called strictly inside the bounds. In the result, r = D2 y.
+    """
+    matrix = Operator(A, "A") if is_operator(A) else arrays.matrix(A, "A")
+    m, n = matrix.rows, matrix.columns
+    b, d1, d2 = arrays.vector(b, "b", m), _weights(d1, "d1", n), _weights(d2, "d2", m)
+    lower, upper = arrays.vector(lower, "lower", n, -np.inf), arrays.vector(upper, "upper", n, np.inf)
+    if isinstance(matrix, Sparse):
+        wide = sp.hstack([arrays.to_scipy(matrix), sp.diags_array(d2, shape=(m, m), format="csc")], format="csc")
+    else:
+        wide = _WithResiduals(matrix, d2)
+    weights, unbounded = np.append(d1**2, np.ones(m)), np.full(m, np.inf)
+    c = np.zeros(n) if callable(objective) else arrays.vector(objective, "objective", n)
+    Q = None if callable(objective) else sp.diags_array(weights, format="csc")
+    problem = Problem(np.append(c, np.zeros(m)), Q, wide, b, b, np.append(lower, -unbounded), np.append(upper, unbounded))
+    if callable(objective):
+        for j in np.flatnonzero(~(np.nextafter(lower, np.inf) < upper))[:1]:
+            raise ValueError(f"objective is called strictly inside the bounds, but lower[{j}] is not below upper[{j}]")
+        with np.errstate(all="ignore"):
+            result = _minimize(objective, problem._model, n, weights, checked_settings(settings))
+    else:
+        result = solve(problem, **settings)
+    ray = result.certificate
+    ray = ray[:n] if ray is not None and result.status == Status.dual_infeasible else ray
+    return replace(result, x=result.x[:n], z=result.z[:n], certificate=ray)
+
+
+def _minimize(function: Function, model: Model, n: int, weights: Vector, settings: Settings) -> Result:
+    if settings.method not in ("auto", "newton") or settings.polish:
+        raise ValueError("for an objective that is a function, method must be 'auto' or 'newton', and polish off")
+    settings, run = replace(settings, method="newton"), Run(settings.time_limit, settings.threads)
+    form = StandardForm(model, scaled=False)
+    objective = Smooth(function, model.lower[:n], model.upper[:n], weights)
+    iterate, monitor = Iterate(form, objective), Monitor(settings, run)
+    termination = Termination(iterate, AnyOptimum(), settings.tol)
+    interior_start(iterate)
+    termination.best[:] = iterate.point
+
+    def hessian() -> Sparse:
+        require_convex(objective.hessian, False, run, "the objective's Hessian")
+        return objective.hessian
+
+    def choose(A: Matrix, Q: Sparse) -> KKTSolver:
+        return choose_kkt(A, Q, settings, run, well_conditioned=True)
+
+    try:
+        kkt = VaryingHessian(form.A, hessian, choose)
+        monitor.say(f"solving {form.space.m:,} rows and {n:,} columns by {kkt.description}")
+        parts = choose_parts(iterate, Newton(form.space, kkt), settings, run)
+        parts.directions = GuardedDirections(iterate)
+        status = follow_path(iterate, parts, termination, monitor, settings.tol)
+    except OutOfTime:
+        status = Status.time_limit
+    except FloatingPointError:
+        status = Status.numerical_error
+    iterate.point[:] = termination.best
+    iterate.evaluate()
+    _, y, z = form.undo(iterate.point)
+    return Result(
+        status, STOPPED[status], objective.inside(iterate.point), y, z, iterate.value, iterate.primal, iterate.dual,
+        iterate.gap, len(monitor.history), run.factorizations, run.backsolves, run.seconds, monitor.history, None,
+    )  # fmt: skip

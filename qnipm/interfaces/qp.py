@@ -1,0 +1,36 @@
+"""`solve_qp`, with the arguments of the qpsolvers package."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from qnipm import arrays
+from qnipm.interfaces.stacking import stacked
+from qnipm.problem import Problem
+from qnipm.result import Result
+from qnipm.solver import solve
+
+
+def solve_qp(
+    P: Any, q: Any, G: Any = None, h: Any = None, A: Any = None, b: Any = None, lb: Any = None, ub: Any = None,
+    **settings: Any,
+) -> Result:  # fmt: skip
+    """minimize x'Px/2 + q'x subject to Gx <= h, Ax = b and lb <= x <= ub.
+
+    The result's y holds the multipliers of G and then those of A, with Px + q = [G; A]'y + z.
+    """
+    q = arrays.vector(q, "q", None)
+    n = len(q)
+    if P is not None:
+        P = arrays.to_scipy(arrays.matrix(P, "P"))
+        if P.shape != (n, n):
+            raise ValueError(f"P has shape {P.shape}, but q has {n} entries")
+    rows = stacked(n, G=G, h=h, A=A, b=b)
+    lower, upper = arrays.vector(lb, "lb", n, -np.inf), arrays.vector(ub, "ub", n, np.inf)
+    try:
+        problem = Problem(q, P, rows.A, rows.lower, rows.upper, lower, upper)
+    except ValueError as error:  # all that is left to be wrong is the symmetry of P
+        raise ValueError(str(error).replace("Q", "P")) from None
+    return solve(problem, **settings)

@@ -1,0 +1,42 @@
+"""Inequalities and equations that come as separate matrices, as the rows of one problem."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from qnipm import arrays
+from qnipm._kernels import Vector
+
+
+class Rows(NamedTuple):
+    """The inequalities come first."""
+
+    A: sp.csc_array
+    lower: Vector
+    upper: Vector
+    inequalities: int
+
+
+def _group(columns: int, names: tuple[str, str], matrix: Any, side: Any, no_bound: float | None) -> tuple[Any, Vector]:
+    if matrix is None or (isinstance(matrix, list | tuple) and not matrix):
+        if side is not None and np.size(side):
+            raise ValueError(f"{names[1]} is given without {names[0]}")
+        return sp.csc_array((0, columns)), np.empty(0)
+    if side is None:
+        raise ValueError(f"{names[0]} is given without {names[1]}")
+    rows = arrays.matrix(matrix, names[0])
+    if rows.columns != columns:
+        raise ValueError(f"{names[0]} has shape ({rows.rows}, {rows.columns}), but there are {columns} variables")
+    return arrays.to_scipy(rows), arrays.vector(side, names[1], rows.rows, no_bound)
+
+
+def stacked(columns: int, **given: Any) -> Rows:
+    """From four keywords in the order G, h, A, b, meaning Gx <= h and Ax = b. Errors use the keywords' names."""
+    names, (G, h, A, b) = list(given), given.values()
+    G, h = _group(columns, (names[0], names[1]), G, h, np.inf)
+    A, b = _group(columns, (names[2], names[3]), A, b, None)
+    both = sp.vstack([G, A], format="csc") if len(h) and len(b) else G if len(h) else A
+    return Rows(both, np.append(np.full(len(h), -np.inf), b), np.append(h, b), len(h))

@@ -1,0 +1,104 @@
+"""A smooth convex objective given as a function, and the line search that guards steps on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qnipm import arrays
+from qnipm._kernels import Vector
+from qnipm._kernels.sparse import Sparse, no_entries
+from qnipm.ipm.directions import PredictorCorrector
+from qnipm.ipm.iterate import Iterate
+from qnipm.jacobian.base import InverseJacobian, Step
+from qnipm.jacobian.schedule import Style
+
+Function = Callable[[Vector], tuple[Any, Any, Any]]
+
+MOST = 0.995  # of the way to the boundary, where the function may be singular
+DECREASE = 1e-4  # of the merit, for a unit step
+HALVINGS = 30
+
+
+class Smooth:
+    """function(x) + sum(weights v^2) / 2 over all variables v, of which x are the first."""
+
+    def __init__(self, function: Function, lower: Vector, upper: Vector, weights: Vector) -> None:
+        self._function, self._weights = function, weights
+        # The slacks are positive, but x itself can round onto a bound.
+        self._lower, self._upper = np.nextafter(lower, np.inf), np.nextafter(upper, -np.inf)
+        self.gradient, self.hessian = np.empty(len(weights)), no_entries(len(weights), len(weights))
+
+    def inside(self, point: Vector) -> Vector:
+        return np.clip(point[: len(self._lower)], self._lower, self._upper)
+
+    def evaluate(self, point: Vector) -> float:
+        n, v = len(self._lower), point[: len(self._weights)]
+        if not np.isfinite(v).all():
+            raise FloatingPointError
+        returned = self._function(self.inside(point))
+        if not isinstance(returned, tuple | list) or len(returned) != 3:
+            raise TypeError("objective must return three things: its value, its gradient and its Hessian")
+        value = arrays.scalar(returned[0], "the objective's value")
+        np.multiply(self._weights, v, out=self.gradient)
+        value += float((self.gradient * v).sum()) / 2
+        self.gradient[:n] += arrays.vector(returned[1], "the objective's gradient", n)
+        self.hessian = self._full_hessian(returned[2], n)
+        return value
+
+    def _full_hessian(self, given: Any, n: int) -> Sparse:
+        name, size = "the objective's Hessian", len(self._weights)
+        separable = not sp.issparse(given) and np.shape(given) != (n, n)
+        H = None if separable else arrays.to_scipy(arrays.matrix(given, name))
+        if H is not None and H.shape != (n, n):
+            raise ValueError(f"{name} must be {n} by {n}, but its shape is {H.shape}")
+        diagonal = arrays.vector(given, name, n) if H is None else H.diagonal()
+        if n and diagonal.min() < 0:
+            raise ValueError(f"the objective is not convex: its Hessian has negative curvature in x[{diagonal.argmin()}]")
+        if H is None:
+            places, values = np.arange(size + 1, dtype=np.intc), self._weights.copy()
+            values[:n] += diagonal
+            return Sparse(size, size, places, places, values)
+        if abs(H - H.T).max() > 1e-6 * abs(H).max():
+            raise ValueError(f"{name} is not symmetric")
+        H = (H + H.T) / 2
+        H.resize((size, size))
+        return arrays.matrix(H + sp.diags_array(self._weights), name)
+
+
+class GuardedDirections(PredictorCorrector):
+    """Takes one step length for all variables, and halves it until the residuals and the complementarity fall."""
+
+    def __init__(self, iterate: Iterate) -> None:
+        super().__init__(iterate)
+        self._jacobian: InverseJacobian | None = None
+
+    def find(self, jacobian: InverseJacobian, style: Style) -> None:
+        self._jacobian = jacobian
+        super().find(jacobian, style)
+
+    def _merit(self, weights: Vector) -> float:
+        iterate = self._iterate
+        weighted = iterate.residual[: len(weights)] * weights
+        return float(np.sqrt((weighted * weighted).sum()) + iterate.complementarity / self._scale)
+
+    def step(self, kind: str, style: Style) -> Step:
+        iterate, direction = self._iterate, self._direction
+        start, weights, self._scale = iterate.point.copy(), iterate.weights.copy(), 1 + abs(iterate.value)
+        merit, rhs = self._merit(weights), iterate.residual.copy()
+        rhs[len(rhs) - iterate.space.k :] += iterate.mu / 2
+        length = min(iterate.stepper.damped_lengths(direction, min(style.least, MOST), min(style.most, MOST), 0.01))
+        for halvings in range(HALVINGS):
+            step = iterate.advance(kind, direction, length, length)
+            if self._merit(weights) <= (1 - DECREASE * length) * merit or halvings == HALVINGS - 1:
+                break
+            iterate.point[:] = start
+            length /= 2
+            if halvings == 2 and self._jacobian is not None:
+                # Correctors can spoil descent. A plain Newton direction cannot.
+                self._jacobian.apply(rhs, direction)
+                length = min(iterate.stepper.damped_lengths(direction, MOST, MOST, 0.0))
+        return step
