@@ -67,6 +67,14 @@ def test_ctrl_c_prints_the_best_point(monkeypatch, capsys):
     assert (found["status"], found["iterations"]) == ("interrupted", 2) and found["objective"] > 0
 
 
+def test_info_and_plot(tmp_path, capsys):
+    assert main(["info", FILE]) == 0
+    out = capsys.readouterr().out
+    assert "4 (1 equations, 2 ranged, 1 one-sided)" in out and "predicted cost" in out
+    assert main(["solve", FILE, "--plot", str(tmp_path / "a.png")]) == 0
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_convert(tmp_path):
     assert main(["convert", FILE, str(tmp_path / "a.lp.gz")]) == 0
     assert_same(qnipm.read(tmp_path / "a.lp.gz"), PLAN)

@@ -10,6 +10,8 @@ from test_kernels import blocks, interior
 from qnipm.jacobian.broyden import BadBroyden, GoodBroyden
 from qnipm.jacobian.newton import Newton
 from qnipm.kkt.choice import choose_kkt
+from qnipm.jacobian.modified import ModifiedNewton
+from qnipm.kkt.low_rank import LowRankUpdate
 from qnipm.run import Run
 from qnipm.settings import Settings
 
@@ -18,12 +20,16 @@ KKT_SOLVERS = [
     pytest.param(Settings(system="augmented"), id="augmented"),
     pytest.param(Settings(system="normal", linear_solver="cholmod"), id="cholmod-normal", marks=needs_cholmod),
     pytest.param(Settings(system="augmented", linear_solver="cholmod"), id="cholmod-augmented", marks=needs_cholmod),
+    pytest.param(Settings(linear_solver="matrix-free", rank=0), id="matrix-free"),
+    pytest.param(Settings(linear_solver="matrix-free", rank=5), id="matrix-free-rank-5"),
+    pytest.param(Settings(linear_solver="lsmr"), id="lsmr"),
 ]
 JACOBIANS = {
-    "newton": lambda space, newton: newton,
-    "U1": lambda space, newton: BadBroyden(space, newton, 4, sparse=False),
-    "U2": lambda space, newton: BadBroyden(space, newton, 4, sparse=True),
-    "U3": lambda space, newton: GoodBroyden(space, newton, 4),
+    "newton": lambda it, newton: newton,
+    "U1": lambda it, newton: BadBroyden(it.space, newton, 4, sparse=False),
+    "U2": lambda it, newton: BadBroyden(it.space, newton, 4, sparse=True),
+    "U3": lambda it, newton: GoodBroyden(it.space, newton, 4),
+    "modified": lambda it, newton: ModifiedNewton(it.space, newton, LowRankUpdate(newton.kkt, it.form.A, it.form.Q), 3, "eckart-young"),
 }
 CURVATURES = [None, "diagonal", "full"]
 
@@ -66,6 +72,10 @@ def test_objective_conforms(curvature):
 @pytest.mark.parametrize("settings", KKT_SOLVERS)
 def test_kkt_solver_conforms(settings, curvature):
     form, rng = interior(2, curvature)[0].form, np.random.default_rng(0)
+    if (settings.linear_solver, curvature) == ("lsmr", "full"):
+        with pytest.raises(ValueError, match="diagonal Hessian"):
+            exact_kkt(form, settings)
+        return
     kkt, n, size, A = exact_kkt(form, settings), form.space.n, form.space.n + form.space.m, dense(form.A)
     assert kkt.cost.factor > 0 and kkt.cost.solve > 0
     for _ in range(2):
@@ -81,9 +91,9 @@ def test_kkt_solver_conforms(settings, curvature):
 @pytest.mark.parametrize("name", JACOBIANS)
 def test_inverse_jacobian_conforms(name, settings):
     """After a refresh it is the exact inverse; after any step it still solves the linear equations."""
-    (iterate, E), rng = interior(3), np.random.default_rng(0)
+    (iterate, E), rng = interior(3, "diagonal" if settings.linear_solver == "lsmr" else "full"), np.random.default_rng(0)
     space = iterate.space
-    jacobian = JACOBIANS[name](space, Newton(space, exact_kkt(iterate.form, settings)))
+    jacobian = JACOBIANS[name](iterate, Newton(space, exact_kkt(iterate.form, settings)))
     proximity, rhs = rng.uniform(0.01, 0.1, space.n + space.m), rng.standard_normal(space.size)
     for _ in range(2):
         jacobian.refresh(iterate.point, iterate.residual, proximity)
@@ -99,7 +109,7 @@ def test_inverse_jacobian_conforms(name, settings):
 def test_updates_equal_their_explicit_inverses_and_meet_the_secant_equation(name):
     (iterate, E), rng = interior(4), np.random.default_rng(1)
     space = iterate.space
-    jacobian = JACOBIANS[name](space, Newton(space, exact_kkt(iterate.form, Settings())))
+    jacobian = JACOBIANS[name](iterate, Newton(space, exact_kkt(iterate.form, Settings())))
     proximity = rng.uniform(0.01, 0.1, space.n + space.m)
     jacobian.refresh(iterate.point, iterate.residual, proximity)
     H = np.linalg.inv(explicit_jacobian(iterate, E, proximity, iterate.point))

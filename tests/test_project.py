@@ -1,0 +1,55 @@
+"""The examples, the code in the manual, and the architecture page."""
+
+import ast
+import re
+import runpy
+import shutil
+import sys
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import qnipm
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+matplotlib.use("agg")
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_example_runs(path, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(path)])
+    runpy.run_path(str(path), run_name="__main__")
+    out = capsys.readouterr().out
+    assert "optimal" in out and not re.search("False|inaccurate|infeasible|limit|error", out)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name)
+def test_code_in_the_manual_runs(page, tmp_path, monkeypatch):
+    """The blocks of a page share their names, and every result that they leave must be a verdict."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "tests/samples/plan.mps", "model.mps")
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.S):
+        exec(block, names)
+    statuses = {value.status for value in names.values() if isinstance(value, qnipm.Result)}
+    assert statuses and statuses <= {"optimal", "primal_infeasible"}
+
+
+def test_imports_point_down_the_architecture_page():
+    table = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[1], re.M)
+    rank = {name.strip("/").removesuffix(".py"): i for i, row in enumerate(table) for name in re.findall("`(.*?)`", row)}
+    for path in (ROOT / "qnipm").rglob("*.py"):
+        own = path.relative_to(ROOT / "qnipm").parts[0].removesuffix(".py")
+        if own.startswith("__"):
+            continue
+        assert own in rank
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("qnipm"):
+                for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert used == "__version__" or rank[used] >= rank[own], f"{path} imports {used}"
+
+
+def test_versions_agree():
+    assert f"version: '{qnipm.__version__}'" in (ROOT / "meson.build").read_text()
