@@ -87,7 +87,9 @@ def measure(sources: list[str], names: list[str], limit: float) -> Table:
     for title, build in named_problems(sources):
         data = peers.plain_data(build())
         row = table[title] = {name: timed(name, data, limit) for name in names}
-        cells = (f"{name} {timing.seconds:.4f} s" if timing.solved else f"{name} failed" for name, timing in row.items())
+        cells = (
+            f"{name} {timing.seconds:.4f} s" if timing.solved else f"{name} failed" for name, timing in row.items()
+        )
         print(f"{title:24}", "   ".join(cells), flush=True)
     return table
 
@@ -110,7 +112,9 @@ def plot_profile(table: Table, names: list[str], path: Path) -> None:
     """Dolan and Moré's performance profile."""
     from matplotlib.figure import Figure
 
-    seconds = np.array([[row[name].seconds if row[name].solved else np.inf for name in names] for row in table.values()])
+    seconds = np.array(
+        [[row[name].seconds if row[name].solved else np.inf for name in names] for row in table.values()]
+    )
     ratios = seconds / np.minimum(seconds.min(axis=1, keepdims=True), 1e9)
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes, factors = figure.subplots(), np.geomspace(1, 32, 400)

@@ -1,8 +1,8 @@
 """The experiments of Gondzio and Sobral (2019), beside their figures.
 
-    python bench/gondzio_sobral.py updates netlib/ maros_meszaros/
-    python bench/gondzio_sobral.py strategies netlib/afiro.mps.gz netlib/finnis.mps.gz
-    python bench/gondzio_sobral.py qap qaplib/nug12.dat qaplib/nug15.dat
+python bench/gondzio_sobral.py updates netlib/ maros_meszaros/
+python bench/gondzio_sobral.py strategies netlib/afiro.mps.gz netlib/finnis.mps.gz
+python bench/gondzio_sobral.py qap qaplib/nug12.dat qaplib/nug15.dat
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ import qnipm
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import Parts
 from qnipm.ipm.start import mehrotra_start
-from qnipm.jacobian.schedule import NEWTON
 from qnipm.jacobian.newton import Newton
+from qnipm.jacobian.schedule import NEWTON
 from qnipm.kkt.choice import choose_kkt
 from qnipm.parts import choose_objective, choose_parts
 from qnipm.prepare.chain import Prepared
@@ -34,7 +34,7 @@ THEIR_STEPS = {
     "boyd1": (1.39, 0.63, 0.85, 0.75, 0.69),
     "powell20": (1.05, 0.48, 0.56, 1.06, 0.54),
 }
-# Their Table 5: factorizations by plain Mehrotra, with centrality correctors, and with both those and quasi-Newton steps.
+# Their Table 5: factorizations by plain Mehrotra, with centrality correctors, and with quasi-Newton steps too.
 THEIR_QAP = {
     "chr12a": (15, 10, 6), "had12": (15, 8, 6), "nug12": (20, 14, 9), "rou12": (23, 13, 10), "scr12": (28, 13, 11),
     "nug14": (17, 14, 11), "nug15": (15, 13, 12), "nug16a": (17, 16, 13), "nug16b": (15, 14, 11), "nug18": (16, 9, 6),
@@ -88,9 +88,15 @@ def _gentle(iterate: Iterate, parts: Parts) -> float:
 
 def mean_steps(problem: qnipm.Problem) -> np.ndarray:
     """Follow Newton's path, and at each point try one quasi-Newton step by each strategy."""
-    prepared, settings, run = Prepared(problem._model, True), Settings(method="quasi-newton", linear_solver="ldl"), Run()
+    prepared, settings, run = (
+        Prepared(problem._model, True),
+        Settings(method="quasi-newton", linear_solver="ldl"),
+        Run(),
+    )
     iterate = Iterate(prepared.form, choose_objective(prepared.form), prepared.constant)
-    parts = choose_parts(iterate, Newton(iterate.space, choose_kkt(iterate.form.A, iterate.form.Q, settings, run)), settings, run)
+    parts = choose_parts(
+        iterate, Newton(iterate.space, choose_kkt(iterate.form.A, iterate.form.Q, settings, run)), settings, run
+    )
     mehrotra_start(iterate, parts.kkt)
     rows, cheap = [], []
     while iterate.error > 1e-7 and len(rows) < 100:
@@ -103,7 +109,9 @@ def mean_steps(problem: qnipm.Problem) -> np.ndarray:
 
 
 def strategies(sources: list[str]) -> None:
-    print(f"{'ours (theirs)':14}" + "".join(f"{name:>14}" for name in ("Newton", "quasi-Newton", "(i)", "(ii)", "(iii)")))
+    print(
+        f"{'ours (theirs)':14}" + "".join(f"{name:>14}" for name in ("Newton", "quasi-Newton", "(i)", "(ii)", "(iii)"))
+    )
     for title, build in named_problems(sources):
         cells = zip(mean_steps(build()), THEIR_STEPS.get(title, "-----"), strict=True)
         print(f"{title:14}" + "".join(f"{f'{ours:.2f} ({theirs})':>14}" for ours, theirs in cells))

@@ -24,7 +24,9 @@ def cost(size: int) -> tuple[float, float]:
         qnipm.solve(qnipm.read(path))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    print(f"{size:8,} variables: {result.status}, {seconds:.2f} s ({result.seconds:.2f} s solving), {peak / 1e6:.0f} MB")
+    print(
+        f"{size:8,} variables: {result.status}, {seconds:.2f} s ({result.seconds:.2f} s solving), {peak / 1e6:.0f} MB"
+    )
     return seconds, peak
 
 

@@ -63,15 +63,27 @@ def limits() -> tuple[float, float]:
 
 def matrix_cases(iterate: Iterate) -> Iterator[Case]:
     form, run = iterate.form, Run()
-    plan, A, diagonal = choose_plan(form.A, form.Q, "normal", run), arrays.to_scipy(form.A), np.ones(len(iterate.weights))
+    plan, A, diagonal = (
+        choose_plan(form.A, form.Q, "normal", run),
+        arrays.to_scipy(form.A),
+        np.ones(len(iterate.weights)),
+    )
     reduction, tree, lower = plan.reduction, plan.tree, plan.reduction.lower
     yield Case("assembly", lambda: reduction.assemble(diagonal, 0.0), lambda: A @ A.T, traffic=20 * reduction.products)
     rival = cholmod.CholmodFactorization(lower, tree, True, run) if cholmod.is_installed() else None
     analyse = rival and (lambda: cholmod.CholmodFactorization(lower, tree, True, run))
     yield Case("ordering and analysis", lambda: LDLFactorization(lower, ordering.greedy_tree(lower, run), run), analyse)
-    ours, (rhs, out), values = LDLFactorization(lower, tree, run), np.ones((2, lower.rows)), (lower.data, reduction.magnitudes)
-    yield Case("factorization", lambda: ours.factorize(*values), rival and (lambda: rival.factorize(*values)), tree.flops)
-    yield Case("backsolve", lambda: ours.solve(rhs, out), rival and (lambda: rival.solve(rhs, out)), traffic=16 * tree.entries)
+    ours, (rhs, out), values = (
+        LDLFactorization(lower, tree, run),
+        np.ones((2, lower.rows)),
+        (lower.data, reduction.magnitudes),
+    )
+    yield Case(
+        "factorization", lambda: ours.factorize(*values), rival and (lambda: rival.factorize(*values)), tree.flops
+    )
+    yield Case(
+        "backsolve", lambda: ours.solve(rhs, out), rival and (lambda: rival.solve(rhs, out)), traffic=16 * tree.entries
+    )
     yield Case("factorization, float32", lambda: ours.factorize(*values, True), flops=tree.flops / 2)
     yield Case("backsolve, float32", lambda: ours.solve(rhs, out), traffic=8 * tree.entries)
 
@@ -90,11 +102,23 @@ def vector_cases(iterate: Iterate) -> Iterator[Case]:
         return np.maximum(np.clip(products, 0.1, 10) - products, -10)
 
     yield Case("residuals", iterate.evaluate, residuals, traffic=24 * A.nnz + 32 * size)
-    yield Case("ratio test", lambda: stepper.lengths(direction), lambda: ((ds / s).min(), (dz / z).min()), traffic=32 * k)
-    yield Case("corrector right-hand side", lambda: stepper.centrality_rhs(direction, 0.5, 0.5, 0.1, 10, out), centrality, traffic=40 * k)
+    yield Case(
+        "ratio test", lambda: stepper.lengths(direction), lambda: ((ds / s).min(), (dz / z).min()), traffic=32 * k
+    )
+    yield Case(
+        "corrector right-hand side",
+        lambda: stepper.centrality_rhs(direction, 0.5, 0.5, 0.1, 10, out),
+        centrality,
+        traffic=40 * k,
+    )
     bounds = BoundElimination(space)
     bounds.linearize(point, np.ones(head), out)
-    yield Case("bound elimination", lambda: bounds.reduce(direction, out), lambda: direction[:n] - (dz + z * ds) / s, traffic=16 * head + 36 * k)
+    yield Case(
+        "bound elimination",
+        lambda: bounds.reduce(direction, out),
+        lambda: direction[:n] - (dz + z * ds) / s,
+        traffic=16 * head + 36 * k,
+    )
     bad, good, pairs = BadUpdates(space, MEMORY, n), GoodUpdates(space, MEMORY), rng.standard_normal((MEMORY, size))
     for pair in pairs:
         bad.push(pair, pair, bounds.inverse_slacks, bounds.ratios)
@@ -106,7 +130,9 @@ def vector_cases(iterate: Iterate) -> Iterator[Case]:
             result -= 1e-9 * (pair * result).sum() * pair
         return result
 
-    yield Case("U2 product", lambda: bad.correct(direction, out), projections, traffic=8 * (MEMORY * (size - n + k) + 2 * size))
+    yield Case(
+        "U2 product", lambda: bad.correct(direction, out), projections, traffic=8 * (MEMORY * (size - n + k) + 2 * size)
+    )
     yield Case("U3 product", lambda: good.correct(out), projections, traffic=16 * MEMORY * size)
 
 
@@ -124,7 +150,9 @@ def run_all() -> dict[str, float]:
                 time = results[f"{case.name}, {form.space.m} rows"] = seconds(case.call)
                 share = (case.flops / rate + case.traffic / bandwidth) / time
                 rival = f"{1e3 * seconds(case.rival):.4f}" if case.rival else ""
-                print(f"{case.name:28}{form.space.m:6}{1e3 * time:11.4f}{f'{share:.0%}' if share else '':>10}{rival:>21}")
+                print(
+                    f"{case.name:28}{form.space.m:6}{1e3 * time:11.4f}{f'{share:.0%}' if share else '':>10}{rival:>21}"
+                )
     return results
 
 

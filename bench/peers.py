@@ -54,7 +54,17 @@ def _piqp(piqp: Any, d: Data) -> Answer:
     rows, low, high = d["A"].tocsr(), d["row_lower"], d["row_upper"]
     tight, loose = np.flatnonzero(low == high), np.flatnonzero(low != high)
     solver = piqp.SparseSolver()
-    solver.setup(d["Q"], d["c"], rows[tight].tocsc(), low[tight], rows[loose].tocsc(), low[loose], high[loose], d["lower"], d["upper"])
+    solver.setup(
+        d["Q"],
+        d["c"],
+        rows[tight].tocsc(),
+        low[tight],
+        rows[loose].tocsc(),
+        low[loose],
+        high[loose],
+        d["lower"],
+        d["upper"],
+    )
     optimal, r, y = solver.solve() == piqp.PIQP_SOLVED, solver.result, np.zeros(len(low))
     y[tight], y[loose] = -r.y, r.z_l - r.z_u
     return Answer(optimal, r.x.copy(), y, r.z_bl - r.z_bu, r.info.iter)
@@ -63,7 +73,10 @@ def _piqp(piqp: Any, d: Data) -> Answer:
 def _clarabel(clarabel: Any, d: Data) -> Answer:
     m, n = d["A"].shape
     lows, highs = np.append(d["row_lower"], d["lower"]), np.append(d["row_upper"], d["upper"])
-    groups = [np.flatnonzero(mask) for mask in (lows == highs, (lows < highs) & (highs < np.inf), (lows < highs) & (lows > -np.inf))]
+    groups = [
+        np.flatnonzero(mask)
+        for mask in (lows == highs, (lows < highs) & (highs < np.inf), (lows < highs) & (lows > -np.inf))
+    ]
     picked, signs = np.concatenate(groups), np.repeat([1.0, 1.0, -1.0], list(map(len, groups)))
     pick = sp.csr_matrix((signs, picked, np.arange(len(picked) + 1)), shape=(len(picked), m + n))
     limits = np.where(signs > 0, highs[picked], -lows[picked])
@@ -89,7 +102,9 @@ def _highs(algorithm: str, highspy: Any, d: Data) -> Answer:
         highs.passHessian(n, Q.nnz, highspy.HessianFormat.kTriangular, Q.indptr, Q.indices, Q.data)
     highs.run()
     found, optimal = highs.getSolution(), highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return Answer(optimal, *map(np.array, (found.col_value, found.row_dual, found.col_dual)), highs.getInfo().ipm_iteration_count)
+    return Answer(
+        optimal, *map(np.array, (found.col_value, found.row_dual, found.col_dual)), highs.getInfo().ipm_iteration_count
+    )
 
 
 def _value(text: str) -> Any:

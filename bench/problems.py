@@ -14,7 +14,7 @@ import qnipm
 
 
 def qap_relaxation(flow: np.ndarray, distance: np.ndarray) -> qnipm.Problem:
-    """Adams and Johnson's LP bound: x[i, j] places facility i at site j, and one more variable stands for each product."""
+    """Adams and Johnson's LP bound: x[i, j] places facility i at site j, and each product is a variable."""
     n = len(flow)
     i, j, k, q = np.indices((n,) * 4).reshape(4, -1)
     i, j, k, q = (axis[(i < k) & (j != q)] for axis in (i, j, k, q))
@@ -32,7 +32,9 @@ def qap_relaxation(flow: np.ndarray, distance: np.ndarray) -> qnipm.Problem:
     rows.append(np.arange(2 * n, m))
     columns.append(np.repeat(cells, 2 * (n - 1)))
     A = sp.csc_array((np.append(ones, -np.ones(m - 2 * n)), (np.concatenate(rows), np.concatenate(columns))))
-    c = np.append(np.outer(flow.diagonal(), distance.diagonal()), flow[i, k] * distance[j, q] + flow[k, i] * distance[q, j])
+    c = np.append(
+        np.outer(flow.diagonal(), distance.diagonal()), flow[i, k] * distance[j, q] + flow[k, i] * distance[q, j]
+    )
     b = np.arange(m) < 2 * n
     return qnipm.Problem(c, None, A, b, b, lower=0, name=f"qap{n}")
 
@@ -121,6 +123,8 @@ def control(size: int, dense: bool) -> qnipm.Problem:
 
 def generated_qps() -> Iterator[tuple[str, Callable[[], qnipm.Problem]]]:
     """Four families, dense and sparse, from 20 to 20,000 variables. A full covariance stops at 2,000."""
-    for family, dense, size in itertools.product((portfolio, lasso, svm, control), (True, False), (20, 200, 2000, 20000)):
+    for family, dense, size in itertools.product(
+        (portfolio, lasso, svm, control), (True, False), (20, 200, 2000, 20000)
+    ):
         if not (family is portfolio and dense and size > 2000):
             yield f"{family.__name__}-{'dense' if dense else 'sparse'}-{size}", partial(family, size, dense)

@@ -20,4 +20,17 @@ from qnipm.solver import Solver, solve, solve_many
 from qnipm.verify import check
 
 __version__ = "0.1.0"
-__all__ = ["Problem", "Result", "Solver", "Status", "check", "linprog", "pdco", "read", "solve", "solve_many", "solve_qp", "write"]
+__all__ = [
+    "Problem",
+    "Result",
+    "Solver",
+    "Status",
+    "check",
+    "linprog",
+    "pdco",
+    "read",
+    "solve",
+    "solve_many",
+    "solve_qp",
+    "write",
+]

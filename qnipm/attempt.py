@@ -50,7 +50,8 @@ class Attempt:
     ) -> None:
         """`safety` multiplies all regularization. What still fits of `previous` is taken over from it."""
         self._settings, self._run, self._safety = settings, run, safety
-        self.prepared = prepared = Prepared(model, settings.presolve, previous.prepared if previous else None)
+        self.prepared: Prepared = Prepared(model, settings.presolve, previous.prepared if previous else None)
+        prepared = self.prepared
         self.judge = ModelJudge(prepared, settings.tol)
         self.iterate = Iterate(prepared.form, choose_objective(prepared.form), prepared.constant)
         self.termination = Termination(self.iterate, self.judge, settings.tol)

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from qnipm import arrays
+from qnipm._kernels import Vector
 from qnipm._kernels.scaling import equilibrate
 from qnipm._kernels.sparse import Sparse, no_entries
-from qnipm._kernels import Vector
 from qnipm.ipm.judge import ModelJudge, farkas_ray, unbounded_direction
 from qnipm.prepare.chain import Prepared
 from qnipm.problem import Model
@@ -61,7 +61,9 @@ class RayJudge(ModelJudge):
     def is_optimal(self, point: Vector) -> bool:
         x, y, _ = self.prepared.solution(point)
         self.certificate = self._read(x, y)
-        return self.certificate is not None or (super().is_optimal(point) and abs(x @ self.prepared.model.c) < NO_RAY)
+        return self.certificate is not None or (
+            super().is_optimal(point) and abs(float((x * self.prepared.model.c).sum())) < NO_RAY
+        )
 
     def proves_infeasible(self, point: Vector) -> bool:
         return False

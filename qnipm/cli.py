@@ -115,7 +115,8 @@ def _solve(arguments: argparse.Namespace) -> int:
 
 def _table(result: Result) -> str:
     return (
-        f"\nstatus          {result.status}\nmessage         {result.message}\nobjective       {result.objective:.12g}\n"
+        f"\nstatus          {result.status}\nmessage         {result.message}\n"
+        f"objective       {result.objective:.12g}\n"
         f"iterations      {result.iterations}\nfactorizations  {result.factorizations}\n"
         f"seconds         {result.seconds:.3f}"
     )

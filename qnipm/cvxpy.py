@@ -84,7 +84,11 @@ class QNIPM(QpSolver):
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
         status = STATUSES[solution.status]
-        attributes = {keys.SOLVE_TIME: solution.seconds, keys.NUM_ITERS: solution.iterations, keys.EXTRA_STATS: solution}
+        attributes = {
+            keys.SOLVE_TIME: solution.seconds,
+            keys.NUM_ITERS: solution.iterations,
+            keys.EXTRA_STATS: solution,
+        }
         if status in keys.SOLUTION_PRESENT:
             value, primal = solution.objective + inverse_data[keys.OFFSET], {inverse_data[self.VAR_ID]: solution.x}
             return Solution(status, value, primal, self._duals(solution.y, inverse_data), attributes)

@@ -20,6 +20,9 @@ def is_operator(value: Any) -> bool:
 class Operator:
     """`sign` times a SciPy LinearOperator, padded with zeros to a shape, with -1 columns for the rows `slacks`."""
 
+    rows: int
+    columns: int
+
     def __init__(
         self,
         source: Any,
@@ -43,7 +46,7 @@ class Operator:
             raise TypeError(f"{self.name}.{method} must return real numbers, not {result.dtype}")
         if not np.isfinite(result).all() and np.abs(vector).max(initial=0) < 1e100:
             raise ValueError(f"{self.name}.{method} returned NaN or infinity for a finite vector")
-        return self.sign * result.ravel()
+        return np.asarray(self.sign * result.ravel(), dtype=float)
 
     def multiply(self, x: Vector, out: Vector, size: Vector | None = None) -> None:
         """Without entries, the sizes of a row's terms are unknown. That of their sum is the strict stand-in."""

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from qnipm import arrays
-from qnipm._kernels.sparse import Sparse, no_entries
 from qnipm._kernels import Vector
+from qnipm._kernels.sparse import Sparse, no_entries
 from qnipm.operators import Matrix, Operator, is_operator
 
 NO_BOUND = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": np.inf}
@@ -195,7 +196,7 @@ def _index(names: list[str] | None, name: str, kind: str) -> int:
     return names.index(name)
 
 
-def _read_only(array: Any) -> Any:
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.flags.writeable = False
     return view
@@ -208,7 +209,7 @@ def _matrix(value: Any, name: str) -> Matrix:
 def _view(source: Matrix) -> Any:
     if isinstance(source, Operator):
         return source.source
-    parts = source.data[: source.nnz], source.indices[: source.nnz], source.indptr
+    parts: tuple[NDArray[Any], ...] = source.data[: source.nnz], source.indices[: source.nnz], source.indptr
     result = sp.csc_array(tuple(map(_read_only, parts)), shape=(source.rows, source.columns))
     result.has_canonical_format = True
     return result

@@ -56,14 +56,16 @@ class Search:
             for remedy in remedies:
                 if (status := remedy()) not in UNDECIDED:
                     break
-        elif status == Status.dual_infeasible:
-            # A direction of descent means "unbounded" only if there is a feasible point to start from.
-            if self._auxiliary(auxiliary.least_violation, Status.primal_infeasible) == Status.primal_infeasible:
-                return Status.primal_infeasible
+        elif status == Status.dual_infeasible and self._is_infeasible():
+            return Status.primal_infeasible
         if status in UNDECIDED:
             best = self.best()
             return Status.inaccurate if best and best.errors.worst < ROUGH else Status.numerical_error
         return status
+
+    def _is_infeasible(self) -> bool:
+        """A direction of descent means "unbounded" only if there is a feasible point to start from."""
+        return self._auxiliary(auxiliary.least_violation, Status.primal_infeasible) == Status.primal_infeasible
 
     def _try(self, attempt: Attempt, warm: Warm | None = None) -> Status:
         self.best()

@@ -64,11 +64,15 @@ def _suggestion(word: str, known: list[str]) -> str:
 def _checked(name: str, value: Any) -> Any:
     known = list(Settings.__dataclass_fields__)
     if name not in known:
-        raise TypeError(f"unknown setting {name!r}{_suggestion(name, known) or '; the settings are ' + ', '.join(known)}")
+        raise TypeError(
+            f"unknown setting {name!r}{_suggestion(name, known) or '; the settings are ' + ', '.join(known)}"
+        )
     if name in CHOICES:
         if not isinstance(value, str) or value not in CHOICES[name]:
             listed = ", ".join(map(repr, CHOICES[name]))
-            raise ValueError(f"{name} must be one of {listed}, not {value!r}{_suggestion(str(value), [*CHOICES[name]])}")
+            raise ValueError(
+                f"{name} must be one of {listed}, not {value!r}{_suggestion(str(value), [*CHOICES[name]])}"
+            )
         return value
     if name in SWITCHES:
         if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):

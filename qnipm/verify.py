@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qnipm import arrays
+from qnipm._kernels import Vector
 from qnipm._kernels.optimality import optimality
 from qnipm._kernels.vectors import first_crossed
-from qnipm._kernels import Vector
 from qnipm.problem import Model, Problem
 from qnipm.result import Result, Status
 
@@ -18,6 +18,8 @@ from qnipm.result import Result, Status
 RAY_TOLERANCE = 1e-8
 # The share of its own terms by which a ray must win, so that rounding cannot be the reason.
 RAY_MARGIN = 1e-11
+# A Farkas ray must show that every point misses some row by more than this.
+LEAST_VIOLATION = 1e-10
 
 
 class Errors(NamedTuple):
@@ -71,7 +73,7 @@ def farkas_defect(model: Model, y: Vector) -> float:
     terms = np.concatenate([np.abs(y), terms])
     priced &= np.abs(multipliers) > 1e-14 * terms  # rounding times a bound of 1e10 is no evidence either way
     gains = bound[priced] * multipliers[priced]
-    if not gains.sum() > 1e-14 * (np.abs(bound[priced]) * terms[priced]).sum():
+    if not gains.sum() > 1e-14 * (np.abs(bound[priced]) * terms[priced]).sum() + LEAST_VIOLATION * np.abs(y).sum():
         return np.inf
     return _defect(np.where(priced, 0.0, np.abs(multipliers)), terms, gains)
 

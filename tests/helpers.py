@@ -142,7 +142,10 @@ def highs_verdict(problem):
     """(status, objective) by SciPy's HiGHS. Feasibility is asked first, so that "unbounded" means just that."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    rows, bounds = LinearConstraint(problem.A, problem.row_lower, problem.row_upper), Bounds(problem.lower, problem.upper)
+    rows, bounds = (
+        LinearConstraint(problem.A, problem.row_lower, problem.row_upper),
+        Bounds(problem.lower, problem.upper),
+    )
     if milp(0 * problem.c, constraints=rows, bounds=bounds).status == 2:
         return "primal_infeasible", None
     found = milp(problem.c, constraints=rows, bounds=bounds)

@@ -31,7 +31,11 @@ def test_exit_status(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["objective"] is None
     assert main(["solve", FILE, "--max-iterations", "1", "--no-presolve", "--no-verbose"]) == 1
     capsys.readouterr()
-    for bad, cause in (([str(tmp_path / "no.mps")], "no.mps"), ([FILE, "--tol", "2"], "tol"), ([FILE, "--solution", "a.txt"], ".csv")):
+    for bad, cause in (
+        ([str(tmp_path / "no.mps")], "no.mps"),
+        ([FILE, "--tol", "2"], "tol"),
+        ([FILE, "--solution", "a.txt"], ".csv"),
+    ):
         assert main(["solve", *bad, "--json"]) == 2
         out, err = capsys.readouterr()
         assert out == "" and cause in err

@@ -131,7 +131,10 @@ def test_errors_give_file_line_and_cause(read, kind, old, new, message):
 def test_integers_are_relaxed_with_one_warning(read):
     marked = MPS.replace("    tables    profit", "    m 'MARKER' 'INTORG'\n    tables    profit")
     marked = marked.replace("    stock     profit", "    m 'MARKER' 'INTEND'\n    stock     profit")
-    for text in (marked.replace(" UP bnd       debt", " UI bnd       debt"), LP.replace("End", "General\n tables debt\nEnd")):
+    for text in (
+        marked.replace(" UP bnd       debt", " UI bnd       debt"),
+        LP.replace("End", "General\n tables debt\nEnd"),
+    ):
         with pytest.warns(UserWarning, match="2 integer variables") as caught:
             assert_same(read(text), PLAN)
         assert len(caught) == 1

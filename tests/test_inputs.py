@@ -20,7 +20,11 @@ CLEAN = {
     "lower": np.zeros(3),
     "upper": np.ones(3),
 }
-SPARSE_CLASSES = [getattr(sp, f"{kind}_{flavour}") for kind in ("csc", "csr", "coo", "lil", "dok", "dia", "bsr") for flavour in ("array", "matrix")]
+SPARSE_CLASSES = [
+    getattr(sp, f"{kind}_{flavour}")
+    for kind in ("csc", "csr", "coo", "lil", "dok", "dia", "bsr")
+    for flavour in ("array", "matrix")
+]
 
 
 def read_only(a):
@@ -96,7 +100,10 @@ def spoiled(name, index, value):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        *[(spoiled(name, 1, np.nan), rf"^{name}\[1\] is NaN") for name in ("c", "lower", "upper", "row_lower", "row_upper")],
+        *[
+            (spoiled(name, 1, np.nan), rf"^{name}\[1\] is NaN")
+            for name in ("c", "lower", "upper", "row_lower", "row_upper")
+        ],
         *[(spoiled(name, (1, 2), np.nan), rf"^{name}\[1, 2\] is NaN") for name in "AQ"],
         *[(spoiled(name, (1, 2), -INF), rf"^{name}\[1, 2\] is infinite") for name in "AQ"],
         ({"A": sp.csr_array(spoiled("A", (1, 0), np.nan)["A"])}, r"A\[1, 0\] is NaN"),

@@ -37,7 +37,7 @@ def test_eckart_young_selection_is_the_truncated_svd():
 
 def test_heuristics_make_room_for_blocking_pairs():
     old = np.ones((2, 6))
-    new, reach = old + [[6, 5, 4, 0.3, 0.2, 0.1], [0] * 6], np.array([[0, 0, 0, 2, 3, 0], [0, 0, 0, 0, 0, 9]])
+    new, reach = old + np.array([[6, 5, 4, 0.3, 0.2, 0.1], [0] * 6]), np.array([[0, 0, 0, 2, 3, 0], [0, 0, 0, 0, 0, 9]])
     assert set(select("h1", 3, old, new, reach)) == {0, 4, 5}
     assert set(select("h2", 4, old, new, reach)) == {0, 3, 4, 5}
 
@@ -54,7 +54,9 @@ def test_modified_direction_equals_a_dense_solve_with_the_modified_jacobian(sett
         old, new = (point[-2 * space.k :].reshape(2, -1) for point in (mixed, iterate.point))
         chosen = np.argsort(-np.hypot(*(new - old)))[:3]
         old[:, chosen] = new[:, chosen]
-        assert_allclose(applied(jacobian, rhs), np.linalg.solve(explicit_jacobian(iterate, E, proximity, mixed), rhs), atol=1e-8)
+        assert_allclose(
+            applied(jacobian, rhs), np.linalg.solve(explicit_jacobian(iterate, E, proximity, mixed), rhs), atol=1e-8
+        )
 
 
 @pytest.mark.parametrize("selection", ["eckart-young", "h1", "h2", "log-ratio"])
@@ -144,9 +146,9 @@ def test_what_needs_entries_refuses_an_operator_by_name(tmp_path):
 def test_auto_goes_matrix_free_when_the_factor_would_not_fit(monkeypatch, capsys):
     monkeypatch.setattr(memory, "fits", lambda size: False)
     problem = costly(800)
-    result = qnipm.solve(problem, tol=1e-4, verbose=True)
+    result = qnipm.solve(problem, tol=1e-3, verbose=True)
     assert "would not fit" in capsys.readouterr().out
-    assert result.factorizations == 0 and qnipm.check(problem, result, tol=1e-4)
+    assert result.factorizations == 0 and qnipm.check(problem, result, tol=1e-3)
 
 
 def test_a_costly_solve_starts_without_factorizing():

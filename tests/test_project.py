@@ -25,7 +25,9 @@ def test_example_runs(path, capsys, monkeypatch):
     assert "optimal" in out and not re.search("False|inaccurate|infeasible|limit|error", out)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+)
 def test_code_in_the_manual_runs(page, tmp_path, monkeypatch):
     """The blocks of a page share their names, and every result that they leave must be a verdict."""
     monkeypatch.chdir(tmp_path)
@@ -39,7 +41,9 @@ def test_code_in_the_manual_runs(page, tmp_path, monkeypatch):
 
 def test_imports_point_down_the_architecture_page():
     table = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[1], re.M)
-    rank = {name.strip("/").removesuffix(".py"): i for i, row in enumerate(table) for name in re.findall("`(.*?)`", row)}
+    rank = {
+        name.strip("/").removesuffix(".py"): i for i, row in enumerate(table) for name in re.findall("`(.*?)`", row)
+    }
     for path in (ROOT / "qnipm").rglob("*.py"):
         own = path.relative_to(ROOT / "qnipm").parts[0].removesuffix(".py")
         if own.startswith("__"):

@@ -8,9 +8,9 @@ from test_factor import needs_cholmod
 from test_kernels import blocks, interior
 
 from qnipm.jacobian.broyden import BadBroyden, GoodBroyden
+from qnipm.jacobian.modified import ModifiedNewton
 from qnipm.jacobian.newton import Newton
 from qnipm.kkt.choice import choose_kkt
-from qnipm.jacobian.modified import ModifiedNewton
 from qnipm.kkt.low_rank import LowRankUpdate
 from qnipm.run import Run
 from qnipm.settings import Settings
@@ -29,7 +29,9 @@ JACOBIANS = {
     "U1": lambda it, newton: BadBroyden(it.space, newton, 4, sparse=False),
     "U2": lambda it, newton: BadBroyden(it.space, newton, 4, sparse=True),
     "U3": lambda it, newton: GoodBroyden(it.space, newton, 4),
-    "modified": lambda it, newton: ModifiedNewton(it.space, newton, LowRankUpdate(newton.kkt, it.form.A, it.form.Q), 3, "eckart-young"),
+    "modified": lambda it, newton: ModifiedNewton(
+        it.space, newton, LowRankUpdate(newton.kkt, it.form.A, it.form.Q), 3, "eckart-young"
+    ),
 }
 CURVATURES = [None, "diagonal", "full"]
 
@@ -91,7 +93,10 @@ def test_kkt_solver_conforms(settings, curvature):
 @pytest.mark.parametrize("name", JACOBIANS)
 def test_inverse_jacobian_conforms(name, settings):
     """After a refresh it is the exact inverse; after any step it still solves the linear equations."""
-    (iterate, E), rng = interior(3, "diagonal" if settings.linear_solver == "lsmr" else "full"), np.random.default_rng(0)
+    (iterate, E), rng = (
+        interior(3, "diagonal" if settings.linear_solver == "lsmr" else "full"),
+        np.random.default_rng(0),
+    )
     space = iterate.space
     jacobian = JACOBIANS[name](iterate, Newton(space, exact_kkt(iterate.form, settings)))
     proximity, rhs = rng.uniform(0.01, 0.1, space.n + space.m), rng.standard_normal(space.size)

@@ -48,7 +48,10 @@ def test_maximizing_a_concave_objective():
 
 def test_quasi_newton_steps_save_factorizations():
     problem, _ = planted(5, 200, 300, density=0.03)
-    plain, cheap = qnipm.solve(problem, method="newton", correctors=0), qnipm.solve(problem, method="quasi-newton", memory=4)
+    plain, cheap = (
+        qnipm.solve(problem, method="newton", correctors=0),
+        qnipm.solve(problem, method="quasi-newton", memory=4),
+    )
     kinds = "".join(entry.kind[0] for entry in cheap.history)
     assert cheap.factorizations == 1 + kinds.count("n") < plain.factorizations == 1 + plain.iterations
     assert "qqqq" in kinds and "qqqqq" not in kinds and "nn" not in kinds

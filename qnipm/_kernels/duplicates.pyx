@@ -1,7 +1,7 @@
 """Presolve rules that merge parallel rows, and parallel columns such as a split free variable."""
 
 cimport numpy as cnp
-from libc.math cimport fabs, isfinite
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -12,6 +12,7 @@ from qnipm._kernels.presolve cimport compatible, inherit_bounds, widen
 
 cnp.import_array()
 
+cdef double FAR = 1e7  # a column with a finite bound beyond this is not merged
 cdef double PARALLEL = 1e-14  # relative difference up to which two entries are in proportion
 
 
@@ -116,12 +117,14 @@ cdef void _merge_rows(Editable p, int kept, int gone, double ratio, int* where) 
 
 
 cdef inline bint _is_far(const Line* column) noexcept nogil:
-    return (fabs(column.lower) > 1e7 and isfinite(column.lower)) or (fabs(column.upper) > 1e7 and isfinite(column.upper))
+    return FAR < fabs(column.lower) < INFINITY or FAR < fabs(column.upper) < INFINITY
 
 
 cdef void _merge_columns(Editable p, int kept, int gone, double ratio, int* where) noexcept nogil:
     cdef int twin, e = p.extra[kept].top
-    if p.column[kept].count != p.column[gone].count or not _in_proportion(p.extra[gone].cost, p.extra[kept].cost, ratio):
+    if p.column[kept].count != p.column[gone].count:
+        return
+    if not _in_proportion(p.extra[gone].cost, p.extra[kept].cost, ratio):
         return
     if _is_far(p.column + kept) or _is_far(p.column + gone):  # the sum would lose the other's digits
         return

@@ -1,7 +1,8 @@
 from typing import Any
+
 from qnipm._kernels import Vector
-from qnipm._kernels.sparse import Sparse
 from qnipm._kernels.postsolve import UndoStack
+from qnipm._kernels.sparse import Sparse
 
 class Editable:
     stack: UndoStack

@@ -6,6 +6,7 @@ class Graph:
     indptr: Indices
     indices: Indices
     def __init__(self, lower: Sparse) -> None: ...
+
 class Tree:
     graph: Graph
     flops: float

@@ -1,3 +1,5 @@
 from qnipm._kernels import Vector
 
-def minimize_residual(directions: Vector, images: Vector, count: int, weights: Vector, residual: Vector, solution: Vector) -> float: ...
+def minimize_residual(
+    directions: Vector, images: Vector, count: int, weights: Vector, residual: Vector, solution: Vector
+) -> float: ...

@@ -1,9 +1,11 @@
 from collections.abc import Callable
+
 from qnipm._kernels import Vector
 from qnipm._kernels.panels import Panels
 
 class Workspace:
     def __init__(self, panels: Panels) -> None: ...
+
 class Factor:
     single: bool
     def __init__(self, panels: Panels, single: bool) -> None: ...

@@ -280,7 +280,9 @@ cdef inline void _apply_update(Factor f, const Panel* panel, Update update, Scra
             product += height
 
 
-cdef void _factor_block(Factor f, int first, int height, int width, real* block, int stride, real* scaled) noexcept nogil:
+cdef void _factor_block(
+    Factor f, int first, int height, int width, real* block, int stride, real* scaled
+) noexcept nogil:
     """Dense LDL' of a tall block, halved recursively so that nearly all the work is a matrix product."""
     cdef real* pivots = <real*> f.pivots + first
     cdef real* column
@@ -290,7 +292,8 @@ cdef void _factor_block(Factor f, int first, int height, int width, real* block,
         half = (width + LEAF_WIDTH) // (2 * LEAF_WIDTH) * LEAF_WIDTH
         column = block + half * stride + half
         _factor_block(f, first, height, half, block, stride, scaled)
-        _trapezoid_update(height - half, width - half, half, block + half, stride, pivots, scaled, <real> 1, column, stride)
+        _trapezoid_update(height - half, width - half, half, block + half, stride, pivots, scaled,
+                          <real> 1, column, stride)
         _factor_block(f, first + half, height - half, width - half, column, stride, scaled)
         return
     for j in range(width):

@@ -1,4 +1,5 @@
 from typing import Any
+
 from qnipm._kernels import Vector
 
 def tidy(values: Vector | None, multipliers: Vector, lower: Vector, upper: Vector) -> None: ...

@@ -1,4 +1,5 @@
 from collections.abc import Callable
+
 from qnipm._kernels import Indices
 from qnipm._kernels.graph import Graph
 

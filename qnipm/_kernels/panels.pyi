@@ -1,5 +1,5 @@
-from qnipm._kernels.sparse import Sparse
 from qnipm._kernels.graph import Tree
+from qnipm._kernels.sparse import Sparse
 
 class Panels:
     size: int

@@ -52,7 +52,7 @@ cdef class Panels:
 
 
 cdef int _arrange(Panels self, Tree tree, Columns* columns, int* position) except -1:
-    """Postorder the tree so that what may share a panel is adjacent: full leaves, and a parent with its tallest child."""
+    """Postorder the tree so that full leaves are adjacent, and so are a parent and its tallest child."""
     cdef int n = self.size, j, k, up, turn
     cdef list scratch = []
     cdef int* tallest = filled_ints(scratch, n, -1)

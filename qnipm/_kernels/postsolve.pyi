@@ -1,5 +1,4 @@
-from qnipm._kernels import Vector
-from qnipm._kernels import Indices
+from qnipm._kernels import Indices, Vector
 
 class UndoStack:
     count: int

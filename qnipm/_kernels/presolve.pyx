@@ -247,7 +247,7 @@ cdef bint _dominated_column(Editable p, int j) noexcept nogil:
 
 
 cdef void _singleton_column(Editable p, int j) noexcept nogil:
-    """A column with one entry is a slack if it costs nothing, and decides its row's multiplier if it is free in effect."""
+    """One entry: a slack if it costs nothing; if it is free in effect, it decides its row's multiplier."""
     cdef int i, e = p.extra[j].top
     while p.entry[e].value == 0:
         e = p.entry[e].below

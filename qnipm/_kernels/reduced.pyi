@@ -1,9 +1,10 @@
 from typing import Any
-from qnipm._kernels import Vector
-from qnipm._kernels import Indices
+
+from qnipm._kernels import Indices, Vector
 from qnipm._kernels.sparse import Sparse
 
 def column_costs(A: Sparse, Q: Sparse) -> Indices: ...
+
 class Reduction:
     size: int
     kept_count: int

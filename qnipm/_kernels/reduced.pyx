@@ -141,7 +141,7 @@ cdef class Reduction:
         return 0
 
     def assemble(self, diagonal, double shift):
-        """Fill `lower` for the positive diagonal (d, R), moving each pivot outward by `shift` times its natural size."""
+        """Fill `lower` for the positive diagonal (d, R), with each pivot moved out by `shift` times its size."""
         cdef const double* d = doubles(diagonal, self.n + self.m)
         cdef double* size = doubles(self.magnitudes, self.size)
         cdef double* row_size = size + self.kept_count

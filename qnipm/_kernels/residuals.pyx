@@ -76,7 +76,9 @@ def measure(Space space not None, form, point, gradient, residual, weights):
     return result
 
 
-cdef cloned _inverse_squares(int size, const double* v, double strength, double reach, double floor, double* out) noexcept nogil:
+cdef cloned _inverse_squares(
+    int size, const double* v, double strength, double reach, double floor, double* out
+) noexcept nogil:
     cdef int i
     for i in range(size):
         out[i] = floor + strength / ((reach + fabs(v[i])) * (reach + fabs(v[i])))

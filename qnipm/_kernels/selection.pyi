@@ -1,4 +1,3 @@
-from qnipm._kernels import Vector
-from qnipm._kernels import Indices
+from qnipm._kernels import Indices, Vector
 
 def largest(scores: Vector, count: int) -> Indices: ...

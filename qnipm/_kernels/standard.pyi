@@ -1,8 +1,12 @@
 from typing import Any
-from qnipm._kernels import Vector
-from qnipm._kernels import Indices
+
+from qnipm._kernels import Indices, Vector
 from qnipm._kernels.sparse import Sparse
 
 def slack_rows(row_lower: Vector, row_upper: Vector) -> Indices: ...
-def scaled_matrix(A: Sparse, row_scale: Vector, column_scale: Vector, rows: int, columns: int, slacks: Indices | None = None) -> Sparse: ...
-def scaled_vectors(model: Any, row_scale: Vector, column_scale: Vector, slacks: Indices) -> tuple[Vector, Vector, Vector, Indices, Vector, int]: ...
+def scaled_matrix(
+    A: Sparse, row_scale: Vector, column_scale: Vector, rows: int, columns: int, slacks: Indices | None = None
+) -> Sparse: ...
+def scaled_vectors(
+    model: Any, row_scale: Vector, column_scale: Vector, slacks: Indices
+) -> tuple[Vector, Vector, Vector, Indices, Vector, int]: ...

@@ -1,4 +1,5 @@
 from typing import Any
+
 from qnipm._kernels import Vector
 from qnipm._kernels.space import Space
 

@@ -19,7 +19,9 @@ cdef inline double _boundary(int k, const double* v, const double* dv, int* bloc
     return step
 
 
-cdef inline double _blend_boundary(int k, const double* v, const double* dv, const double* extra, double weight) noexcept nogil:
+cdef inline double _blend_boundary(
+    int k, const double* v, const double* dv, const double* extra, double weight
+) noexcept nogil:
     cdef double change, step = 1
     cdef int i
     for i in range(k):

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from qnipm import memory
+from qnipm._kernels import Indices, Vector
 from qnipm._kernels.graph import Graph, Tree
 from qnipm._kernels.sparse import Sparse
-from qnipm._kernels import Indices, Vector
 from qnipm.run import Run
 
 # CHOLMOD repairs no pivots, so a failed factorization is repeated with these shifts of the diagonal.

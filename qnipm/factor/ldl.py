@@ -5,12 +5,12 @@ from __future__ import annotations
 from functools import partial
 
 from qnipm import memory
+from qnipm._kernels import Vector
 from qnipm._kernels.backsolve import Backsolver
 from qnipm._kernels.graph import Tree
 from qnipm._kernels.ldl import Factor, Workspace
 from qnipm._kernels.panels import Panels
 from qnipm._kernels.sparse import Sparse
-from qnipm._kernels import Vector
 from qnipm.factor.threads import run_together, serial_blas
 from qnipm.run import Run
 

@@ -9,10 +9,10 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from qnipm._kernels import Indices
 from qnipm._kernels.graph import Graph, Tree
 from qnipm._kernels.ordering import minimum_fill
 from qnipm._kernels.sparse import Sparse
-from qnipm._kernels import Indices
 from qnipm.factor import cholmod
 from qnipm.run import Run
 

@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from qnipm._kernels import Vector
 from qnipm._kernels.graph import Graph, Tree
 from qnipm._kernels.sparse import Sparse
-from qnipm._kernels import Vector
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.run import Run
 
@@ -23,7 +23,9 @@ IGNORED = 1e30  # a pivot that makes its unknown zero
 
 
 class PrunedFactorization:
-    def __init__(self, lower: Sparse, tree: Tree, source: NDArray[np.intp], dropped: NDArray[np.intp], run: Run) -> None:
+    def __init__(
+        self, lower: Sparse, tree: Tree, source: NDArray[np.intp], dropped: NDArray[np.intp], run: Run
+    ) -> None:
         self._inner = LDLFactorization(lower, tree, run)
         self._source, self._dropped = source, lower.indptr[dropped]
 

@@ -88,7 +88,7 @@ def linprog(
     x, code, split = result.x, CODES[result.status], [rows.inequalities]
     (slack, con), (y_ub, y_eq) = np.split(rows.upper - rows.A @ x, split), np.split(result.y, split)
     values = {"x": x, "fun": result.objective, "slack": slack, "con": con}
-    parts = {
+    parts: dict[str, tuple[Any, Any]] = {
         "ineqlin": (slack, y_ub),
         "eqlin": (con, y_eq),
         "lower": (x - lower, np.maximum(result.z, 0)),

@@ -61,7 +61,14 @@ def _weights(value: Any, name: str, size: int) -> Vector:
 
 
 def pdco(
-    objective: Any, A: Any, b: Any, lower: Any = None, upper: Any = None, d1: Any = 1e-4, d2: Any = 1e-4, **settings: Any
+    objective: Any,
+    A: Any,
+    b: Any,
+    lower: Any = None,
+    upper: Any = None,
+    d1: Any = 1e-4,
+    d2: Any = 1e-4,
+    **settings: Any,
 ) -> Result:
     """minimize phi(x) + |D1 x|^2/2 + |r|^2/2  subject to  Ax + D2 r = b,  lower <= x <= upper.
 
@@ -79,7 +86,9 @@ def pdco(
     weights, unbounded = np.append(d1**2, np.ones(m)), np.full(m, np.inf)
     c = np.zeros(n) if callable(objective) else arrays.vector(objective, "objective", n)
     Q = None if callable(objective) else sp.diags_array(weights, format="csc")
-    problem = Problem(np.append(c, np.zeros(m)), Q, wide, b, b, np.append(lower, -unbounded), np.append(upper, unbounded))
+    problem = Problem(
+        np.append(c, np.zeros(m)), Q, wide, b, b, np.append(lower, -unbounded), np.append(upper, unbounded)
+    )
     if callable(objective):
         for j in np.flatnonzero(~(np.nextafter(lower, np.inf) < upper))[:1]:
             raise ValueError(f"objective is called strictly inside the bounds, but lower[{j}] is not below upper[{j}]")

@@ -94,7 +94,9 @@ class Builder:
             self.source.line = 0
             raise self.source.error(str(error)) from None
         if self.integers:
-            self.remarks.append(f"{len(self.integers)} integer variables are read as continuous: this is the relaxation")
+            self.remarks.append(
+                f"{len(self.integers)} integer variables are read as continuous: this is the relaxation"
+            )
         if self.remarks:
             warnings.warn(f"{self.source.path}: {'; '.join(dict.fromkeys(self.remarks))}", UserWarning, stacklevel=4)
         return problem

@@ -46,7 +46,9 @@ class _Parser:
         token = self._peek()
         self._source.line = token.line
         if token.kind == "eof":
-            raise self._source.error("the file ends without End, so it may be truncated" if token.line else "the file is empty")
+            raise self._source.error(
+                "the file ends without End, so it may be truncated" if token.line else "the file is empty"
+            )
         if token.kind != kind:
             raise self._source.error(f"expected {wanted}, but found {quoted(token.text)}")
         return self._ahead.popleft().text
@@ -221,7 +223,10 @@ class _Parser:
     def _finish(self) -> None:
         builder = self._builder
         for j in self._binaries:
-            builder.lower[j], builder.upper[j] = max(builder.lower.get(j, 0.0), 0.0), min(builder.upper.get(j, 1.0), 1.0)
+            builder.lower[j], builder.upper[j] = (
+                max(builder.lower.get(j, 0.0), 0.0),
+                min(builder.upper.get(j, 1.0), 1.0),
+            )
         for i, name in enumerate(builder.row_names):
             if not name:
                 name = f"r{i}"

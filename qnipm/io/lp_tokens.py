@@ -25,7 +25,12 @@ SECTIONS = {
     "end": r"end",
 }
 _ORDER = sorted(SECTIONS, key=lambda name: name != "lazy")  # "general constraints" starts like "general"
-SECTION = re.compile(r"\s*(?:" + "|".join(f"(?P<{name}>{SECTIONS[name]})" for name in _ORDER) + r")(?=[\s\[]|$|(?<=[ezo]):\s*$)(?!\s+[:<>=])", re.I)
+SECTION = re.compile(
+    r"\s*(?:"
+    + "|".join(f"(?P<{name}>{SECTIONS[name]})" for name in _ORDER)
+    + r")(?=[\s\[]|$|(?<=[ezo]):\s*$)(?!\s+[:<>=])",
+    re.I,
+)
 _TOKEN = re.compile(
     r"(?P<comma>\d+,\d\S*)"
     r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+|(?<!\s)[dD][-+]\d+(?![\w.])|(?<=\.\d)[dD]\d+(?![\w.]))?)"
@@ -68,7 +73,11 @@ def tokens(builder: Builder) -> Iterator[Token]:
                 source.line = number
                 if kind == "comma":
                     builder.number(text)
-                raise builder.refuse("indicator constraints") if kind == "arrow" else source.error(f"unexpected {quoted(text)}")
+                raise (
+                    builder.refuse("indicator constraints")
+                    if kind == "arrow"
+                    else source.error(f"unexpected {quoted(text)}")
+                )
             if kind == "name" and text.lower() in ("inf", "infinity", "nan"):
                 kind = "number"
             yield Token(text if kind == "mark" else kind, text, number)

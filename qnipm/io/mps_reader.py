@@ -83,7 +83,9 @@ class _Reader:
                 if words:
                     handler(self._fields(line) if self._fixed and len(words) > 1 else words)
         if self._section != "ENDATA":
-            raise self._source.error("the file ends without ENDATA, so it may be truncated" if self._section else "the file is empty")
+            raise self._source.error(
+                "the file ends without ENDATA, so it may be truncated" if self._section else "the file is empty"
+            )
         self._finish()
         return self._builder
 
@@ -106,7 +108,9 @@ class _Reader:
                 raise self._source.error(f"{quoted(words[0])} is neither a section nor a whole line of {self._section}")
             return False
         has_argument = len(words) > 1 and words[1][0] not in "$*"
-        if has_argument and (key not in WITH_ARGUMENT or (key == "NAME" and self._section not in ("", "ENDATA", "OBJSENSE"))):
+        if has_argument and (
+            key not in WITH_ARGUMENT or (key == "NAME" and self._section not in ("", "ENDATA", "OBJSENSE"))
+        ):
             return False
         if key in REFUSED:
             raise self._builder.refuse(REFUSED[key])
@@ -239,7 +243,9 @@ class _Reader:
             if self._section == "QMATRIX":
                 self._builder.Q.add(i, j, value)
             elif i != j and self._triangle.get((j, i), value) != value:
-                raise self._source.error(f"the entry for {quoted(words[0])} and {quoted(words[at])} differs from its mirror image")
+                raise self._source.error(
+                    f"the entry for {quoted(words[0])} and {quoted(words[at])} differs from its mirror image"
+                )
             else:
                 self._triangle[i, j] = self._triangle.get((i, j), 0.0) + value
 
@@ -259,7 +265,7 @@ class _Reader:
         for i, kind in enumerate(self._kinds):
             rhs, span = self._rhs.get(i, 0.0), self._ranges.get(i, 0.0 if kind == "E" else math.inf)
             below = kind == "L" or (kind == "E" and span < 0)
-            change = -abs(span) if below else abs(span)
+            change: float | Fraction = -span if below != (span < 0) else span
             if isinstance(change, Fraction) and math.isfinite(rhs):
                 other = float(Fraction(rhs) + change)
             else:

@@ -74,7 +74,9 @@ def mps_lines(problem: Problem) -> Iterator[str]:
     yield "RHS"
     if problem.offset:
         yield f"    {rhs_set}  {names.objective}  {number(-problem.offset)}"
-    yield from (f"    {rhs_set}  {name}  {number(row[1])}" for name, row in zip(names.rows, rows, strict=True) if row[1])
+    yield from (
+        f"    {rhs_set}  {name}  {number(row[1])}" for name, row in zip(names.rows, rows, strict=True) if row[1]
+    )
     if ranges := [f"    {range_set}  {name}  {row[2]}" for name, row in zip(names.rows, rows, strict=True) if row[2]]:
         yield from ("RANGES", *ranges)
     yield "BOUNDS"

@@ -42,7 +42,10 @@ class Names:
         problem = self._problem
         if with_title and problem.name is not None:
             yield f"{comment} qnipm: problem name is {json.dumps(problem.name)}"
-        for kind, given, written in (("row", problem.row_names, self.rows), ("column", problem.column_names, self.columns)):
+        for kind, given, written in (
+            ("row", problem.row_names, self.rows),
+            ("column", problem.column_names, self.columns),
+        ):
             for name, stand_in in zip(given or (), written, strict=False):
                 if name != stand_in:
                     yield f"{comment} qnipm: {kind} {stand_in} is {json.dumps(name)}"

@@ -41,7 +41,11 @@ def _entries(problem: Problem, result: Result, kind: str) -> Iterator[dict[str, 
     else:
         names, values, multipliers, proved = problem.row_names, problem.A @ result.x, result.y, Status.primal_infeasible
     for i, (value, multiplier) in enumerate(zip(values.tolist(), multipliers.tolist(), strict=True)):
-        entry = {"name": names[i] if names else f"{kind} {i}", "value": _finite(value), "multiplier": _finite(multiplier)}
+        entry = {
+            "name": names[i] if names else f"{kind} {i}",
+            "value": _finite(value),
+            "multiplier": _finite(multiplier),
+        }
         if result.status == proved and result.certificate is not None:
             entry["certificate"] = float(result.certificate[i])
         yield entry

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from qnipm._kernels import Vector
 from qnipm._kernels.residuals import measure
 from qnipm._kernels.start import typical_pair
 from qnipm._kernels.steps import Stepper
-from qnipm._kernels import Vector
 from qnipm.ipm.objective import Objective
 from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnipm import verify
-from qnipm._kernels.optimality import tidy
 from qnipm._kernels import Vector
+from qnipm._kernels.optimality import tidy
 from qnipm.prepare.chain import Prepared
 from qnipm.problem import Model
 
@@ -39,7 +39,7 @@ def _clean_ray(ray: Vector, scale: Vector | float, defect: Callable[[Vector], fl
         return None
     for cutoff in CUTOFFS:
         kept = sizes > cutoff * largest
-        if (count := np.count_nonzero(kept)) != tried:
+        if (count := int(np.count_nonzero(kept))) != tried:
             tried, cleaned = count, np.where(kept, ray, 0.0) * scale
             cleaned /= np.abs(cleaned).max()
             if defect(cleaned) <= verify.RAY_TOLERANCE:

@@ -8,7 +8,13 @@ from qnipm.result import Iteration, Status
 from qnipm.run import Run
 from qnipm.settings import Settings
 
-DEFAULT_ITERATIONS = {"auto": 1000, "newton": 1000, "quasi-newton": 3000, "modified-newton": 5000, "short-step": 1_000_000}
+DEFAULT_ITERATIONS = {
+    "auto": 1000,
+    "newton": 1000,
+    "quasi-newton": 3000,
+    "modified-newton": 5000,
+    "short-step": 1_000_000,
+}
 HEADER = (
     f"{'iter':>4}  {'step':<15} {'primal objective':>16} {'dual objective':>16} {'primal':>8} {'dual':>8} "
     f"{'gap':>8} {'p.step':>6} {'d.step':>6} {'seconds':>8}"
@@ -19,7 +25,9 @@ class Monitor:
     def __init__(self, settings: Settings, run: Run, sign: float = 1.0, offset: float = 0.0) -> None:
         """Objectives are shown as sign * (value + offset)."""
         self._settings, self._run, self._sign, self._offset = settings, run, sign, offset
-        self._limit = DEFAULT_ITERATIONS[settings.method] if settings.max_iterations is None else settings.max_iterations
+        self._limit = (
+            DEFAULT_ITERATIONS[settings.method] if settings.max_iterations is None else settings.max_iterations
+        )
         self._stop = False
         self.history: list[Iteration] = []
 
@@ -38,8 +46,10 @@ class Monitor:
     def record(self, iterate: Iterate, step: Step) -> None:
         sign, offset = self._sign, self._offset
         entry = Iteration(
-            len(self.history) + 1, step.kind, iterate.mu, sign * (iterate.value + offset), sign * (iterate.dual_value + offset),
-            iterate.primal, iterate.dual, iterate.gap, step.primal, step.dual, self._run.factorizations, self._run.seconds,
+            len(self.history) + 1, step.kind, iterate.mu,
+            sign * (iterate.value + offset), sign * (iterate.dual_value + offset),
+            iterate.primal, iterate.dual, iterate.gap, step.primal, step.dual,
+            self._run.factorizations, self._run.seconds,
         )  # fmt: skip
         self.history.append(entry)
         if self._settings.verbose:

@@ -6,14 +6,16 @@ from typing import Protocol
 
 import numpy as np
 
+from qnipm._kernels import Vector
 from qnipm._kernels.residuals import inner
 from qnipm.operators import Matrix
-from qnipm._kernels import Vector
 
 
 class Objective(Protocol):
     gradient: Vector
-    hessian: Matrix
+
+    @property
+    def hessian(self) -> Matrix: ...
 
     def evaluate(self, point: Vector) -> float:
         """The value at the x with which `point` starts; it also sets the gradient and the Hessian there."""

@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from qnipm._kernels.residuals import inverse_squares
 from qnipm._kernels import Vector
+from qnipm._kernels.residuals import inverse_squares
 from qnipm.ipm.iterate import Iterate
 
 PRIMAL = 1e-4
 DUAL = 1e-6
+DUAL_FLOOR = 1e-12
 REACH = 0.1  # no variable counts as smaller than this share of a typical slack at the start
 # When refinement leaves this many times the error allowed, all variables get a common extra pull.
 FAILURE = 30.0
@@ -40,7 +41,9 @@ class Regularization:
             mu = 1e-5 * (found.dual_norm + 1e-3) * x_reach
         mu *= self._safety
         inverse_squares(iterate.point, 0, n, PRIMAL * mu, x_reach, self._boost * mu / (x_reach * x_reach), out)
-        inverse_squares(iterate.point, n, n + m, DUAL * mu, y_reach, 0.0, out)
+        # Multipliers run away if the problem is infeasible by a rounding error. A second attempt holds them back.
+        floor = DUAL_FLOOR * (self._safety - 1) * x_reach / iterate.dual_reach
+        inverse_squares(iterate.point, n, n + m, DUAL * mu, y_reach, floor, out)
         return out
 
     def raised_for(self, error: float) -> bool:

@@ -57,7 +57,9 @@ class Smooth:
             raise ValueError(f"{name} must be {n} by {n}, but its shape is {H.shape}")
         diagonal = arrays.vector(given, name, n) if H is None else H.diagonal()
         if n and diagonal.min() < 0:
-            raise ValueError(f"the objective is not convex: its Hessian has negative curvature in x[{diagonal.argmin()}]")
+            raise ValueError(
+                f"the objective is not convex: its Hessian has negative curvature in x[{diagonal.argmin()}]"
+            )
         if H is None:
             places, values = np.arange(size + 1, dtype=np.intc), self._weights.copy()
             values[:n] += diagonal

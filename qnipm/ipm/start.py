@@ -54,5 +54,7 @@ def interior_start(iterate: Iterate) -> None:
     point[:n], point[n:head] = np.clip(0, lower + margin, upper - margin), 0
     s = point[head : head + k] = np.where(np.arange(k) < lows, 1, -1) * point[space.owners] - bound
     iterate.objective.evaluate(point)
-    point[head + k :] = (1 + np.abs(iterate.objective.gradient).sum() / max(n, 1)) * np.minimum(1, margin[space.owners] / s)
+    point[head + k :] = (1 + np.abs(iterate.objective.gradient).sum() / max(n, 1)) * np.minimum(
+        1, margin[space.owners] / s
+    )
     iterate.begin()

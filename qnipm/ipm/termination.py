@@ -68,7 +68,9 @@ class Termination:
         for i, value in enumerate((iterate.primal, iterate.dual, iterate.absolute_gap, iterate.complementarity)):
             if negligible * (scale if i > 1 else 1) < value < 0.9 * records[i]:
                 records[i], self._idle = value, 0
-        return self._steps >= self.step_limit or self._idle >= self.patience * (END_PATIENCE if self.best_error < END_GAME else PATIENCE)
+        return self._steps >= self.step_limit or self._idle >= self.patience * (
+            END_PATIENCE if self.best_error < END_GAME else PATIENCE
+        )
 
     def forget_progress(self) -> None:
         self._records = [math.inf] * 4

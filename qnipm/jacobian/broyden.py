@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from qnipm._kernels import Vector
 from qnipm._kernels.secant import BadUpdates, GoodUpdates
 from qnipm._kernels.space import Space
-from qnipm._kernels import Vector
 from qnipm.jacobian.base import Step
 from qnipm.jacobian.newton import Newton
 

@@ -21,7 +21,10 @@ def interval(space: Space, rank: int) -> int:
 
 
 def select(selection: str, rank: int, old: Vector, new: Vector, reach: Vector) -> Indices:
-    """The pairs to update. Each argument has a row for s and one for z; `reach` is the last step's -direction / value."""
+    """The pairs to update. Each array has a row for s and one for z.
+
+    `reach` is -direction / value in the last step, so it is over 1 where a pair could have blocked that step.
+    """
     ratio_change = (old[1] * new[0]) / (old[0] * new[1])
     if selection == "log-ratio":
         return largest(np.abs(np.log(ratio_change)), rank)
@@ -53,7 +56,7 @@ class ModifiedNewton:
 
     def observe(self, step: Step) -> bool:
         old, new, change = self._pairs(self.point), self._pairs(step.point), self._pairs(step.direction)
-        reach = -change / (new - [[step.primal], [step.dual]] * change)
+        reach = -change / (new - np.array([[step.primal], [step.dual]]) * change)
         chosen = select(self._selection, self._rank, old, new, reach)
         old[:, chosen] = new[:, chosen]
         self._newton.bounds.linearize(self.point, self._proximity, self._diagonal)

@@ -47,8 +47,13 @@ class Schedule:
         self._kkt, self._run = kkt, run
         ratio = kkt.cost.factor / kkt.cost.solve
         self._by_cost = settings.memory is None and interval is None and ratio > CHEAP_STEPS_FROM
-        cheap_steps = pairs > 0 and (settings.method in ("quasi-newton", "modified-newton") or (settings.method == "auto" and ratio > CHEAP_STEPS_FROM))
-        memory = settings.memory if settings.memory is not None else interval or (COSTLY_MEMORY if self._by_cost else MEMORY)
+        cheap_steps = pairs > 0 and (
+            settings.method in ("quasi-newton", "modified-newton")
+            or (settings.method == "auto" and ratio > CHEAP_STEPS_FROM)
+        )
+        memory = (
+            settings.memory if settings.memory is not None else interval or (COSTLY_MEMORY if self._by_cost else MEMORY)
+        )
         self.memory = memory if cheap_steps else 0
         correctors = cheap_correctors = settings.correctors
         if correctors is None or cheap_correctors is None:

@@ -25,7 +25,7 @@ ANALYSIS_STEPS = 500  # of conjugate gradients, which cost about as much as that
 def choose_kkt(
     A: Matrix, Q: Matrix, settings: Settings, run: Run, safety: float = 1.0, well_conditioned: bool = False
 ) -> KKTSolver:
-    """`well_conditioned` says that conjugate gradients may well last to the end, as under a strictly convex objective."""
+    """`well_conditioned` says that conjugate gradients may last to the end, as they do for an entropy."""
     choice = settings.linear_solver
     rank = settings.rank if settings.method != "modified-newton" else None
     if choice == "lsmr":
@@ -39,7 +39,9 @@ def choose_kkt(
     may_stage = choice == "auto" and safety == 1 and settings.method != "short-step" and is_diagonal(Q)
     if well_conditioned and may_stage and A.nnz > LARGE:
         early = MatrixFreeSolver(A, Q, run, 0)
-        return StagedSolver(early, lambda: choose_kkt(A, Q, settings, run), ANALYSIS_STEPS, early.cost, "a factor if need be")
+        return StagedSolver(
+            early, lambda: choose_kkt(A, Q, settings, run), ANALYSIS_STEPS, early.cost, "a factor if need be"
+        )
     plan = choose_plan(A, Q, settings.system, run)
     if choice == "auto" and not memory.fits(9 * plan.tree.entries):
         iterative = MatrixFreeSolver(A, Q, run, rank)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qnipm._kernels.sparse import Sparse
 from qnipm._kernels import Vector
+from qnipm._kernels.sparse import Sparse
 from qnipm.factor.base import Factorization
 from qnipm.factor.cholmod import CholmodFactorization
 from qnipm.factor.ldl import LDLFactorization
@@ -46,7 +46,9 @@ def predicted_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
 class DirectSolver:
     iterative = False
 
-    def __init__(self, A: Sparse, Q: Sparse, plan: Plan, run: Run, cholmod: bool = False, safety: float = 1.0, late: bool = False) -> None:
+    def __init__(
+        self, A: Sparse, Q: Sparse, plan: Plan, run: Run, cholmod: bool = False, safety: float = 1.0, late: bool = False
+    ) -> None:
         """`late`: the well-conditioned iterations, for which single precision would do, are over."""
         self.description = plan.description
         self._plan, self._reduction, self._run = plan, plan.reduction, run
@@ -90,7 +92,9 @@ class DirectSolver:
     def _factorize(self) -> None:
         reduction = self._reduction
         pruned = isinstance(self._factorization, PrunedFactorization)
-        reduction.assemble(self._diagonal, (SINGLE_SHIFT if self._single else self._shift) * (PRUNED_SHIFT if pruned else 1))
+        reduction.assemble(
+            self._diagonal, (SINGLE_SHIFT if self._single else self._shift) * (PRUNED_SHIFT if pruned else 1)
+        )
         self._factorization.factorize(reduction.lower.data, reduction.magnitudes, self._single)
         self._repaired = not self._single and self._factorization.repairs > 0
         self._refinement.steps, self._trusted, self.error = 0, False, 0.0

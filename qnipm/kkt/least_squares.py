@@ -13,7 +13,7 @@ from qnipm.operators import Matrix
 from qnipm.run import Run
 
 ROUNDS = 4  # LSMR stops on its own measure, so it is called again on what is left
-MIN_SHIFT = 1e-8  # of a row's diagonal entry; the least-squares form divides by its root
+MIN_SHIFT = 1e-12  # of a row's diagonal entry; the least-squares form divides by its root
 
 
 class LeastSquaresSolver:
@@ -77,7 +77,9 @@ class LeastSquaresSolver:
 
         operator = LinearOperator(shape, *products, dtype=float)
         # Its test is |M'r| <= atol |M| |r|, while ours is against the first |M'r|.
-        atol = tolerance * min(1.0, np.linalg.norm(operator.rmatvec(b)) / (np.linalg.norm(b) * np.sqrt(shape[1]) + 1e-300))
+        atol = tolerance * min(
+            1.0, np.linalg.norm(operator.rmatvec(b)) / (np.linalg.norm(b) * np.sqrt(shape[1]) + 1e-300)
+        )
         return np.asarray(lsmr(operator, b, atol=max(atol, 1e-16), btol=0, conlim=0, maxiter=MAX_STEPS)[0])
 
     def _in_dy(self, dual: Vector, primal: Vector, tolerance: float) -> tuple[Vector, Vector]:

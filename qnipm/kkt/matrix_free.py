@@ -13,7 +13,9 @@ from qnipm.kkt.partition import COUPLED
 from qnipm.operators import Matrix
 from qnipm.run import Run
 
-MAX_STEPS = 2000
+MAX_STEPS = 10_000
+MAX_FAILURES = 4  # solves that may run out of steps before the accuracy counts as out of reach
+RESTARTS, DRIFT = 2, 2.0
 STEP_ENTRY_COST, STEP_ROW_COST = 50, 100  # of a step, for each entry of A and Q, and for each row and column
 TYPICAL_STEPS = 50
 COMPLETE_UP_TO = 500  # rows for which a complete factor costs less than the steps it saves
@@ -31,7 +33,8 @@ def is_diagonal(Q: Matrix) -> bool:
 def partial_cholesky(matrix: Map, diagonal: Vector, rank: int, run: Run) -> PartialCholesky:
     """By complete pivoting. Each column comes from one product, so the matrix is never formed."""
     size = len(diagonal)
-    columns, pivots, left, unit = np.zeros((min(rank, size), size)), [], diagonal.copy(), np.zeros(size)
+    pivots: list[int] = []
+    columns, left, unit = np.zeros((min(rank, size), size)), diagonal.copy(), np.zeros(size)
     for k, column in enumerate(columns):
         run.poll()
         i = int(np.argmax(np.where(left > SMALLEST_PIVOT * diagonal, left, 0)))
@@ -68,6 +71,7 @@ class MatrixFreeSolver:
         self.load(A, Q)
 
     def load(self, A: Matrix, Q: Matrix) -> None:
+        self._failures = 0
         self._A, self._Q, self._separable, self._curvature = A, Q, is_diagonal(Q), np.maximum(Q.diagonal(), 0)
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
@@ -83,23 +87,38 @@ class MatrixFreeSolver:
         else:
             A.normal_diagonal(self._theta, sizes)
             self._normal = Map(self._m, _OperatorNormal(A, self._theta, self._shift))
-        self._preconditioner = partial_cholesky(self._normal, sizes + self._shift, self._rank, self._run)
+        self._preconditioner: Map = partial_cholesky(self._normal, sizes + self._shift, self._rank, self._run)
         self.steps = 0
 
     def solve(self, rhs: Vector, out: Vector) -> None:
-        n, size, poll = self._n, self._n + self._m, self._run.poll
+        size = self._n + self._m
+        self._solve_once(rhs, out)
+        # The residual that the recurrence carries drifts from the true one when the diagonal is extreme.
+        for _ in range(RESTARTS):
+            self._augmented(out, residual := np.empty(size))
+            np.subtract(rhs[:size], residual, out=residual)
+            if self._separable:
+                residual[: self._n] = 0
+            if not self.converged or (np.abs(residual) * self._weights).max(initial=0) <= DRIFT:
+                break
+            self._solve_once(residual, correction := np.empty(size))
+            out[:size] += correction
+        self._failures += not self.converged
+        if self._failures > MAX_FAILURES:
+            self._failures = 0
+            raise FloatingPointError("conjugate gradients have stopped converging")
+
+    def _solve_once(self, rhs: Vector, out: Vector) -> None:
+        n, size = self._n, self._n + self._m
         if self._separable:
-            residual, dy = self._reduce(rhs), out[n:size]
-            steps, self.converged = conjugate_gradients(
-                self._normal, self._preconditioner, residual, self._weights[n:], dy, self.limit, poll
-            )
-            self._expand(rhs, out)
+            system = self._normal, self._preconditioner, self._reduce(rhs), self._weights[n:], out[n:size]
         else:
-            matrix, preconditioner = Map(size, self._augmented), Map(size, self._precondition_augmented)
-            steps, self.converged = conjugate_gradients(
-                matrix, preconditioner, rhs[:size].copy(), self._weights, out, self.limit, poll
-            )
+            maps = Map(size, self._augmented), Map(size, self._precondition_augmented)
+            system = *maps, rhs[:size].copy(), self._weights, out
+        steps, self.converged = conjugate_gradients(*system, self.limit, self._run.poll)
         self.steps += steps
+        if self._separable:
+            self._expand(rhs, out)
 
     def _reduce(self, rhs: Vector) -> Vector:
         self._A.multiply(self._theta * rhs[: self._n], self._row)
@@ -120,7 +139,7 @@ class MatrixFreeSolver:
         self._Q.multiply_transposed(v, self._column)
         out[:n] -= self._column + self._diagonal[:n] * v[:n]
         self._A.multiply(v, out[n:])
-        out[n:] += self._shift * v[n:]
+        out[n:] += self._shift * v[n : n + self._m]
 
 
 class _OperatorNormal:

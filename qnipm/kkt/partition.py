@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from qnipm._kernels import Indices
 from qnipm._kernels.graph import Tree
 from qnipm._kernels.reduced import Reduction, column_costs
 from qnipm._kernels.sparse import Sparse
-from qnipm._kernels import Indices
 from qnipm.factor import ordering
 from qnipm.run import Run
 
@@ -51,13 +51,13 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     """
     long = np.sort(costs[(costs > NEVER_DENSE) & (costs != COUPLED)])[::-1].astype(float)
     if not len(long):
-        return costs == COUPLED
+        return costs >= COUPLED
     kept = np.arange(len(long) + 1)
     remaining = np.append(long, NEVER_DENSE)
     squares = np.append(np.cumsum(long[::-1] ** 2)[::-1], 0)
     filled = np.minimum(squares, rows**2) / 2
     estimate = filled + np.append(0, np.cumsum(long)) * KEPT_ENTRY + kept * rows * KEPT_FILL + squares * ASSEMBLY
-    return costs > remaining[np.argmin(estimate)]
+    return costs > int(remaining[np.argmin(estimate)])
 
 
 def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run) -> Plan:

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
+from qnipm._kernels import Vector
 from qnipm._kernels.krylov import minimize_residual
 from qnipm._kernels.reduced import Reduction
-from qnipm._kernels import Vector
 from qnipm.factor.base import Factorization
 
 MAX_STEPS = 20
@@ -28,7 +28,9 @@ class Refinement:
         self._images = np.empty((MAX_STEPS, reduction.size))
         self.steps = 0
 
-    def improve(self, factor: Factorization, solution: Vector, residual: Vector, weights: Vector, error: float) -> float:
+    def improve(
+        self, factor: Factorization, solution: Vector, residual: Vector, weights: Vector, error: float
+    ) -> float:
         """Lower the largest weighted residual from `error` to 1, or as far as it will go; returns it."""
         reduction, errors = self._reduction, [error]
         for step in range(MAX_STEPS):

@@ -1,4 +1,4 @@
-"""Conjugate gradients for the early, well-conditioned iterations of a costly problem, and a factorization after them."""
+"""Conjugate gradients for the early, well-conditioned iterations of a costly problem, and a factor after them."""
 
 from __future__ import annotations
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qnipm._kernels.optimality import tidy
 from qnipm._kernels import Vector
+from qnipm._kernels.optimality import tidy
 from qnipm.prepare.presolve import presolve
 from qnipm.prepare.standard import StandardForm
 from qnipm.problem import Model
@@ -16,7 +16,7 @@ class Prepared:
         self.model = model
         self.reduced, self._stack = presolve(model) if with_presolve and model.has_entries else (model, None)
         self.constant = self.reduced.offset if self._stack else 0.0
-        self.form = StandardForm(self.reduced, previous.form if previous else None)
+        self.form: StandardForm = StandardForm(self.reduced, previous.form if previous else None)
 
     def standard(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of the standard form, from those of the model."""

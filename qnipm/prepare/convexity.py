@@ -20,7 +20,8 @@ LANCZOS_STEPS = 40
 def _shows_negative_curvature(Q: Matrix) -> bool:
     """A few Lanczos steps, which find an operator's extreme eigenvalues first. They can miss a slight one."""
     v, before, w = np.random.default_rng(0).standard_normal(Q.columns), np.zeros(Q.columns), np.empty(Q.columns)
-    alphas, betas, norm = [], [], np.sqrt((v * v).sum())
+    alphas: list[float] = []
+    betas, norm = [], np.sqrt((v * v).sum())
     while len(alphas) < min(LANCZOS_STEPS, Q.columns) and norm > 1e-10 * max(map(abs, alphas), default=0.0):
         v /= norm
         Q.multiply_transposed(v, w)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from qnipm._kernels import Indices, Vector
 from qnipm._kernels.scaling import equilibrate
 from qnipm._kernels.space import Space
-from qnipm._kernels.standard import scaled_matrix, scaled_vectors, slack_rows
-from qnipm._kernels import Indices, Vector
 from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.standard import scaled_matrix, scaled_vectors, slack_rows
 from qnipm.operators import Matrix, Operator
 from qnipm.problem import Model
 
@@ -53,7 +53,11 @@ class StandardForm:
             self.A = scaled_matrix(A, rows, columns, m, n, self.slacks)
         else:
             self.A = Operator(A.source, "A", A.sign, (m, n), self.slacks)
-        self.Q = scaled_matrix(Q, columns, columns, n, n) if isinstance(Q, Sparse) else Operator(Q.source, "Q", Q.sign, (n, n))
+        self.Q = (
+            scaled_matrix(Q, columns, columns, n, n)
+            if isinstance(Q, Sparse)
+            else Operator(Q.source, "Q", Q.sign, (n, n))
+        )
 
     def forward(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of this form, from those of the model."""
