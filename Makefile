@@ -9,7 +9,7 @@ PIP := $(PY) -m pip install --quiet
 HEADERS := $(wildcard $(addsuffix /cholmod.h,/usr/include/suitesparse /usr/local/include/suitesparse /usr/include))
 EDITABLE := --no-build-isolation --editable
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test lint docs bench wheel sanitize clean
 
 install: $(VENV)/.installed
 
@@ -39,6 +39,28 @@ lint: $(VENV)/.extra-lint
 	$(PY) -m ruff format --check .
 	$(VENV)/bin/cython-lint qnipm/_kernels/*.pyx qnipm/_kernels/*.pxd
 	$(PY) -m mypy
+
+docs: $(VENV)/.extra-docs
+	$(PY) -m mkdocs build --strict --quiet
+
+# The sdist holds what is committed. The oldest versions are the lower limits in pyproject.toml.
+wheel: $(VENV)/.extra-wheel
+	rm -rf dist
+	$(PY) -m build --outdir dist/raw .
+	$(PY) -m auditwheel repair --wheel-dir dist dist/raw/*.whl
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf $$scratch' EXIT; cd $$scratch; \
+	$(PY) -m venv venv; \
+	venv/bin/pip install --quiet $(CURDIR)/dist/*.whl; \
+	venv/bin/qnipm solve $(CURDIR)/tests/samples/plan.mps --json; \
+	venv/bin/pip install --quiet 'numpy==1.26.*' 'scipy==1.13.*' pytest pandas; \
+	venv/bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,solve inputs seams methods))
+
+sanitize: $(VENV)/.extra-test
+	meson setup --reconfigure build/sanitize -Db_sanitize=address -Db_lundef=false -Doptimization=1 -Dpython.platlibdir=site
+	meson install --quiet -C build/sanitize --destdir root
+	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
+	PYTHONPATH=$$(find $$PWD/root -name site):$$($(PY) -c 'import sysconfig; print(sysconfig.get_path("platlib"))') \
+	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams verdicts files))
 
 bench: $(VENV)/.extra-bench
 	$(PY) bench/kernels.py --save bench/results/kernels.json

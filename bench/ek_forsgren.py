@@ -31,12 +31,18 @@ def has_pairs_and_is_small(p: qnipm.Problem) -> bool:
 
 def main() -> None:
     variants = {name: {"method": "modified-newton", "rank": 16, "selection": name} for name in SELECTIONS}
-    runs = solve_all(sys.argv[1:], {"Mehrotra": {"method": "newton", "correctors": 0}, **variants}, has_pairs_and_is_small)
+    runs = solve_all(
+        sys.argv[1:], {"Mehrotra": {"method": "newton", "correctors": 0}, **variants}, has_pairs_and_is_small
+    )
     tabulate(runs, "Mehrotra")
     print("\nfactorizations/iterations, ms (theirs), for Mehrotra, Eckart-Young, H1 and H2")
     for title, (newton, *others) in THEIRS.items():
         cells = zip(runs.get(title, {}).values(), [(newton, newton), *others], strict=False)
-        print(title, *(f"{r.factorizations}/{r.iterations}, {1e3 * r.seconds:.0f} ({f}/{i})" for r, (f, i) in cells), sep=" | ")
+        print(
+            title,
+            *(f"{r.factorizations}/{r.iterations}, {1e3 * r.seconds:.0f} ({f}/{i})" for r, (f, i) in cells),
+            sep=" | ",
+        )
 
 
 if __name__ == "__main__":

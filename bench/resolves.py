@@ -1,7 +1,7 @@
 """Solving again after a small change.
 
-    python bench/resolves.py                    a control loop and a frontier, beside PIQP and OSQP
-    python bench/resolves.py maros_meszaros/    factorizations after a 0.1% change, warm and cold
+python bench/resolves.py                    a control loop and a frontier, beside PIQP and OSQP
+python bench/resolves.py maros_meszaros/    factorizations after a 0.1% change, warm and cold
 """
 
 from __future__ import annotations

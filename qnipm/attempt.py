@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from qnipm._kernels import Vector
 from qnipm._kernels.sparse import Sparse
 from qnipm.ipm.iterate import Iterate
@@ -68,7 +66,9 @@ class Attempt:
         self.kkt = kkt
         if new.A is not old.A or new.Q is not old.Q:
             kkt.load(new.A, new.Q)
-        elif new.space.lower_count == old.space.lower_count and np.array_equal(new.space.owners, old.space.owners):
+        elif (
+            new.space.lower_count == old.space.lower_count and new.space.owners.tobytes() == old.space.owners.tobytes()
+        ):
             self._newton = newton
             if newton is not None:
                 self.iterate.reach, self.iterate.dual_reach = previous.iterate.reach, previous.iterate.dual_reach

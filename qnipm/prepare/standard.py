@@ -18,7 +18,7 @@ SCALING_PASSES = 2
 def _equal(a: Matrix, b: Matrix) -> bool:
     if a is b or not (isinstance(a, Sparse) and isinstance(b, Sparse) and a.same_pattern(b)):
         return a is b
-    return np.array_equal(a.data[: a.nnz], b.data[: b.nnz])
+    return a.data[: a.nnz].tobytes() == b.data[: b.nnz].tobytes()
 
 
 class StandardForm:
@@ -41,7 +41,11 @@ class StandardForm:
         self.space = Space(n, m, owners, lower_count)
 
     def _serves(self, model: Model, slacks: Indices) -> bool:
-        return _equal(model.A, self._model.A) and _equal(model.Q, self._model.Q) and np.array_equal(slacks, self.slacks)
+        return (
+            _equal(model.A, self._model.A)
+            and _equal(model.Q, self._model.Q)
+            and slacks.tobytes() == self.slacks.tobytes()
+        )
 
     def _scale(self, A: Matrix, Q: Matrix, m: int, n: int, scaled: bool) -> None:
         """An operator cannot be scaled, so with one nothing is."""

@@ -1,0 +1,17 @@
+site_name: qnipm
+strict: true
+nav:
+  - A first solve: index.md
+  - The problem: problem.md
+  - Settings: settings.md
+  - Results and statuses: results.md
+  - Solving again, and solving many: resolving.md
+  - Interfaces: interfaces.md
+  - Files and the command: files.md
+  - Methods: methods.md
+  - Modified Newton: modified-newton.md
+  - PDCO: pdco.md
+  - Matrix-free: matrix-free.md
+  - Benchmarks: benchmarks.md
+  - Architecture: architecture.md
+  - Contributing: contributing.md
