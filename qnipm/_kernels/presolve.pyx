@@ -18,8 +18,8 @@ cdef double FAR = 1e7          # a variable that costs nothing is not sent to a 
 cdef int WORK_PER_ENTRY = 30   # keeps presolve linear in the size of the problem
 
 
-def apply_rules(Editable problem not None):
-    """Work off the queue of rows and columns."""
+def apply_rules(Editable problem not None, bint only_fixed=False):
+    """Work off the queue of rows and columns, or only remove the fixed columns."""
     cdef Py_ssize_t budget = WORK_PER_ENTRY * (<Py_ssize_t> problem.start[problem.m] + problem.m + problem.n)
     cdef int line
     with nogil:
@@ -29,7 +29,7 @@ def apply_rules(Editable problem not None):
                 continue
             if line < problem.n and problem.column[line].lower == problem.column[line].upper:
                 _fix_column(problem, line, problem.column[line].lower)
-            elif problem.work > budget:
+            elif only_fixed or problem.work > budget:
                 continue
             elif line < problem.n:
                 _examine_column(problem, line)

@@ -15,6 +15,7 @@ STREAK = 3
 DOMINANT = 0.3  # the residuals' share of the gap from which they are to blame
 CRAMPED, OTHER = 1e3, 10.0  # the growth of the side that lacks room, and of the other
 MAX_TIMES = 5
+NEARLY_SOLVED = 1e-7  # short steps so close to the end are due to rounding
 
 
 class Widening:
@@ -28,7 +29,7 @@ class Widening:
         iterate = self._iterate
         self._streak = self._streak + 1 if min(step.primal, step.dual) < SHORT else 0
         blamed = max(iterate.primal_effect, iterate.dual_effect) > DOMINANT * iterate.complementarity > 0
-        if self._streak < STREAK or not self._left or not blamed:
+        if self._streak < STREAK or not self._left or not blamed or iterate.error < NEARLY_SOLVED:
             return False
         size, k = iterate.space.size, iterate.space.k
         slack, multiplier = typical_pair(iterate.space, iterate.point)

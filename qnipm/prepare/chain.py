@@ -14,7 +14,7 @@ from qnipm.problem import Model
 class Prepared:
     def __init__(self, model: Model, with_presolve: bool, previous: Prepared | None = None) -> None:
         self.model = model
-        self.reduced, self._stack = presolve(model) if with_presolve and model.has_entries else (model, None)
+        self.reduced, self._stack = presolve(model, not with_presolve) if model.has_entries else (model, None)
         self.constant = self.reduced.offset if self._stack else 0.0
         self.form: StandardForm = StandardForm(self.reduced, previous.form if previous else None)
 

@@ -12,11 +12,16 @@ MAX_ROUNDS = 4
 WORTH_A_ROUND = 0.02  # the share of rows and columns that one round must merge for another to follow
 
 
-def presolve(model: Model) -> tuple[Model, UndoStack | None]:
-    """The reduced model, whose offset is only what presolve moved there, and its undo; None if nothing changed."""
+def presolve(model: Model, only_fixed: bool = False) -> tuple[Model, UndoStack | None]:
+    """The reduced model, whose offset is only what presolve moved there, and its undo; None if nothing changed.
+
+    Fixed columns go even when presolve is off: they have no interior, so their two multipliers would grow and cancel.
+    """
+    if only_fixed and not (model.lower == model.upper).any():
+        return model, None
     problem = Editable(model)
-    apply_rules(problem)
-    for _ in range(MAX_ROUNDS):
+    apply_rules(problem, only_fixed)
+    for _ in range(0 if only_fixed else MAX_ROUNDS):
         merged = merge_duplicates(problem)
         apply_rules(problem)
         if merged <= WORTH_A_ROUND * (model.A.rows + model.A.columns):
