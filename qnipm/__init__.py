@@ -1,7 +1,10 @@
 """A primal-dual interior point solver for linear and convex quadratic programs."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 try:
-    import qnipm._kernels.space  # noqa: F401
+    import_module("qnipm._kernels.space")
 except ModuleNotFoundError as error:
     if not (error.name or "").startswith("qnipm"):
         raise
@@ -10,10 +13,6 @@ except ModuleNotFoundError as error:
         "Start Python in another folder, or install the checkout in editable mode with `make install`."
     ) from error
 
-from qnipm.interfaces.linprog import linprog
-from qnipm.interfaces.pdco import pdco
-from qnipm.interfaces.qp import solve_qp
-from qnipm.io import read, write
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.solver import Solver, solve, solve_many
@@ -21,16 +20,31 @@ from qnipm.verify import check
 
 __version__ = "0.1.0"
 __all__ = [
-    "Problem",
-    "Result",
-    "Solver",
-    "Status",
-    "check",
-    "linprog",
-    "pdco",
-    "read",
-    "solve",
-    "solve_many",
-    "solve_qp",
-    "write",
-]
+    "Problem", "Result", "Solver", "Status",
+    "check", "linprog", "pdco", "read", "solve", "solve_many", "solve_qp", "write",
+]  # fmt: skip
+
+# These are imported on first use, which keeps `import qnipm` quick.
+_LATER = {
+    "read": "qnipm.io",
+    "write": "qnipm.io",
+    "linprog": "qnipm.interfaces.linprog",
+    "pdco": "qnipm.interfaces.pdco",
+    "solve_qp": "qnipm.interfaces.qp",
+}
+
+if TYPE_CHECKING:
+    from qnipm.interfaces.linprog import linprog
+    from qnipm.interfaces.pdco import pdco
+    from qnipm.interfaces.qp import solve_qp
+    from qnipm.io import read, write
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LATER:
+            raise AttributeError(f"module 'qnipm' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(_LATER[name]), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LATER})

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from test_factor import needs_cholmod
 from test_kernels import blocks, interior
 
+from qnipm.ipm.smooth import Smooth
 from qnipm.jacobian.broyden import BadBroyden, GoodBroyden
 from qnipm.jacobian.modified import ModifiedNewton
 from qnipm.jacobian.newton import Newton
@@ -60,14 +61,17 @@ def applied(jacobian, rhs):
     return out
 
 
-@pytest.mark.parametrize("curvature", CURVATURES)
+@pytest.mark.parametrize("curvature", [*CURVATURES, "smooth"])
 def test_objective_conforms(curvature):
     iterate, _ = interior(1, curvature)
     objective, x = iterate.objective, iterate.point[: iterate.space.n].copy()
+    if curvature == "smooth":
+        far = np.full(len(x) - 2, np.inf)
+        objective = Smooth(lambda v: (np.exp(v).sum(), np.exp(v), np.exp(v)), -far, far, np.linspace(0, 1, len(x)))
     value, gradient = objective.evaluate(x), objective.gradient.copy()
-    step, H = 1e-4 * np.random.default_rng(0).standard_normal(len(x)), dense(objective.hessian)
-    assert objective.evaluate(x + step) == pytest.approx(value + gradient @ step + step @ H @ step / 2, abs=1e-11)
-    assert_allclose(objective.gradient, gradient + H @ step, atol=1e-11)
+    step, H = 1e-6 * np.random.default_rng(0).standard_normal(len(x)), dense(objective.hessian)
+    assert objective.evaluate(x + step) == pytest.approx(value + gradient @ step + step @ H @ step / 2, abs=1e-13)
+    assert_allclose(objective.gradient, gradient + H @ step, atol=1e-10, rtol=0)
 
 
 @pytest.mark.parametrize("curvature", CURVATURES)

@@ -18,7 +18,7 @@ class Step:
     direction: Vector
     primal: float
     dual: float
-    progress: float  # the share that is left of the distance to optimality
+    progress: float  # the share of mu that is left
 
 
 class InverseJacobian(Protocol):
@@ -27,7 +27,7 @@ class InverseJacobian(Protocol):
         """Of the step that `apply` now gives."""
 
     def refresh(self, point: Vector, residual: Vector, proximity: Vector) -> None:
-        """Factorize at a point, and forget all updates."""
+        """Factorize at a point, and forget all updates. The regularization `proximity` holds until the next one."""
 
     def observe(self, step: Step) -> bool:
         """Update for a step. False if that cannot be done, so that a refresh must follow."""

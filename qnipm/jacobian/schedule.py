@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 from qnipm.jacobian.base import Step
@@ -29,13 +30,13 @@ COSTLY_NEWTON = NEWTON._replace(enough=0.98, gain=1.01, accuracy=0.1)
 # A Newton step that stops short of the boundary leaves room for the cheap steps after it.
 LEADING = Style(0.9, 0.9, 0.1, enough=0.98, gain=1.01, box=0.3, accuracy=0.03)
 CHEAP = Style(0.6, 0.6, 0.35, box=0.3, accuracy=0.2)
-ITERATIVE = Style(0.8, 0.9, 0.2, enough=0.7, box=0.2, accuracy=0.25, correctors=4)
+ITERATIVE = Style(0.8, 0.9, 0.2, enough=0.7, box=0.2, accuracy=0.25)
 
 # One more corrector is allowed from each of these costs of a factorization, in solves.
 CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
 COSTLY_FROM = 20.0
 CHEAP_STEPS_FROM = 100.0  # where method="auto" starts to take them
-CHEAP_CORRECTORS = 3
+CHEAP_CORRECTORS, ITERATIVE_CORRECTORS = 3, 4
 MEMORY, COSTLY_MEMORY = 5, 20
 PROGRESS = 0.95  # Criterion 3: the share of mu that a cheap step may leave
 PAYS = 1.0  # the share of its cycle's progress per unit of work that a cheap step must make
@@ -47,22 +48,21 @@ class Schedule:
         self._kkt, self._run = kkt, run
         ratio = kkt.cost.factor / kkt.cost.solve
         self._by_cost = settings.memory is None and interval is None and ratio > CHEAP_STEPS_FROM
-        cheap_steps = pairs > 0 and (
-            settings.method in ("quasi-newton", "modified-newton")
-            or (settings.method == "auto" and ratio > CHEAP_STEPS_FROM)
-        )
-        memory = (
-            settings.memory if settings.memory is not None else interval or (COSTLY_MEMORY if self._by_cost else MEMORY)
-        )
-        self.memory = memory if cheap_steps else 0
-        correctors = cheap_correctors = settings.correctors
-        if correctors is None or cheap_correctors is None:
-            correctors, cheap_correctors = sum(ratio > threshold for threshold in CORRECTORS_FROM), CHEAP_CORRECTORS
+        wanted = settings.method in ("quasi-newton", "modified-newton")
+        usual = interval or (COSTLY_MEMORY if self._by_cost else MEMORY)
+        self.memory = 0
+        if pairs and (wanted or (settings.method == "auto" and ratio > CHEAP_STEPS_FROM)):
+            self.memory = usual if settings.memory is None else settings.memory
+
+        def with_correctors(style: Style, count: int) -> Style:
+            return Style(*style[:-1], count if settings.correctors is None else settings.correctors)
+
         newton = LEADING if self.memory else COSTLY_NEWTON if ratio > COSTLY_FROM else NEWTON
-        self._newton = self.style = Style(*newton[:-1], correctors)
-        self._cheap = Style(*CHEAP[:-1], cheap_correctors)
-        self._iterative = Style(*ITERATIVE[:-1], ITERATIVE.correctors if settings.correctors is None else correctors)
-        self._insists = settings.method != "auto" and kkt.cost.solve > kkt.cost.factor
+        self._newton = self.style = with_correctors(newton, bisect_left(CORRECTORS_FROM, ratio))
+        self._cheap = with_correctors(CHEAP, CHEAP_CORRECTORS)
+        self._iterative = with_correctors(ITERATIVE, ITERATIVE_CORRECTORS)
+        # Cheap steps save nothing under an iterative solver. They are taken there only if no factor is ever to come.
+        self._insists = wanted and ratio < 1
         # How many times more slowly than the usual methods this one is expected to go.
         self.patience = max(1.0, math.sqrt(pairs)) if settings.method == "short-step" else 1.0
         self._age = 0
