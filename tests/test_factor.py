@@ -90,6 +90,13 @@ def test_orderings_keep_the_fill_low():
         assert Tree(tree.graph, order).flops < natural.flops / 4
 
 
+def test_an_empty_graph_is_not_dissected(monkeypatch):
+    """METIS divides by zero on it."""
+    monkeypatch.setattr(ordering, "nested_dissection", None)
+    _, tree = analysed(np.zeros((0, 0)))
+    assert ordering.improved(tree, Run()) is tree
+
+
 def test_threads_give_the_same_bits():
     M, found = MATRICES["filled"], []
     lower, tree = analysed(M)

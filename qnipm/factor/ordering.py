@@ -43,7 +43,7 @@ def improved(tree: Tree, run: Run) -> Tree:
     effort = DISSECTION_COST * size * math.log2(graph.size + 2)
     # It cannot win if there is little fill, nor if the factor is so full that no small separator exists.
     hopeless = len(graph.indices) / 2 > tree.entries / 3 or tree.entries > graph.size**2 / 6
-    if hopeless or DISSECTION_GAIN * tree.flops < effort:
+    if hopeless or DISSECTION_GAIN * tree.flops <= effort:
         return tree
     run.poll()
     with _metis_lock:
