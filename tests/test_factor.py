@@ -108,6 +108,19 @@ def test_threads_give_the_same_bits():
     assert_array_equal(found[0], found[2])
 
 
+def test_light_piece_of_a_cut_supernode_with_a_heavy_sibling():
+    """A leaf hangs on the first piece of a wide supernode, and a far heavier block on its second piece."""
+    heavy, wide, rng = 1700, 200, np.random.default_rng(0)
+    size = 1 + heavy + wide
+    M = np.zeros((size, size))
+    M[1 : 1 + heavy, 1 : 1 + heavy] = M[-wide:, -wide:] = M[-wide, 0] = M[-20, heavy] = 1
+    M = np.tril(M * rng.random((size, size)))
+    M += M.T + size * np.eye(size)
+    lower = arrays.matrix(np.tril(M), "M")
+    factorization = LDLFactorization(lower, Tree(Graph(lower), np.arange(size, dtype=np.intc)), Run(time_limit=60))
+    assert_allclose(M @ solved(factorization, lower, M, np.ones(size)), 1)
+
+
 def test_a_zero_pivot_is_repaired():
     M = np.array([[1.0, 1, 0], [1, 1, 0], [0, 0, 2]])
     factorization = LDLFactorization(*analysed(M), Run())

@@ -39,6 +39,11 @@ def wide_indices(a):
     return M
 
 
+def unsorted(a):
+    M = sp.csc_array(a[::-1])
+    return sp.csc_array((M.data, len(a) - 1 - M.indices, M.indptr), shape=a.shape)
+
+
 def untidy(a):
     """Every entry stored, backwards, each beside two duplicates that cancel."""
     rows, columns = a.shape
@@ -62,6 +67,7 @@ DISGUISES = {
     "column vectors": lambda a: a.reshape(len(a), -1),
     "sparse int8 vectors too": lambda a: sp.csr_array(a.reshape(len(a), -1).astype("int8")),
     "int64 indices": for_matrices(wide_indices),
+    "unsorted": for_matrices(unsorted),
     "untidy": for_matrices(untidy),
 }
 

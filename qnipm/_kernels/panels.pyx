@@ -255,6 +255,7 @@ cdef int _plan_tasks(Panels self, const int* above) except -1:
     cdef int k, begin = 0
     cdef list scratch = []
     cdef double* work = filled_doubles(scratch, self.count, 0)
+    cdef bint is_root
     cdef double own, total = 0, gathered = 0
     self.task = new_ints(self._memory, 2 * <Py_ssize_t> self.count)
     for k in range(self.count):
@@ -267,12 +268,15 @@ cdef int _plan_tasks(Panels self, const int* above) except -1:
     for k in range(self.count):
         if work[k] > total:
             begin = k + 1
-        elif above[k] < 0 or work[above[k]] > total:
-            gathered += work[k]
-            if gathered > total / 2 or k + 1 == self.count or work[k + 1] > total:
-                self.task[2 * self.tasks], self.task[2 * self.tasks + 1] = begin, k + 1
-                self.tasks += 1
-                begin, gathered = k + 1, 0
+            continue
+        is_root = above[k] < 0 or work[above[k]] > total
+        gathered += work[k] if is_root else 0
+        # A heavy panel ends a task even within a subtree, as the pieces of a cut supernode interleave
+        # their children. Only such a piece can then depend on another task, and wide panels wait.
+        if (is_root and gathered > total / 2) or k + 1 == self.count or work[k + 1] > total:
+            self.task[2 * self.tasks], self.task[2 * self.tasks + 1] = begin, k + 1
+            self.tasks += 1
+            begin, gathered = k + 1, 0
     self.subtrees = self.tasks
     for k in range(self.count):
         if work[k] > total:

@@ -147,7 +147,7 @@ def no_entries(int rows, int columns):
 
 
 def copy_if_clean(int rows, int columns, indptr, indices, data):
-    """A copy without stored zeros; None if an index is out of order or range, or a value is not finite."""
+    """A sorted copy without stored zeros; None if an index is repeated or out of range, or a value is not finite."""
     cdef const int* start = ints(indptr, columns + 1)
     cdef int j, p, last, count = 0, total = start[columns]
     if total < 0 or start[0] != 0:
@@ -155,18 +155,27 @@ def copy_if_clean(int rows, int columns, indptr, indices, data):
     cdef const int* index = ints(indices, total)
     cdef const double* value = doubles(data, total)
     cdef Sparse A = allocate(rows, columns, total)
+    cdef bint rising = True
     for j in range(columns):
         if not start[j] <= start[j + 1] <= total:
             return None
         last = -1
         for p in range(start[j], start[j + 1]):
-            if index[p] <= last or index[p] >= rows or not isfinite(value[p]):
+            if not 0 <= index[p] < rows or not isfinite(value[p]):
                 return None
+            rising &= index[p] > last
             last = index[p]
             A.index[count] = last
             A.value[count] = value[p]
             count += value[p] != 0
         A.start[j + 1] = count
+    if rising:
+        return A
+    A = A.transpose().transpose()
+    for j in range(columns):
+        for p in range(A.start[j] + 1, A.start[j + 1]):
+            if A.index[p] == A.index[p - 1]:
+                return None
     return A
 
 

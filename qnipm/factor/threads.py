@@ -10,23 +10,32 @@ from typing import Any
 
 _lock = threading.Lock()
 _users = 0
-_limit: Any = None
+_original: list[int] = []
 
 
 @cache
-def _blas() -> Any:
+def _blas_libraries() -> list[Any]:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def _set_blas_threads(counts: Sequence[int]) -> None:
+    for library, count in zip(_blas_libraries(), counts, strict=True):
+        library.set_num_threads(count)
+        # From threadpoolctl 3.8, the thread that sets OpenBLAS's limit locks all others out until it lets go.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """The limit is process-wide, so it is set by the first solve to enter and lifted by the last to leave."""
-    global _users, _limit
+    global _users
     with _lock:
         if _users == 0:
-            _limit = _blas().limit(limits=1)
+            _original[:] = [library.num_threads or 1 for library in _blas_libraries()]
+            _set_blas_threads([1] * len(_original))
         _users += 1
     try:
         yield
@@ -34,7 +43,7 @@ def serial_blas() -> Iterator[None]:
         with _lock:
             _users -= 1
             if _users == 0:
-                _limit.restore_original_limits()
+                _set_blas_threads(_original)
 
 
 def run_together(main: Callable[[], None], helpers: Sequence[Callable[[], None]], cancel: Callable[[], None]) -> None:

@@ -63,6 +63,9 @@ class Termination:
         iterate, records = self._iterate, self._records
         self._idle += 1
         self._steps += 1
+        if self._steps < END_PATIENCE:  # no stall can be declared yet, and most solves end before one could
+            self._idle = 0
+            return self._steps >= self.step_limit
         negligible = 1e-3 * max(self._tol, self.best_error if self.best_error < 1e-3 else 0)
         scale = 1 + abs(iterate.value)
         for i, value in enumerate((iterate.primal, iterate.dual, iterate.absolute_gap, iterate.complementarity)):

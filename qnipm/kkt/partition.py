@@ -49,6 +49,8 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     Eliminating the longest remaining column fills a triangle of its length. Keeping one adds a
     row to the factor, which is partly filled.
     """
+    if costs.max(initial=0) <= NEVER_DENSE:
+        return np.zeros(len(costs), dtype=bool)
     long = np.sort(costs[(costs > NEVER_DENSE) & (costs != COUPLED)])[::-1].astype(float)
     if not len(long):
         return costs >= COUPLED
