@@ -36,8 +36,9 @@ def main() -> None:
     )
     tabulate(runs, "Mehrotra")
     print("\nfactorizations/iterations, ms (theirs), for Mehrotra, Eckart-Young, H1 and H2")
-    for title, (newton, *others) in THEIRS.items():
-        cells = zip(runs.get(title, {}).values(), [(newton, newton), *others], strict=False)
+    for title in (title for title in THEIRS if title in runs):
+        newton, *others = THEIRS[title]
+        cells = zip(runs[title].values(), [(newton, newton), *others], strict=False)
         print(
             title,
             *(f"{r.factorizations}/{r.iterations}, {1e3 * r.seconds:.0f} ({f}/{i})" for r, (f, i) in cells),
