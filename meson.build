@@ -15,7 +15,7 @@ install_subdir(
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
   exclude_directories: [
-    '_kernels', '__pycache__', 'factor/__pycache__', 'interfaces/__pycache__', 'io/__pycache__',
+    '_kernels', '__pycache__', 'blocks/__pycache__', 'factor/__pycache__', 'interfaces/__pycache__', 'io/__pycache__',
     'ipm/__pycache__', 'jacobian/__pycache__', 'kkt/__pycache__', 'prepare/__pycache__',
   ],
 )

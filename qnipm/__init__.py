@@ -21,7 +21,7 @@ from qnipm.verify import check
 __version__ = "0.1.0"
 __all__ = [
     "Problem", "Result", "Solver", "Status",
-    "check", "linprog", "pdco", "read", "solve", "solve_many", "solve_qp", "write",
+    "check", "linprog", "pdco", "read", "solve", "solve_blocks", "solve_many", "solve_qp", "write",
 ]  # fmt: skip
 
 # These are imported on first use, which keeps `import qnipm` quick.
@@ -30,10 +30,12 @@ _LATER = {
     "write": "qnipm.io",
     "linprog": "qnipm.interfaces.linprog",
     "pdco": "qnipm.interfaces.pdco",
+    "solve_blocks": "qnipm.blocks.solve",
     "solve_qp": "qnipm.interfaces.qp",
 }
 
 if TYPE_CHECKING:
+    from qnipm.blocks.solve import solve_blocks
     from qnipm.interfaces.linprog import linprog
     from qnipm.interfaces.pdco import pdco
     from qnipm.interfaces.qp import solve_qp

@@ -74,10 +74,10 @@ class Attempt:
                 self.iterate.reach, self.iterate.dual_reach = previous.iterate.reach, previous.iterate.dual_reach
 
     def solve(self, monitor: Monitor, warm: Warm | None = None) -> Status:
-        settings, iterate, reduced = self._settings, self.iterate, self.prepared.reduced
+        settings, iterate, form, reduced = self._settings, self.iterate, self.prepared.form, self.prepared.reduced
         old, self._newton = self._newton, None
         try:
-            kkt = self.kkt = self.kkt or choose_kkt(iterate.form.A, iterate.form.Q, settings, self._run, self._safety)
+            kkt = self.kkt = self.kkt or choose_kkt(form.A, form.Q, settings, self._run, self._safety, team=form.team)
             if settings.verbose:
                 monitor.say(f"solving {reduced.A.rows:,} rows and {reduced.A.columns:,} columns by {kkt.description}")
             newton = Newton(iterate.space, kkt)

@@ -27,7 +27,7 @@ def choose_parts(iterate: Iterate, newton: Newton, settings: Settings, run: Run,
     space, kkt = iterate.space, newton.kkt
     rank = DEFAULT_RANK if settings.rank is None else settings.rank
     modified = settings.method == "modified-newton"
-    schedule = Schedule(settings, kkt, space.k, run, interval(space, max(rank, 1)) if modified else None)
+    schedule = Schedule(settings, kkt, space.whole_k, run, interval(space, max(rank, 1)) if modified else None)
     jacobian: InverseJacobian = newton
     if schedule.memory and modified:
         update = LowRankUpdate(kkt, iterate.form.A, iterate.form.Q)

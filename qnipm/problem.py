@@ -15,6 +15,7 @@ from qnipm import arrays
 from qnipm._kernels import Vector
 from qnipm._kernels.sparse import Sparse, no_entries
 from qnipm.operators import Matrix, Operator, is_operator
+from qnipm.team import ALONE, Team
 
 NO_BOUND = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": np.inf}
 DATA = ("c", "Q", "A", *NO_BOUND, "offset")
@@ -22,9 +23,9 @@ DATA = ("c", "Q", "A", *NO_BOUND, "offset")
 ASYMMETRY = 1e-6
 
 
-@dataclass(slots=True)
+@dataclass  # without slots, so that a pickle that has no team gets the default
 class Model:
-    """Checked data of a minimization."""
+    """Checked data of a minimization, or the part of it that one process of a team holds."""
 
     c: Vector
     Q: Matrix
@@ -34,6 +35,7 @@ class Model:
     lower: Vector
     upper: Vector
     offset: float = 0.0
+    team: Team = ALONE
 
     @property
     def has_entries(self) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm.ipm.judge import Candidate, candidate
+from qnipm.ipm.judge import Candidate, origin
 from qnipm.problem import Problem
 from qnipm.result import Iteration, Result, Status
 from qnipm.run import Run
@@ -32,8 +32,7 @@ def report(
 ) -> Result:
     model = problem._model
     if best is None or best.errors.worst == np.inf:
-        n = len(model.c)
-        best = candidate(model, np.zeros(n), np.zeros(model.A.rows), np.zeros(n))
+        best = origin(model)
     objective, primal, dual, gap = best.errors
     objective += model.offset
     y, z = best.y, best.z
@@ -60,6 +59,7 @@ def _describe_ray(problem: Problem, status: Status, ray: Vector) -> str:
     heaviest = np.argsort(-np.abs(ray), kind="stable")[: min(count, NAMED)]
     listed = ", ".join(names[i] if names else f"{kind} {i}" for i in heaviest)
     listed += f" and {count - NAMED} more" if count > NAMED else ""
+    listed = listed or f"{kind}s of other blocks"
     if primal:
         return f"no point meets the bounds and these rows together: {listed}"
     return f"the objective improves without limit along a direction in: {listed}"

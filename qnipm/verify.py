@@ -13,6 +13,7 @@ from qnipm._kernels.optimality import optimality
 from qnipm._kernels.vectors import first_crossed
 from qnipm.problem import Model, Problem
 from qnipm.result import Result, Status
+from qnipm.team import Team
 
 # A ray is held to this whatever `tol` is: a loose tolerance must not turn a feasible problem away.
 RAY_TOLERANCE = 1e-8
@@ -50,45 +51,50 @@ def crossed_bounds(problem: Problem) -> str | None:
     return None
 
 
-def _defect(leaks: Vector, terms: Vector, gains: Vector) -> float:
+def _defect(leaks: Vector, terms: Vector, gains: Vector, team: Team) -> float:
     """How far a ray is from a proof: its leaks against their own terms, and against what it gains."""
-    gain = gains.sum()
-    if not gain > RAY_MARGIN * np.abs(gains).sum():
+    gain = team.sum(gains.sum())
+    if not gain > RAY_MARGIN * team.sum(np.abs(gains).sum()):
         return np.inf
     leaking = leaks > 0
-    relative = (leaks[leaking] / terms[leaking]).max(initial=0.0)
+    relative = team.max((leaks[leaking] / terms[leaking]).max(initial=0.0))
     # What rounding alone explains is no leak, however little the ray gains.
     real = np.maximum(leaks - 1e-14 * terms, 0.0)
-    return float(max(relative, real.sum() / gain))
+    return float(max(relative, team.sum(real.sum()) / gain))
 
 
 def farkas_defect(model: Model, y: Vector) -> float:
     """Zero if y proves exactly that no x meets the rows and bounds."""
-    product, terms = np.empty(len(model.c)), np.empty(len(model.c))
+    team, n = model.team, len(model.c)
+    product, terms = np.empty(n), np.empty(n)
     model.A.multiply_transposed(y, product, terms)
-    multipliers = np.concatenate([y, -product])
-    lower, upper = np.concatenate([model.row_lower, model.lower]), np.concatenate([model.row_upper, model.upper])
+    team.collect(product[: team.columns], terms[: team.columns])
+    multipliers = np.concatenate([-product, y])
+    team.drop_copies(multipliers, n)
+    lower, upper = np.concatenate([model.lower, model.row_lower]), np.concatenate([model.upper, model.row_upper])
     bound = np.where(multipliers > 0, lower, upper)
     priced = np.isfinite(bound)
-    terms = np.concatenate([np.abs(y), terms])
+    terms = np.concatenate([terms, np.abs(multipliers[n:])])
     priced &= np.abs(multipliers) > 1e-14 * terms  # rounding times a bound of 1e10 is no evidence either way
     gains = bound[priced] * multipliers[priced]
-    if not gains.sum() > 1e-14 * (np.abs(bound[priced]) * terms[priced]).sum() + LEAST_VIOLATION * np.abs(y).sum():
+    doubt = 1e-14 * (np.abs(bound[priced]) * terms[priced]).sum() + LEAST_VIOLATION * terms[n:].sum()
+    if not team.sum(gains.sum() - doubt) > 0:
         return np.inf
-    return _defect(np.where(priced, 0.0, np.abs(multipliers)), terms, gains)
+    return _defect(np.where(priced, 0.0, np.abs(multipliers)), terms, gains, team)
 
 
 def direction_defect(model: Model, x: Vector) -> float:
     """Zero if the objective falls without end along x, and no row or bound stands in the way."""
-    m, n = len(model.row_lower), len(x)
+    m, n, team = len(model.row_lower), len(x), model.team
     values, terms = np.empty(m + 2 * n), np.empty(m + 2 * n)
     model.A.multiply(x, values[:m], terms[:m])
     model.Q.multiply_transposed(x, values[m : m + n], terms[m : m + n])
+    team.collect(*(part for whole in (values, terms) for part in (whole[: team.rows], whole[m : m + team.columns])))
     values[m + n :], terms[m + n :] = x, np.abs(x)
     lower = np.concatenate([model.row_lower, np.zeros(n), model.lower])
     upper = np.concatenate([model.row_upper, np.zeros(n), model.upper])
     blocked = np.isfinite(np.where(values > 0, upper, lower))
-    return _defect(np.where(blocked, np.abs(values), 0.0), terms, -model.c * x)
+    return _defect(np.where(blocked, np.abs(values), 0.0), terms, -model.c * x, team)
 
 
 @dataclass(frozen=True)

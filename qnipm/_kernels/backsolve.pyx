@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.string cimport memset
 
-from qnipm._kernels.common cimport doubles, new_bytes, real, subtract_dots, subtract_product
+from qnipm._kernels.common cimport doubles, empty, new_bytes, real, subtract_dots, subtract_product
 from qnipm._kernels.ldl cimport Factor
 from qnipm._kernels.panels cimport Panel, Panels
 
@@ -21,31 +21,51 @@ cdef class Backsolver:
         self.x = new_bytes(self._memory, 8 * <Py_ssize_t> factor.panels.size)
         self.packed = new_bytes(self._memory, 8 * <Py_ssize_t> factor.panels.tallest)
 
-    def solve(self, rhs, out):
-        """out = inv(L D L') rhs, in the matrix's own order. The two may be one array."""
-        cdef const double* b = doubles(rhs, self.factor.panels.size)
-        cdef double* result = doubles(out, self.factor.panels.size)
-        with nogil:
-            if self.factor.single:
-                _solve(self.factor, self.factor.panels, b, result, <float*> self.x, <float*> self.packed)
-            else:
-                _solve(self.factor, self.factor.panels, b, result, <double*> self.x, <double*> self.packed)
+    def solve(self, rhs, out, solve_border=None):
+        """out = inv(L D L') rhs, in the matrix's own order. The two may be one array.
+
+        A factor with a border needs `solve_border`, which turns the reduced right-hand side into the solution there.
+        """
+        cdef Panels panels = self.factor.panels
+        cdef const double* b = doubles(rhs, panels.size)
+        cdef double* result = doubles(out, panels.size)
+        if self.factor.single:
+            _solve(self.factor, panels, b, result, <float*> self.x, <float*> self.packed, solve_border)
+        else:
+            _solve(self.factor, panels, b, result, <double*> self.x, <double*> self.packed, solve_border)
 
 
-cdef void _solve(Factor factor, Panels panels, const double* b, double* out, real* x, real* packed) noexcept nogil:
+cdef int _solve(Factor factor, Panels panels, const double* b, double* out, real* x, real* packed, border) except -1:
     cdef real* L = <real*> factor.values
     cdef real* inverse = <real*> factor.inverse
-    cdef int j, k
-    for j in range(panels.size):
-        x[j] = <real> b[panels.order[j]]
-    for k in range(panels.count):
-        _forward(panels.panel + k, panels.rows, L, x, packed)
-    for j in range(panels.size):
-        x[j] *= inverse[j]
-    for k in range(panels.count - 1, -1, -1):
-        _backward(panels.panel + k, panels.rows, L, x, packed)
-    for j in range(panels.size):
-        out[panels.order[j]] = x[j]
+    cdef int j, k, inner = panels.size - panels.border
+    with nogil:
+        for j in range(panels.size):
+            x[j] = <real> b[panels.order[j]]
+        for k in range(panels.inner):
+            _forward(panels.panel + k, panels.rows, L, x, packed)
+        for j in range(inner):
+            x[j] *= inverse[j]
+        if panels.border:
+            with gil:
+                _through(border, panels.border, x + inner)
+        for k in range(panels.inner - 1, -1, -1):
+            _backward(panels.panel + k, panels.rows, L, x, packed)
+        for j in range(panels.size):
+            out[panels.order[j]] = x[j]
+    return 0
+
+
+cdef int _through(function, int size, real* x) except -1:
+    array = empty(size, cnp.NPY_DOUBLE)
+    cdef double* values = doubles(array, size)
+    cdef int j
+    for j in range(size):
+        values[j] = x[j]
+    function(array)
+    for j in range(size):
+        x[j] = <real> values[j]
+    return 0
 
 
 cdef inline void _forward(const Panel* panel, const int* rows, real* L, real* x, real* packed) noexcept nogil:

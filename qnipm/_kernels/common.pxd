@@ -5,6 +5,11 @@
 
 cimport numpy as cnp
 
+# A column's residual counts against its own terms, but those count for at most this many times the
+# largest entry of the gradient. Multipliers that grow and cancel must not excuse a residual.
+cdef enum:
+    CANCELLATION = 20
+
 ctypedef fused real:
     float
     double
@@ -103,6 +108,24 @@ cdef inline double* filled_doubles(list owner, Py_ssize_t size, double value) ex
     for i in range(size):
         data[i] = value
     return data
+
+
+# The sums and maxima of a kernel become those of the whole problem here. `team` is None on a single process.
+cdef inline int combine(team, double* values, int sums, int maxima) except -1:
+    cdef cnp.npy_intp size = sums + maxima
+    if team is not None:
+        team.combine(cnp.PyArray_SimpleNewFromData(1, &size, cnp.NPY_DOUBLE, values), sums)
+    return 0
+
+
+cdef inline double whole_sum(team, double value) except? -1:
+    combine(team, &value, 1, 0)
+    return value
+
+
+cdef inline double whole_max(team, double value) except? -1:
+    combine(team, &value, 0, 1)
+    return value
 
 
 cdef inline double clip(double value, double low, double high) noexcept nogil:

@@ -7,6 +7,7 @@ cdef class Graph:
 
 cdef class Tree:
     cdef readonly Graph graph
+    cdef readonly int border
     cdef readonly double flops, entries
     cdef list _memory
     cdef int* order   # the node at each position

@@ -9,7 +9,8 @@ class Graph:
 
 class Tree:
     graph: Graph
+    border: int
     flops: float
     entries: float
-    def __init__(self, graph: Graph, order: Indices) -> None: ...
+    def __init__(self, graph: Graph, order: Indices, border: int = 0) -> None: ...
     def permutation(self) -> Indices: ...

@@ -41,15 +41,21 @@ cdef class Graph:
 
 
 cdef class Tree:
-    """The elimination tree of an ordering, with the size and flop count of the factor."""
+    """The elimination tree of an ordering, with the size and flop count of the factor.
 
-    def __init__(self, Graph graph not None, order):
+    The last `border` nodes are not eliminated. They count as a dense block, whose first node is the parent of every
+    subtree that touches it, so that they stay last in any postorder.
+    """
+
+    def __init__(self, Graph graph not None, order, int border=0):
         cdef int n = graph.size, j
+        if not 0 <= border <= n:
+            raise ValueError("the border is larger than the graph")
         cdef const int* given = ints(order, n)
         cdef list scratch = []
         cdef int* position = filled_ints(scratch, n, -1)
         cdef int* work = filled_ints(scratch, 4 * <Py_ssize_t> n, -1)
-        self.graph, self._memory = graph, []
+        self.graph, self._memory, self.border = graph, [], border
         self.order = new_ints(self._memory, n)
         self.parent = filled_ints(self._memory, n, -1)
         self.count = filled_ints(self._memory, n, 0)
@@ -62,6 +68,10 @@ cdef class Tree:
             _find_parents(self, position, work)
             _count_columns(self, position, work)
             for j in range(n):
+                if j >= n - border:
+                    self.parent[j], self.count[j] = j + 1 if j + 1 < n else -1, n - j
+                else:
+                    self.parent[j] = min(self.parent[j], n - border)
                 self.entries += self.count[j]
                 self.flops += <double> self.count[j] * self.count[j]
 

@@ -1,5 +1,13 @@
+from typing import Any
+
 from qnipm._kernels import Vector
 
 def minimize_residual(
-    directions: Vector, images: Vector, count: int, weights: Vector, residual: Vector, solution: Vector
+    directions: Vector,
+    images: Vector,
+    count: int,
+    weights: Vector,
+    residual: Vector,
+    solution: Vector,
+    team: Any = None,
 ) -> float: ...

@@ -3,12 +3,12 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from qnipm._kernels.common cimport dot, doubles, subtract_product
+from qnipm._kernels.common cimport dot, doubles, subtract_product, whole_max, whole_sum
 
 cnp.import_array()
 
 
-def minimize_residual(directions, images, int count, weights, residual, solution):
+def minimize_residual(directions, images, int count, weights, residual, solution, team=None):
     """Move along direction number `count` as far as lowers the weighted residual; return its largest entry.
 
     `images[count]` is the change in the residual for a unit step. The pair is made orthonormal to
@@ -24,26 +24,27 @@ def minimize_residual(directions, images, int count, weights, residual, solution
     cdef double* w = W + count * size
     cdef double share, before, norm, step = 0, largest = 0
     cdef int k
-    with nogil:
-        for i in range(size):
-            w[i] *= weight[i]
-        before = dot(size, w, w)
-        for k in range(count):
-            share = dot(size, W + k * size, w)
+    for i in range(size):
+        w[i] *= weight[i]
+    before = whole_sum(team, dot(size, w, w))
+    for k in range(count):
+        share = whole_sum(team, dot(size, W + k * size, w))
+        with nogil:
             subtract_product(size, 1, W + k * size, size, &share, w)
             subtract_product(full, 1, Z + k * full, full, &share, z)
-        norm = dot(size, w, w)
-        if not (isfinite(norm) and norm > 1e-24 * before):
-            largest = INFINITY
-        else:
-            norm = 1 / sqrt(norm)
-            for i in range(size):
-                w[i] *= norm
-                step -= w[i] * r[i] * weight[i]
-            for i in range(size):
-                r[i] += step * w[i] / weight[i]
-                largest = max(largest, fabs(r[i]) * weight[i])
-            for i in range(full):
-                z[i] *= norm
-                x[i] += step * z[i]
-    return largest
+    norm = whole_sum(team, dot(size, w, w))
+    if not (isfinite(norm) and norm > 1e-24 * before):
+        return INFINITY
+    norm = 1 / sqrt(norm)
+    for i in range(size):
+        w[i] *= norm
+        step -= w[i] * r[i] * weight[i]
+    step = whole_sum(team, step)
+    with nogil:
+        for i in range(size):
+            r[i] += step * w[i] / weight[i]
+            largest = max(largest, fabs(r[i]) * weight[i])
+        for i in range(full):
+            z[i] *= norm
+            x[i] += step * z[i]
+    return whole_max(team, largest)

@@ -82,6 +82,25 @@ cdef class Factor:
         """Each pivot, before any repair, over its natural size; in the matrix's own order."""
         return self._shares.copy()
 
+    def complement(self, out):
+        """What is left on the border, as a lower triangle by columns. It needs double precision."""
+        cdef Py_ssize_t column, size = self.panels.border, first = self.panels.size - size
+        cdef double* result = doubles(out, size * (size + 1) // 2)
+        cdef const Panel* panel
+        cdef const double* block
+        cdef int i, j, k
+        if self.single:
+            raise ValueError("the factor is in single precision")
+        with nogil:
+            memset(result, 0, size * (size + 1) // 2 * sizeof(double))
+            for k in range(self.panels.inner, self.panels.count):
+                panel = self.panels.panel + k
+                for j in range(panel.width):
+                    column, block = panel.first + j, <double*> self.values + panel.values + j * panel.height
+                    for i in range(j, panel.height):
+                        result[self.panels.rows[panel.rows + i] - column] = block[i]
+                    result += first + size - column
+
     def cancel(self):
         atomic_store(&self.cancelled, 1)
 
@@ -109,7 +128,7 @@ cdef int _run_tasks(Factor f, Scratch* scratch, real* L) except -1 nogil:
         if task >= f.panels.tasks:
             return 0
         for k in range(f.panels.task[2 * task], f.panels.task[2 * task + 1]):
-            if f.panels.panel[k].width == 1 and task < f.panels.subtrees:
+            if f.panels.panel[k].width == 1 and task < f.panels.subtrees and k < f.panels.inner:
                 _factor_column(f, f.panels.panel + k, scratch, L)
             elif _factor_panel(f, f.panels.panel + k, scratch, L):
                 return 0
@@ -197,7 +216,8 @@ cdef int _factor_panel(Factor f, const Panel* panel, Scratch* scratch, real* L) 
         _apply_update(f, panel, update, scratch, L)
         if _must_stop(f, scratch):
             return 1
-    _factor_block(f, panel.first, panel.height, panel.width, block, panel.height, <real*> scratch.scaled)
+    if panel < f.panels.panel + f.panels.inner:
+        _factor_block(f, panel.first, panel.height, panel.width, block, panel.height, <real*> scratch.scaled)
     return 0
 
 

@@ -3,11 +3,9 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
 
-from qnipm._kernels.common cimport clip, doubles, empty
+from qnipm._kernels.common cimport CANCELLATION, clip, combine, doubles, empty, whole_max, whole_sum
 
 cnp.import_array()
-
-cdef double CANCELLATION = 20  # as in residuals.pyx
 
 
 def tidy(values, multipliers, lower, upper):
@@ -25,16 +23,16 @@ def tidy(values, multipliers, lower, upper):
 
 
 cdef struct Sums:
-    double violation, unpriced, support, total
+    double support, total, violation, unpriced  # two sums and two maxima
 
 
 cdef void _add_side(
-    Sums* sums, int size, const double* value, const double* terms, const double* dual,
+    Sums* sums, int begin, int end, const double* value, const double* terms, const double* dual,
     const double* lower, const double* upper,
 ) noexcept nogil:
     cdef double bound
     cdef int i
-    for i in range(size):
+    for i in range(begin, end):
         sums.violation = max(sums.violation, max(lower[i] - value[i], value[i] - upper[i]) / (1 + fabs(terms[i])))
         sums.total += fabs(value[i]) + fabs(dual[i])
         bound = lower[i] if dual[i] > 0 else upper[i]
@@ -46,7 +44,7 @@ cdef void _add_side(
 
 def optimality(model, x_array, y_array, z_array):
     """(objective without its constant, primal residual, dual residual, gap), the last three relative."""
-    cdef int n = len(model.c), m = len(model.row_lower), j
+    cdef int n = len(model.c), m = len(model.row_lower), j, first_column = 0, first_row = 0
     cdef const double* x = doubles(x_array, n)
     cdef const double* y = doubles(y_array, m)
     cdef const double* z = doubles(z_array, n)
@@ -61,18 +59,25 @@ def optimality(model, x_array, y_array, z_array):
     model.A.multiply(x_array, arrays[0], arrays[1])
     model.A.multiply_transposed(y_array, arrays[2], arrays[3])
     model.Q.multiply_transposed(x_array, arrays[4], arrays[5])
+    team = model.team if model.team.spread else None
+    if team is not None:
+        team.collect(*[part[:team.rows] for part in arrays[:2]], *[part[:team.columns] for part in arrays[2:]])
+        first_column, first_row = team.copies
     cdef Sums sums = Sums(0, 0, 0, 0)
-    _add_side(&sums, m, Ax, Ax_terms, y, doubles(model.row_lower, m), doubles(model.row_upper, m))
-    _add_side(&sums, n, x, x, z, doubles(model.lower, n), doubles(model.upper, n))
+    _add_side(&sums, first_row, m, Ax, Ax_terms, y, doubles(model.row_lower, m), doubles(model.row_upper, m))
+    _add_side(&sums, first_column, n, x, x, z, doubles(model.lower, n), doubles(model.upper, n))
+    combine(team, <double*> &sums, 2, 2)
     cdef double terms, scale = 0, linear = 0, quadratic = 0
-    for j in range(n):
+    for j in range(first_column, n):
         scale = max(scale, fabs(c[j]), fabs(Qx[j]), fabs(Aty[j]))
         linear += c[j] * x[j]
         quadratic += x[j] * Qx[j] / 2
+    scale, linear, quadratic = whole_max(team, scale), whole_sum(team, linear), whole_sum(team, quadratic)
     cdef double dual = sums.unpriced / (1 + scale), objective = linear + quadratic
-    for j in range(n):
+    for j in range(first_column, n):
         terms = min(fabs(c[j]) + Qx_terms[j] + Aty_terms[j] + fabs(z[j]), CANCELLATION * scale)
         dual = max(dual, fabs(Qx[j] + c[j] - Aty[j] - z[j]) / (1 + terms))
+    dual = whole_max(team, dual)
     if not isfinite(sums.total + objective + scale + sums.support):
         return objective, INFINITY, INFINITY, INFINITY
     return objective, sums.violation, dual, fabs(objective + quadratic - sums.support) / (1 + fabs(objective))

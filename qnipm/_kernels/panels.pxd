@@ -20,6 +20,8 @@ cdef struct Load:
 
 cdef class Panels:
     cdef readonly int size, count, entries, tasks, subtrees, tallest, widest
+    cdef readonly int border  # the last columns, which receive updates but are not eliminated
+    cdef int inner            # panels before the border
     cdef readonly Py_ssize_t stored, largest
     cdef list _memory
     cdef int* order    # the node in each column of the factor

@@ -36,7 +36,7 @@ cdef class Panels:
         cdef Columns columns
         if n != tree.graph.size:
             raise ValueError("the tree belongs to another matrix")
-        self._memory, self.size, self.entries = [], n, lower.start[n]
+        self._memory, self.size, self.entries, self.border = [], n, lower.start[n], tree.border
         self.order = new_ints(self._memory, n)
         columns.size = n
         columns.parent, columns.count = new_ints(scratch, n), new_ints(scratch, n)
@@ -123,7 +123,9 @@ cdef int _partition(Panels self, Columns* columns, int* above) except -1:
     while last >= 0:
         up = columns.parent[last]
         first, below = last, columns.count[last] - 1
-        if columns.full_leaf[last]:
+        if last >= n - self.border:
+            first = n - self.border
+        elif columns.full_leaf[last]:
             while (
                 first > 0 and columns.full_leaf[first - 1] and columns.parent[first - 1] == up
                 and last - first + 1 < min(MAX_WIDTH // 2, max(8, columns.count[up] // 6))
@@ -152,6 +154,7 @@ cdef int _partition(Panels self, Columns* columns, int* above) except -1:
         for j in range(first, first + self.panel[k].width):
             columns.panel[j] = k
     self.panel[count].first = n
+    self.inner = columns.panel[n - self.border] if self.border else count
     for k in range(count):
         up = parent[count - 1 - k]
         above[k] = columns.panel[up] if up >= 0 else -1
@@ -196,7 +199,7 @@ cdef int _list_updates(Panels self, const int* owner) except -1:
     """For each panel, the earlier panels that have rows among its columns, in rising order."""
     cdef int k, p, target, previous, total = 0
     cdef const int* rows
-    for k in range(self.count):
+    for k in range(self.inner):
         rows, previous = self.rows + self.panel[k].rows, k
         for p in range(self.panel[k].width, self.panel[k].height):
             target = owner[rows[p]]
@@ -207,7 +210,7 @@ cdef int _list_updates(Panels self, const int* owner) except -1:
         self.panel[k].updates = total
     self.update = <Update*> new_bytes(self._memory, total * sizeof(Update))
     with nogil:
-        for k in range(self.count - 1, -1, -1):
+        for k in range(self.inner - 1, -1, -1):
             rows, previous = self.rows + self.panel[k].rows, k
             for p in range(self.panel[k].width, self.panel[k].height):
                 target = owner[rows[p]]

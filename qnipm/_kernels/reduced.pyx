@@ -12,7 +12,7 @@ from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
-from qnipm._kernels.common cimport buffer, doubles, empty, filled_ints, new_doubles, new_ints
+from qnipm._kernels.common cimport buffer, combine, doubles, empty, filled_ints, new_doubles, new_ints, whole_max
 from qnipm._kernels.sparse cimport Sparse, allocate, column_dot
 
 cnp.import_array()
@@ -36,9 +36,10 @@ cdef class Reduction:
     cdef readonly Py_ssize_t products
     cdef readonly Sparse lower       # each column starts with its diagonal; the rest is unsorted
     cdef readonly object magnitudes  # the sign and natural size of each pivot
+    cdef readonly object team        # None on a single process
     cdef Sparse A, Q, rows, eliminated, eliminated_rows
     cdef list _memory
-    cdef int n, m
+    cdef int n, m, shared
     cdef int* kept
     cdef int* slot       # of each column among the kept ones, or -1
     cdef int* place      # in `lower`, of each product of two entries in an eliminated column
@@ -47,11 +48,14 @@ cdef class Reduction:
     cdef double* theta   # inv(H_S), and 0 on kept columns
     cdef double* work
 
-    def __init__(self, Sparse A not None, Sparse Q not None, keep):
+    def __init__(self, Sparse A not None, Sparse Q not None, keep, team=None):
+        """The shared columns of `team` must be kept."""
         cdef const unsigned char* flags = <unsigned char*> buffer(keep, cnp.NPY_BOOL, A.columns)
         cdef int j, count, n = A.columns
         cdef Py_ssize_t fixed = 0
         self._memory, self.n, self.m = [], n, A.rows
+        if team is not None and team.spread:
+            self.team, self.shared = team, team.columns
         self.kept, self.slot = new_ints(self._memory, n), filled_ints(self._memory, n, -1)
         self.curvature, self.diagonal = new_doubles(self._memory, n), new_doubles(self._memory, n + self.m)
         self.theta, self.work = new_doubles(self._memory, n), new_doubles(self._memory, n)
@@ -151,13 +155,16 @@ cdef class Reduction:
         cdef const int* place = self.place
         cdef int i, j, p, r, end, begin = M.start[self.kept_count]
         cdef double h, inverse, scaled
+        for j in range(self.shared):
+            self.work[j] = d[j] + max(self.curvature[j], 0)
+        combine(self.team, self.work, self.shared, 0)
         with nogil:
             memset(values + begin, 0, (M.start[self.size] - begin) * sizeof(double))
             memset(row_size, 0, self.m * sizeof(double))
             memcpy(self.diagonal, d, (self.n + self.m) * sizeof(double))
             for j in range(self.n):
                 h = d[j] + max(self.curvature[j], 0)
-                inverse, end = 1 / h, A.start[j + 1]
+                inverse, end = 1 / (self.work[j] if j < self.shared else h), A.start[j + 1]
                 if self.slot[j] >= 0:
                     self.theta[j] = 0
                     size[self.slot[j]] = -h
@@ -232,8 +239,10 @@ cdef class Reduction:
                 result[self.kept_count + i] = (r[self.n + i] if r != NULL else 0) - (
                     self.diagonal[self.n + i] * x[self.n + i] + column_dot(self.rows, i, x)
                 )
-            for i in range(self.size):
-                error = fabs(result[i]) * w[i]
-                largest = max(largest, error)
-                total += error
-        return largest if total == total else INFINITY
+        if self.team is not None:
+            self.team.collect(out[:self.shared], out[self.kept_count:self.kept_count + self.team.rows])
+        for i in range(self.size):
+            error = fabs(result[i]) * w[i]
+            largest = max(largest, error)
+            total += error
+        return whole_max(self.team, largest if total == total else INFINITY)

@@ -3,14 +3,10 @@
 cimport numpy as cnp
 from libc.math cimport fabs
 
-from qnipm._kernels.common cimport cloned, dot, doubles
+from qnipm._kernels.common cimport CANCELLATION, cloned, combine, dot, doubles, whole_max
 from qnipm._kernels.space cimport Space
 
 cnp.import_array()
-
-# A column's residual counts against its own terms, but those count for at most this many times the
-# largest entry of the gradient. Multipliers that grow and cancel must not excuse a residual.
-cdef double CANCELLATION = 20
 
 
 cdef class Measures:
@@ -43,6 +39,7 @@ def measure(Space space not None, form, point, gradient, residual, weights):
     cdef double* w = doubles(weights, n + m)
     cdef double* r_bound = r + n + m
     cdef double sign, primal = 0, dual = 0, scale = 0, farkas = 0, x_sum = 0, y_sum = 0, dual_norm = 0
+    cdef double[10] found
     cdef Measures result = Measures.__new__(Measures)
     with nogil:
         for j in range(n):
@@ -56,23 +53,27 @@ def measure(Space space not None, form, point, gradient, residual, weights):
             r_bound[k + i] = -s[i] * z[i]
             if fabs(r_bound[i]) * unit[j] > primal * (1 + (fabs(x[j]) + s[i]) * unit[j]):
                 primal = fabs(r_bound[i]) * unit[j] / (1 + (fabs(x[j]) + s[i]) * unit[j])
+    scale = whole_max(space.team, scale)
+    with nogil:
         for j in range(n):
             farkas = max(farkas, fabs(r[j]))
             r[j] = g[j] - r[j]
             w[j] = 1 / (unit[j] + min(w[j] + fabs(g[j]), CANCELLATION * scale * unit[j]))
             dual = max(dual, fabs(r[j]) * w[j])
-            x_sum += fabs(x[j])
+            x_sum += fabs(x[j]) if j >= space.copied_columns else 0
         for i in range(m):
-            y_sum += fabs(y[i])
+            y_sum += fabs(y[i]) if i >= space.copied_rows else 0
             r[n + i] = b[i] - r[n + i]
             w[n + i] = 1 / (unit[n + i] + w[n + i])
             primal = max(primal, fabs(r[n + i]) * w[n + i])
-        result.primal, result.dual, result.farkas = primal, dual, farkas
-        result.x_sum, result.y_sum, result.dual_norm = x_sum, y_sum, dual_norm
-        result.complementarity = dot(k, s, z)
-        result.slope = dot(n, x, g)
-        result.support = dot(m, b, y) + dot(k, bound, z)
-        result.primal_effect = dot(m, y, r + n) + dot(k, z, r_bound)
+        found[:] = [
+            dot(k, s, z), dot(n, x, g), dot(m, b, y) + dot(k, bound, z), dot(m, y, r + n) + dot(k, z, r_bound),
+            x_sum, y_sum, primal, dual, farkas, dual_norm,
+        ]
+    combine(space.team, found, 6, 4)
+    result.complementarity, result.slope, result.support, result.primal_effect = found[0], found[1], found[2], found[3]
+    result.x_sum, result.y_sum = found[4], found[5]
+    result.primal, result.dual, result.farkas, result.dual_norm = found[6], found[7], found[8], found[9]
     return result
 
 

@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from qnipm._kernels.common cimport dot, doubles, new_doubles, subtract_dots, subtract_product
+from qnipm._kernels.common cimport combine, dot, doubles, new_doubles, subtract_dots, subtract_product, whole_sum
 from qnipm._kernels.space cimport Space
 
 cnp.import_array()
@@ -54,6 +54,7 @@ cdef class BadUpdates:
                 defect[i] = y[self.length - k + i] - (ratio[i] * ds[i] + ds[k + i]) / inverse[i]
             for i in range(self.count + 1):
                 gram[i] = dot(self.length, self.changes + i * self.length, y)
+        combine(self.space.team, gram, self.count + 1, 0)
         if not (isfinite(gram[self.count]) and gram[self.count] > 0):
             return False
         self.count += 1
@@ -68,6 +69,8 @@ cdef class BadUpdates:
         with nogil:
             memset(alpha, 0, self.count * sizeof(double))
             subtract_dots(self.length, self.count, self.changes, self.length, <double*> v + self.skipped, alpha)
+        combine(self.space.team, alpha, self.count, 0)
+        with nogil:
             # The Gram matrix stands in for projecting v once for each pair, newest first.
             for i in range(self.count - 1, -1, -1):
                 alpha[i] /= -self.gram[i * self.capacity + i]
@@ -82,12 +85,13 @@ cdef class GoodUpdates:
 
     cdef readonly int count, capacity
     cdef list _memory
+    cdef object team
     cdef Py_ssize_t size
     cdef double* steps
     cdef double* defects  # (H y - s) / s'H y
 
     def __init__(self, Space space not None, int capacity):
-        self._memory, self.size, self.capacity = [], space.size, capacity
+        self._memory, self.team, self.size, self.capacity = [], space.team, space.size, capacity
         self.steps = new_doubles(self._memory, capacity * self.size)
         self.defects = new_doubles(self._memory, capacity * self.size)
 
@@ -98,9 +102,11 @@ cdef class GoodUpdates:
         """Add the pair (s, H y). False if the update would be nearly singular."""
         cdef const double* s = doubles(step, self.size)
         cdef const double* p = doubles(predicted, self.size)
-        cdef double rho = dot(self.size, s, p)
+        cdef double[3] dots = [dot(self.size, s, p), dot(self.size, s, s), dot(self.size, p, p)]
+        combine(self.team, dots, 3, 0)
+        cdef double rho = dots[0]
         cdef Py_ssize_t i, at = self.count * self.size
-        if self.count == self.capacity or not fabs(rho) > 1e-10 * sqrt(dot(self.size, s, s) * dot(self.size, p, p)):
+        if self.count == self.capacity or not fabs(rho) > 1e-10 * sqrt(dots[1] * dots[2]):
             return False
         with nogil:
             for i in range(self.size):
@@ -113,7 +119,9 @@ cdef class GoodUpdates:
         cdef double* r = doubles(direction, self.size)
         cdef double alpha
         cdef int i
-        with nogil:
-            for i in range(self.count):
+        for i in range(self.count):
+            with nogil:
                 alpha = dot(self.size, self.steps + i * self.size, r)
+            alpha = whole_sum(self.team, alpha)
+            with nogil:
                 subtract_product(self.size, 1, self.defects + i * self.size, self.size, &alpha, r)

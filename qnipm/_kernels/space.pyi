@@ -1,3 +1,5 @@
+from typing import Any
+
 from qnipm._kernels import Indices
 
 class Space:
@@ -6,5 +8,8 @@ class Space:
     k: int
     lower_count: int
     size: int
+    whole_n: int
+    whole_m: int
+    whole_k: int
     owners: Indices
-    def __init__(self, n: int, m: int, owners: Indices, lower_count: int) -> None: ...
+    def __init__(self, n: int, m: int, owners: Indices, lower_count: int, team: Any = None) -> None: ...

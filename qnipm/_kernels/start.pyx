@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
-from qnipm._kernels.common cimport doubles, filled_ints
+from qnipm._kernels.common cimport doubles, filled_ints, whole_max, whole_sum
 from qnipm._kernels.space cimport Space
 
 cnp.import_array()
@@ -54,7 +54,7 @@ def set_pairs(Space space not None, bounds, gradient, product, point):
 
 def shift_inside(Space space not None, form, gradient, point):
     """Mehrotra's shifts, which make all slacks and multipliers positive and their products alike."""
-    cdef int i, n = space.n, k = space.k, near = 0
+    cdef int i, n = space.n, k = space.k
     cdef list scratch = []
     cdef int* far = filled_ints(scratch, k, 0)
     cdef const double* bound = doubles(form.bound, k)
@@ -63,36 +63,39 @@ def shift_inside(Space space not None, form, gradient, point):
     cdef double* x = doubles(point, space.size)
     cdef double* s = x + n + space.m
     cdef double* z = s + k
-    cdef double size = 1, cost = 0, low_s = 0, low_z = 0, sum_s = 0, sum_z = 0, product = 0, ds, dz
-    with nogil:
-        for i in range(n):
-            size = max(size, fabs(x[i]))
-            cost += fabs(g[i]) / n
+    cdef double size = 1, cost = 0, near = 0, low_s = 0, low_z = 0, sum_s = 0, sum_z = 0, product = 0, ds, dz
+    team = space.team
+    for i in range(n):
+        size = max(size, fabs(x[i]))
+        cost += fabs(g[i]) / space.whole_n
+    for i in range(k):
+        size = max(size, -s[i])
+    size, cost = whole_max(team, size), whole_sum(team, cost)
+    for i in range(k):
+        far[i] = s[i] > size * (FAR_IF_HUGE if fabs(bound[i]) * unit[space.owner[i]] >= HUGE else FAR)
+        if not far[i]:
+            near += 1
+            low_s, low_z = min(low_s, s[i]), min(low_z, z[i])
+            sum_s += fabs(s[i])
+    near = whole_sum(team, near)
+    # The constants keep the point off the boundary where the least-squares solutions are zero.
+    ds = OVERSHOOT * whole_max(team, -low_s) + 0.01 * whole_sum(team, sum_s) / max(near, 1) + 0.1
+    dz = OVERSHOOT * whole_max(team, -low_z) + 0.1 * cost + 0.01
+    for _turn in range(2):
+        sum_s = sum_z = product = 0
         for i in range(k):
-            size = max(size, -s[i])
-        for i in range(k):
-            far[i] = s[i] > size * (FAR_IF_HUGE if fabs(bound[i]) * unit[space.owner[i]] >= HUGE else FAR)
             if not far[i]:
-                near += 1
-                low_s, low_z = min(low_s, s[i]), min(low_z, z[i])
-                sum_s += fabs(s[i])
-        # The constants keep the point off the boundary where the least-squares solutions are zero.
-        ds = -OVERSHOOT * low_s + 0.01 * sum_s / max(near, 1) + 0.1
-        dz = -OVERSHOOT * low_z + 0.1 * cost + 0.01
-        for _turn in range(2):
-            sum_s = sum_z = product = 0
-            for i in range(k):
-                if not far[i]:
-                    s[i] += ds
-                    z[i] += dz
-                    sum_s += s[i]
-                    sum_z += z[i]
-                    product += s[i] * z[i]
-            ds, dz = BALANCE * product / sum_z, BALANCE * product / sum_s
-        product = product / near if near else size * (cost + 0.01)
-        for i in range(k):
-            if far[i]:
-                z[i] = product / s[i]
+                s[i] += ds
+                z[i] += dz
+                sum_s += s[i]
+                sum_z += z[i]
+                product += s[i] * z[i]
+        product = whole_sum(team, product)
+        ds, dz = BALANCE * product / whole_sum(team, sum_z), BALANCE * product / whole_sum(team, sum_s)
+    product = product / near if near else size * (cost + 0.01)
+    for i in range(k):
+        if far[i]:
+            z[i] = product / s[i]
 
 
 def typical_pair(Space space not None, point):
@@ -104,11 +107,12 @@ def typical_pair(Space space not None, point):
     for i in range(space.k):
         sum_z += z[i]
         product += s[i] * z[i]
+    sum_z, product = whole_sum(space.team, sum_z), whole_sum(space.team, product)
     cap = 1e4 * product / sum_z  # a far bound must not outweigh all others
     for i in range(space.k):
         sum_s += min(s[i], cap)
         capped += min(s[i], cap) * z[i]
-    return product / sum_z, capped / sum_s
+    return product / sum_z, whole_sum(space.team, capped) / whole_sum(space.team, sum_s)
 
 
 def centre_pairs(Space space not None, point, double mu, double balance):

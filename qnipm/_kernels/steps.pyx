@@ -2,7 +2,7 @@
 
 cimport numpy as cnp
 
-from qnipm._kernels.common cimport cloned, doubles
+from qnipm._kernels.common cimport cloned, combine, doubles, whole_sum
 from qnipm._kernels.space cimport Space
 
 cnp.import_array()
@@ -79,7 +79,14 @@ cdef class Stepper:
         with nogil:
             primal = _blend_boundary(k, self.s, ds, extra, weight)
             dual = _blend_boundary(k, self.s + k, ds + k, extra + k, weight)
+        self._shortest(&primal, &dual)
         return primal, dual
+
+    cdef int _shortest(self, double* primal, double* dual) except -1:
+        cdef double[2] negated = [-primal[0], -dual[0]]
+        combine(self.space.team, negated, 0, 2)
+        primal[0], dual[0] = -negated[0], -negated[1]
+        return 0
 
     def complementarity(self, direction, double primal, double dual):
         """s'z after a step."""
@@ -87,7 +94,7 @@ cdef class Stepper:
         cdef double total
         with nogil:
             total = self._complementarity(ds, primal, dual)
-        return total
+        return whole_sum(self.space.team, total)
 
     cdef double _complementarity(self, const double* ds, double primal, double dual) noexcept nogil:
         cdef int i, k = self.space.k
@@ -139,15 +146,20 @@ cdef class Stepper:
         cdef const double* z = s + k
         cdef const double* ds = doubles(direction, self.space.size) + self.head
         cdef const double* dz = ds + k
-        cdef double primal, dual, product, primal_share = most, dual_share = most
+        cdef double own_primal, own_dual, product, primal_share = most, dual_share = most
         with nogil:
-            primal, dual = _boundary(k, s, ds, &i), _boundary(k, z, dz, &j)
-            if least < most and k > 0:
-                product = keep * self._complementarity(ds, min(primal, 1), min(dual, 1)) / k
-                if i >= 0:
-                    primal_share = _share(product, s[i] * (z[i] + min(dual, 1) * dz[i]), least, most)
-                if j >= 0:
-                    dual_share = _share(product, z[j] * (s[j] + min(primal, 1) * ds[j]), least, most)
+            own_primal, own_dual = _boundary(k, s, ds, &i), _boundary(k, z, dz, &j)
+        cdef double primal = own_primal, dual = own_dual
+        self._shortest(&primal, &dual)
+        if least < most and self.space.whole_k > 0:
+            with nogil:
+                product = self._complementarity(ds, min(primal, 1), min(dual, 1))
+            product = keep * whole_sum(self.space.team, product) / self.space.whole_k
+            if i >= 0 and own_primal == primal:
+                primal_share = _share(product, s[i] * (z[i] + min(dual, 1) * dz[i]), least, most)
+            if j >= 0 and own_dual == dual:
+                dual_share = _share(product, z[j] * (s[j] + min(primal, 1) * ds[j]), least, most)
+            self._shortest(&primal_share, &dual_share)
         return min(1, primal * primal_share), min(1, dual * dual_share)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 from qnipm import memory
@@ -42,6 +43,11 @@ class LDLFactorization:
         assert self._factor is not None
         return self._factor.pivot_shares()
 
+    def complement(self, out: Vector) -> None:
+        """What the last factorization left on the tree's border, as a lower triangle by columns."""
+        assert self._factor is not None
+        self._factor.complement(out)
+
     def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
         if self._factor is None or self._factor.single != single:
             self._factor = None
@@ -58,6 +64,6 @@ class LDLFactorization:
             helpers = [partial(factor.work, space) for space in self._workspaces[1:]]
             run_together(partial(factor.work, self._workspaces[0], run.poll), helpers, factor.cancel)
 
-    def solve(self, rhs: Vector, out: Vector) -> None:
+    def solve(self, rhs: Vector, out: Vector, solve_border: Callable[[Vector], None] | None = None) -> None:
         self._run.backsolves += 1
-        self._backsolver.solve(rhs, out)
+        self._backsolver.solve(rhs, out, solve_border)

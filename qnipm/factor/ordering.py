@@ -8,6 +8,7 @@ from functools import cache
 from importlib.util import find_spec
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnipm._kernels import Indices
 from qnipm._kernels.graph import Graph, Tree
@@ -28,6 +29,14 @@ _metis_lock = threading.Lock()  # METIS draws on one random generator for the wh
 
 def iteration_cost(tree: Tree) -> float:
     return tree.flops + ENTRY_COST * tree.entries
+
+
+def isolated(lower: Sparse, nodes: NDArray[np.bool_]) -> tuple[Sparse, NDArray[np.intp]]:
+    """The pattern in which some nodes have only their diagonal entries, and the entries that it keeps."""
+    rows, columns = lower.indices[: lower.nnz], np.repeat(np.arange(lower.rows), np.diff(lower.indptr))
+    source = np.flatnonzero((rows == columns) | ~(nodes[rows] | nodes[columns]))
+    starts = np.searchsorted(source, lower.indptr).astype(np.intc)
+    return Sparse(lower.rows, lower.rows, starts, rows[source], np.empty(len(source))), source
 
 
 def greedy_tree(lower: Sparse, run: Run) -> Tree:

@@ -14,6 +14,7 @@ from qnipm._kernels import Vector
 from qnipm._kernels.graph import Graph, Tree
 from qnipm._kernels.sparse import Sparse
 from qnipm.factor.ldl import LDLFactorization
+from qnipm.factor.ordering import isolated
 from qnipm.run import Run
 
 DEPENDENT = 1e-9  # share of its natural size under which a pivot counts as zero
@@ -48,10 +49,7 @@ def without_dependent_rows(first: LDLFactorization, lower: Sparse, run: Run) -> 
     dependent = shares < DEPENDENT
     if not dependent.any() or np.count_nonzero(shares < CLEARANCE * DEPENDENT) > 1.05 * np.count_nonzero(dependent):
         return None
-    rows, columns = lower.indices[: lower.nnz], np.repeat(np.arange(lower.rows), np.diff(lower.indptr))
-    source = np.flatnonzero((rows == columns) | ~(dependent[rows] | dependent[columns]))
-    starts = np.searchsorted(source, lower.indptr).astype(np.intc)
-    smaller = Sparse(lower.rows, lower.rows, starts, rows[source], np.empty(len(source)))
+    smaller, source = isolated(lower, dependent)
     tree = Tree(Graph(smaller), first.tree.permutation())
     if tree.flops > WORTHWHILE * first.tree.flops:
         return None

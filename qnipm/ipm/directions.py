@@ -29,7 +29,7 @@ class PredictorCorrector:
         self._iterate = iterate
         size = iterate.space.size
         self._direction, self._corrector, self._rhs = np.empty(size), np.empty(size), np.zeros(size)
-        self._curved = iterate.objective.hessian.nnz > 0
+        self._curved = iterate.form.team.max(iterate.objective.hessian.nnz) > 0
 
     def find(self, jacobian: InverseJacobian, style: Style) -> None:
         iterate, stepper = self._iterate, self._iterate.stepper

@@ -30,7 +30,7 @@ class Iterate:
 
     def begin(self) -> None:
         """Take the point as a start: its slacks and multipliers say how large x and y may become."""
-        if self.space.k:
+        if self.space.whole_k:
             self.reach, self.dual_reach = typical_pair(self.space, self.point)
         self.evaluate()
 
@@ -39,10 +39,16 @@ class Iterate:
         value = self.objective.evaluate(point)
         form.A.multiply(point, self._Ax, self._Ax_terms)
         form.A.multiply_transposed(self._y, self.residual, self.weights)
+        if (team := form.team).spread:
+            n, m = team.columns, team.rows
+            team.collect(
+                self.residual[:n], self.weights[:n], self.objective.gradient[:n], self._Ax[:m], self._Ax_terms[:m]
+            )
+            value = team.sum(value)
         self.measures = found = measure(self.space, form, point, self.objective.gradient, self.residual, self.weights)
         self.primal, self.dual = found.primal, found.dual
         self.complementarity = found.complementarity
-        self.mu = self.complementarity / (self.space.k or 1)
+        self.mu = self.complementarity / (self.space.whole_k or 1)
         self.value = value + self.constant
         difference = found.slope - found.support
         self.dual_value = self.value - difference

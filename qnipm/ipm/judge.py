@@ -12,6 +12,7 @@ from qnipm._kernels import Vector
 from qnipm._kernels.optimality import tidy
 from qnipm.prepare.chain import Prepared
 from qnipm.problem import Model
+from qnipm.team import Team
 
 # An iterate is a ray plus a bounded part. These shares of its largest entry are tried as the line between them.
 CUTOFFS = (1e-12, 1e-9, 1e-6, 1e-3, 0.0)
@@ -31,17 +32,22 @@ def candidate(model: Model, x: Vector, y: Vector, z: Vector) -> Candidate:
     return Candidate(x, y, z, verify.errors(model, x, y, z))
 
 
-def _clean_ray(ray: Vector, scale: Vector | float, defect: Callable[[Vector], float]) -> Vector | None:
+def origin(model: Model) -> Candidate:
+    """What is reported when there is no finite point."""
+    return candidate(model, np.zeros(len(model.c)), np.zeros(model.A.rows), np.zeros(len(model.c)))
+
+
+def _clean_ray(ray: Vector, scale: Vector | float, defect: Callable[[Vector], float], team: Team) -> Vector | None:
     """`ray` times `scale`, without the small entries that keep it from being a proof."""
     sizes = np.abs(ray)
-    largest, tried = sizes.max(initial=0.0), -1
+    largest, tried = team.max(sizes.max(initial=0.0)), -1.0
     if not 0 < largest < np.inf:
         return None
     for cutoff in CUTOFFS:
         kept = sizes > cutoff * largest
-        if (count := int(np.count_nonzero(kept))) != tried:
+        if (count := team.sum(int(np.count_nonzero(kept)))) != tried:
             tried, cleaned = count, np.where(kept, ray, 0.0) * scale
-            cleaned /= np.abs(cleaned).max()
+            cleaned /= team.max(np.abs(cleaned).max(initial=0.0))
             if defect(cleaned) <= verify.RAY_TOLERANCE:
                 return cleaned
     return None
@@ -51,13 +57,15 @@ def farkas_ray(model: Model, y: Vector, scale: Vector | float = 1.0) -> Vector |
     """A checked proof of infeasibility that is close to y times `scale`."""
     y = y.copy()
     tidy(None, y, model.row_lower, model.row_upper)
-    return _clean_ray(y, scale, lambda ray: verify.farkas_defect(model, ray))
+    model.team.share(y[: model.team.rows])
+    return _clean_ray(y, scale, lambda ray: verify.farkas_defect(model, ray), model.team)
 
 
 def unbounded_direction(model: Model, x: Vector, scale: Vector | float = 1.0) -> Vector | None:
     """A checked direction of unbounded descent that is close to x times `scale`."""
     x = np.where(np.isfinite(np.where(x > 0, model.upper, model.lower)), 0.0, x)
-    return _clean_ray(x, scale, lambda ray: verify.direction_defect(model, ray))
+    model.team.share(x[: model.team.columns])
+    return _clean_ray(x, scale, lambda ray: verify.direction_defect(model, ray), model.team)
 
 
 class AnyOptimum:

@@ -33,17 +33,18 @@ class Regularization:
     def proximity(self) -> Vector:
         """The weights for x and y."""
         iterate, out = self._iterate, self._proximity
-        found, n, m = iterate.measures, iterate.space.n, iterate.space.m
-        x_reach = found.x_sum / (n or 1) + REACH * iterate.reach + 1e-100
-        y_reach = found.y_sum / (m or 1) + REACH * iterate.dual_reach
-        mu = max(iterate.mu, 1e-12 * (1 + abs(iterate.value)) / (1 + n))
-        if not iterate.space.k:  # there is no barrier, so any weight that bounds the matrix will do
+        found, space, n = iterate.measures, iterate.space, iterate.space.n
+        x_reach = found.x_sum / (space.whole_n or 1) + REACH * iterate.reach + 1e-100
+        y_reach = found.y_sum / (space.whole_m or 1) + REACH * iterate.dual_reach
+        mu = max(iterate.mu, 1e-12 * (1 + abs(iterate.value)) / (1 + space.whole_n))
+        if not space.whole_k:  # there is no barrier, so any weight that bounds the matrix will do
             mu = 1e-5 * (found.dual_norm + 1e-3) * x_reach
         mu *= self._safety
         inverse_squares(iterate.point, 0, n, PRIMAL * mu, x_reach, self._boost * mu / (x_reach * x_reach), out)
         # Multipliers run away if the problem is infeasible by a rounding error. A second attempt holds them back.
         floor = DUAL_FLOOR * (self._safety - 1) * x_reach / iterate.dual_reach
-        inverse_squares(iterate.point, n, n + m, DUAL * mu, y_reach, floor, out)
+        inverse_squares(iterate.point, n, n + space.m, DUAL * mu, y_reach, floor, out)
+        iterate.form.team.drop_copies(out, n)
         return out
 
     def raised_for(self, error: float) -> bool:

@@ -15,20 +15,22 @@ ACCURACY = 0.1  # of the two least-squares solves, against their right-hand side
 def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
     """The least change that satisfies Ax = b, the least multipliers that go with it, and a shift inside."""
     form, space, point, objective = iterate.form, iterate.space, iterate.point, iterate.objective
-    n, head = space.n, space.n + space.m
+    n, head, team = space.n, space.n + space.m, form.team
     point[:] = 0
-    if space.k:
+    if space.whole_k:
         work, rhs, out = np.ones(head), np.zeros(head), np.empty(head)
         diagonal = np.ones(head)
         diagonal[n:] = DUAL_REGULARIZATION
+        team.drop_copies(diagonal, n)
         kkt.factor(diagonal)
 
         def least_squares() -> None:
-            allowed = ACCURACY * np.abs(rhs).max() + 1e-10
+            allowed = ACCURACY * team.max(np.abs(rhs).max(initial=0.0)) + 1e-10
             kkt.require(work, allowed, allowed)
             kkt.solve(rhs, out)
 
         nearest_to_zero(space, form.bound, point)
+        team.share(point[: team.columns])
         form.A.multiply(point, out)
         np.subtract(form.b, out[: space.m], out=rhs[n:])
         least_squares()
@@ -38,6 +40,7 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
         least_squares()
         point[n:head] = out[n:]
         form.A.multiply_transposed(out[n:], work)
+        team.collect(objective.gradient[: team.columns], work[: team.columns])
         set_pairs(space, form.bound, objective.gradient, work, point)
         shift_inside(space, form, objective.gradient, point)
     iterate.begin()

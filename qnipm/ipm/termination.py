@@ -48,7 +48,7 @@ class Termination:
         if step is None:
             return None
         found = iterate.measures
-        farkas = found.farkas * (1 + found.x_sum / (1 + iterate.space.n)) < RAY_HINT * found.support
+        farkas = found.farkas * (1 + found.x_sum / (1 + iterate.space.whole_n)) < RAY_HINT * found.support
         if farkas and (judge.proves_infeasible(iterate.point) or judge.proves_infeasible(step.direction)):
             return Status.primal_infeasible
         descent = iterate.dual > tol and abs(found.support) + found.dual_norm < -RAY_HINT * found.slope

@@ -6,15 +6,18 @@ from functools import partial
 
 from qnipm import memory
 from qnipm._kernels.sparse import Sparse
+from qnipm.factor.cholmod import CholmodFactorization
 from qnipm.kkt.base import KKTSolver
 from qnipm.kkt.direct import DirectSolver, predicted_cost
 from qnipm.kkt.least_squares import LeastSquaresSolver
 from qnipm.kkt.matrix_free import MatrixFreeSolver, is_diagonal, step_cost
 from qnipm.kkt.partition import choose_plan
+from qnipm.kkt.schur import schur_solver
 from qnipm.kkt.staged import StagedSolver
 from qnipm.operators import Matrix
 from qnipm.run import Run
 from qnipm.settings import Settings
+from qnipm.team import ALONE, Team
 
 STAGED_FROM = 600  # steps of conjugate gradients that a factorization must cost for them to be tried first
 BUDGET = 1.0  # the share of that cost which one iteration may spend on them
@@ -23,7 +26,13 @@ ANALYSIS_STEPS = 500  # of conjugate gradients, which cost about as much as that
 
 
 def choose_kkt(
-    A: Matrix, Q: Matrix, settings: Settings, run: Run, safety: float = 1.0, well_conditioned: bool = False
+    A: Matrix,
+    Q: Matrix,
+    settings: Settings,
+    run: Run,
+    safety: float = 1.0,
+    well_conditioned: bool = False,
+    team: Team = ALONE,
 ) -> KKTSolver:
     """`well_conditioned` says that conjugate gradients may last to the end, as they do for an entropy."""
     choice = settings.linear_solver
@@ -34,6 +43,8 @@ def choose_kkt(
         if choice in ("ldl", "cholmod"):
             raise ValueError(f"linear_solver={choice!r} needs the entries of A and Q, which an operator does not give")
         return MatrixFreeSolver(A, Q, run, rank)
+    if team.spread or team.columns or team.rows:
+        return schur_solver(A, Q, settings.system, run, team, safety)
     if choice == "matrix-free":
         return MatrixFreeSolver(A, Q, run, rank)
     may_stage = choice == "auto" and safety == 1 and settings.method != "short-step" and is_diagonal(Q)
@@ -52,4 +63,9 @@ def choose_kkt(
     if may_stage and steps > STAGED_FROM:
         late = partial(DirectSolver, A, Q, plan, run, late=True)
         return StagedSolver(MatrixFreeSolver(A, Q, run, 0), late, int(BUDGET * steps), cost, plan.description)
-    return DirectSolver(A, Q, plan, run, choice == "cholmod", safety)
+    if choice == "cholmod" and plan.reduction.size:
+        definite = plan.reduction.kept_count == 0
+        return DirectSolver(
+            A, Q, plan, run, CholmodFactorization(plan.reduction.lower, plan.tree, definite, run), safety
+        )
+    return DirectSolver(A, Q, plan, run, safety=safety)

@@ -7,7 +7,6 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm._kernels.sparse import Sparse
 from qnipm.factor.base import Factorization
-from qnipm.factor.cholmod import CholmodFactorization
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.pruned import PrunedFactorization, without_dependent_rows
 from qnipm.kkt.base import Cost
@@ -47,21 +46,27 @@ class DirectSolver:
     iterative = False
 
     def __init__(
-        self, A: Sparse, Q: Sparse, plan: Plan, run: Run, cholmod: bool = False, safety: float = 1.0, late: bool = False
+        self,
+        A: Sparse,
+        Q: Sparse,
+        plan: Plan,
+        run: Run,
+        factorization: Factorization | None = None,
+        safety: float = 1.0,
+        late: bool = False,
     ) -> None:
-        """`late`: the well-conditioned iterations, for which single precision would do, are over."""
+        """Without a `factorization` it is our LDL', which may use single precision and leave out dependent rows.
+
+        `late`: the well-conditioned iterations, for which single precision would do, are over.
+        """
         self.description = plan.description
         self._plan, self._reduction, self._run = plan, plan.reduction, run
         reduction, definite = plan.reduction, plan.reduction.kept_count == 0
-        self._factorization: Factorization = (
-            CholmodFactorization(reduction.lower, plan.tree, definite, run)
-            if cholmod and reduction.size
-            else LDLFactorization(reduction.lower, plan.tree, run)
-        )
+        self._factorization = factorization or LDLFactorization(reduction.lower, plan.tree, run)
         self._refinement = Refinement(reduction, A.rows + A.columns)
         self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, 1e10)
         self.cost = predicted_cost(A, Q, plan)
-        self._costly = not cholmod and safety == 1 and self.cost.factor > SINGLE_FROM * self.cost.solve
+        self._costly = not factorization and safety == 1 and self.cost.factor > SINGLE_FROM * self.cost.solve
         # Dependent rows are found in double precision, so a definite system starts with that.
         self._may_prune, self._may_be_single = self._costly and definite, self._costly and not late
         self._single = self._may_be_single and not definite

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnipm._kernels import Indices
-from qnipm._kernels.graph import Tree
+from qnipm._kernels.graph import Graph, Tree
 from qnipm._kernels.reduced import Reduction, column_costs
 from qnipm._kernels.sparse import Sparse
 from qnipm.factor import ordering
 from qnipm.run import Run
+from qnipm.team import ALONE, Team
 
 COUPLED = np.iinfo(np.intc).max  # the cost of a column that Q ties to another
 PRODUCT_COST = 12  # of one product in assembling the normal equations
@@ -62,13 +63,25 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     return costs > int(remaining[np.argmin(estimate)])
 
 
-def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run) -> Plan:
+def _shared_nodes(reduction: Reduction, team: Team) -> NDArray[np.bool_]:
+    nodes = np.zeros(reduction.size, dtype=bool)
+    nodes[: team.columns] = nodes[reduction.kept_count : reduction.kept_count + team.rows] = True
+    return nodes
+
+
+def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, team: Team = ALONE) -> Plan:
+    """What the team shares is left out of the ordering, and becomes the border of the tree."""
+    border = team.columns + team.rows
+
     def analyse(keep: NDArray[np.bool_]) -> Plan:
         run.poll()
-        reduction = Reduction(A, Q, keep)
-        return Plan(reduction, ordering.greedy_tree(reduction.lower, run))
+        reduction = Reduction(A, Q, keep, team)
+        lower = ordering.isolated(reduction.lower, _shared_nodes(reduction, team))[0] if border else reduction.lower
+        return Plan(reduction, ordering.greedy_tree(lower, run))
 
     costs = column_costs(A, Q)
+    if border:
+        costs[: team.columns] = COUPLED
     # A column with one entry fills nothing, so even the augmented system does without it.
     plan = analyse(costs > 1 if system == "augmented" else dense_columns(costs, A.rows))
     if system == "auto" and plan.cost > SECOND_ANALYSIS_COST * (A.nnz + Q.nnz):
@@ -78,4 +91,8 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run) -> Plan:
             if other.cost < AUGMENTED_MARGIN * plan.cost:
                 plan = other
     plan.tree = ordering.improved(plan.tree, run)
+    if border:
+        shared, order = _shared_nodes(plan.reduction, team), plan.tree.permutation()
+        order = np.append(order[~shared[order]], np.flatnonzero(shared)).astype(np.intc)
+        plan.tree = Tree(Graph(plan.reduction.lower), order, border)
     return plan

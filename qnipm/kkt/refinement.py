@@ -39,7 +39,7 @@ class Refinement:
             reduction.expand(None, image, direction)
             reduction.residual(None, direction, weights, image)
             self.steps += 1
-            error = minimize_residual(self._directions, self._images, step, weights, residual, solution)
+            error = minimize_residual(self._directions, self._images, step, weights, residual, solution, reduction.team)
             if error == math.inf:
                 break
             errors.append(error)

@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.optimality import tidy
 from qnipm.prepare.presolve import presolve
 from qnipm.prepare.standard import StandardForm
-from qnipm.problem import Model
+from qnipm.problem import NO_BOUND, Model
+
+
+def _without_copied_bounds(model: Model) -> Model:
+    """Only the root of a team bounds what is shared. The others add to its rows, and still remove a fixed variable."""
+    if not model.team.rank:
+        return model
+    n, m = model.team.copies
+    own = replace(model, **{name: getattr(model, name).copy() for name in NO_BOUND})
+    free = np.flatnonzero(model.lower[:n] != model.upper[:n])
+    own.lower[free], own.upper[free] = -np.inf, np.inf
+    own.row_lower[:m] = own.row_upper[:m] = 0
+    return own
 
 
 class Prepared:
     def __init__(self, model: Model, with_presolve: bool, previous: Prepared | None = None) -> None:
         self.model = model
-        self.reduced, self._stack = presolve(model, not with_presolve) if model.has_entries else (model, None)
-        self.constant = self.reduced.offset if self._stack else 0.0
+        own = _without_copied_bounds(model)
+        self.reduced, self._stack = presolve(own, not with_presolve) if model.has_entries else (own, None)
+        self.constant = model.team.sum(self.reduced.offset if self._stack else 0.0)
         self.form: StandardForm = StandardForm(self.reduced, previous.form if previous else None)
 
     def standard(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
@@ -25,10 +40,13 @@ class Prepared:
     def solution(self, point: Vector) -> tuple[Vector, Vector, Vector]:
         """(x, y, z) of the model, from a point of the standard form."""
         x, y, z = self.form.undo(point)
-        if self._stack is None:
-            return x, y, z
-        tidy(x, z, self.reduced.lower, self.reduced.upper)
-        return self._stack.undo(x, y, z)
+        if self._stack is not None:
+            tidy(x, z, self.reduced.lower, self.reduced.upper)
+            x, y, z = self._stack.undo(x, y, z)
+        if (team := self.model.team).spread:
+            team.collect(z[: team.columns])
+            team.share(x[: team.columns], z[: team.columns])
+        return x, y, z
 
     def farkas_ray(self, y: Vector) -> Vector:
         """For the model, from one for the reduced model."""

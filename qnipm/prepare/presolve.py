@@ -27,4 +27,9 @@ def presolve(model: Model, only_fixed: bool = False) -> tuple[Model, UndoStack |
         if merged <= WORTH_A_ROUND * (model.A.rows + model.A.columns):
             break
     remainder = problem.remainder()
-    return (model, None) if remainder is None else (Model(*remainder), problem.stack)
+    if remainder is None:
+        return model, None
+    team = model.team
+    if n := team.columns:
+        team = team.sharing(int((model.lower[:n] != model.upper[:n]).sum()), team.rows)
+    return Model(*remainder, team=team), problem.stack

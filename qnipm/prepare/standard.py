@@ -11,6 +11,7 @@ from qnipm._kernels.sparse import Sparse
 from qnipm._kernels.standard import scaled_matrix, scaled_vectors, slack_rows
 from qnipm.operators import Matrix, Operator
 from qnipm.problem import Model
+from qnipm.team import Team
 
 SCALING_PASSES = 2
 
@@ -19,6 +20,23 @@ def _equal(a: Matrix, b: Matrix) -> bool:
     if a is b or not (isinstance(a, Sparse) and isinstance(b, Sparse) and a.same_pattern(b)):
         return a is b
     return a.data[: a.nnz].tobytes() == b.data[: b.nnz].tobytes()
+
+
+def team_scales(A: Sparse, passes: int, team: Team) -> tuple[Vector, Vector]:
+    """Scales for the rows and columns, which on the shared ones are the same on all processes."""
+    rows, columns = equilibrate(A, passes)
+    if not team.spread:
+        return rows, columns
+
+    def agree(scales: Vector, used: Vector) -> None:
+        votes = np.concatenate([np.log2(scales) * used, used])
+        team.combine(votes, len(votes))
+        scales[:] = np.exp2(np.round(votes[: len(used)] / np.maximum(votes[len(used) :], 1)))
+
+    agree(columns[: team.columns], np.diff(A.indptr[: team.columns + 1]))
+    rows, _ = equilibrate(scaled_matrix(A, np.ones(A.rows), columns, A.rows, A.columns), 0)
+    agree(rows[: team.rows], np.diff(A.transpose().indptr[: team.rows + 1]))
+    return rows, columns
 
 
 class StandardForm:
@@ -30,6 +48,7 @@ class StandardForm:
     def __init__(self, model: Model, previous: StandardForm | None = None, scaled: bool = True) -> None:
         """If the matrices are those of `previous`, its scaled ones are shared."""
         self._model, self.slacks = model, slack_rows(model.row_lower, model.row_upper)
+        self.team = team = model.team
         m, n = model.A.rows, model.A.columns + len(self.slacks)
         if previous is not None and previous._serves(model, self.slacks):
             self.row_scale, self.column_scale = previous.row_scale, previous.column_scale
@@ -38,7 +57,9 @@ class StandardForm:
             self._scale(model.A, model.Q, m, n, scaled)
         vectors = scaled_vectors(model, self.row_scale, self.column_scale, self.slacks)
         self.c, self.b, self.unit, owners, self.bound, lower_count = vectors
-        self.space = Space(n, m, owners, lower_count)
+        self.space = Space(n, m, owners, lower_count, team)
+        if team.spread:
+            team.collect(self.b[: team.rows])
 
     def _serves(self, model: Model, slacks: Indices) -> bool:
         return (
@@ -51,7 +72,7 @@ class StandardForm:
         """An operator cannot be scaled, so with one nothing is."""
         rows, columns = np.ones(m), np.ones(A.columns)
         if scaled and isinstance(A, Sparse) and isinstance(Q, Sparse):
-            rows, columns = equilibrate(A, SCALING_PASSES)
+            rows, columns = team_scales(A, SCALING_PASSES, self.team)
         self.row_scale, self.column_scale = rows, columns
         if isinstance(A, Sparse):
             self.A = scaled_matrix(A, rows, columns, m, n, self.slacks)
@@ -79,4 +100,6 @@ class StandardForm:
         z = np.bincount(space.owners, signed, space.n)
         y = point[space.n : space.n + space.m].copy()
         y[self.slacks] = z[given:]  # equal at an optimum, and this one always has the sign of a finite bound
+        if self.team.spread:
+            self.team.share(y[: self.team.rows])
         return point[:given] * self.column_scale, y * self.row_scale, z[:given] / self.column_scale

@@ -1,0 +1,1 @@
+"""One problem in blocks, on one process or on the ranks of an MPI job."""

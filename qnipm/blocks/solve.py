@@ -1,0 +1,123 @@
+"""`solve_blocks`: the usual search for a verdict, with the processes in step."""
+
+from __future__ import annotations
+
+import operator
+import os
+import platform
+from collections.abc import Iterable
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from qnipm.blocks.merge import agreed, merged
+from qnipm.blocks.ranks import team_of
+from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.judge import Candidate, origin
+from qnipm.ipm.monitor import Monitor
+from qnipm.jacobian.base import Step
+from qnipm.prepare.convexity import require_convex
+from qnipm.problem import Problem
+from qnipm.report import report
+from qnipm.result import Result, Status
+from qnipm.run import Run
+from qnipm.search import Search
+from qnipm.settings import Settings, read_settings
+from qnipm.team import Team
+from qnipm.verify import crossed_bounds
+
+SUPPORTED = {"method": ("auto", "newton", "quasi-newton"), "linear_solver": ("auto", "ldl"), "polish": (False,)}
+OWN_SETTINGS = ("threads", "verbose", "callback", "time_limit")  # may differ between ranks
+
+
+def solve_blocks(
+    blocks: Iterable[Problem], shared_variables: int = 0, shared_rows: int = 0, comm: Any = None, **settings: Any
+) -> list[Result]:
+    """Solve one problem that is given in blocks, of which each MPI rank passes its own.
+
+    The first `shared_variables` variables of all blocks are the same ones, and their costs add up. The first
+    `shared_rows` rows are summed over the blocks. Each block gets a result, with the whole's verdict and objective.
+    """
+    team, failing_together = team_of(comm)
+    with failing_together, np.errstate(all="ignore"):
+        if isinstance(blocks, Problem) or not isinstance(blocks, Iterable):
+            raise TypeError(f"blocks must be a list of qnipm.Problem, not {type(blocks).__name__}")
+        team = team.sharing(_count(shared_variables, "shared_variables"), _count(shared_rows, "shared_rows"))
+        return _solve(list(blocks), _agreed_settings(settings, team), team)
+
+
+def _count(value: Any, name: str) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if value < 0:
+        raise ValueError(f"{name} must be at least 0, not {value}")
+    return operator.index(value)
+
+
+def _agreed_settings(keywords: dict[str, Any], team: Team) -> Settings:
+    settings = read_settings(keywords)
+    for name, allowed in SUPPORTED.items():
+        if (value := getattr(settings, name)) not in allowed:
+            raise ValueError(f"solve_blocks takes {name}={' or '.join(map(repr, allowed))}, not {value!r}")
+    own = {field.name: getattr(settings, field.name) for field in fields(settings) if field.name not in OWN_SETTINGS}
+    own.update(shared_variables=team.columns, shared_rows=team.rows)
+    for name, value in team.everyone(None if team.rank else own)[0].items():
+        if own[name] != value:
+            raise ValueError(
+                f"{name} must be the same on all ranks, but it is {own[name]!r} here and {value!r} on rank 0"
+            )
+    neighbours = team.everyone(platform.node()).count(platform.node())
+    threads = settings.threads or min(Run().threads, max(1, (os.cpu_count() or 1) // neighbours))
+    return replace(settings, presolve=False, threads=threads, verbose=settings.verbose and not team.rank)
+
+
+class _Monitor(Monitor):
+    """The clock and the callback can end a solve only between iterations, and then on all processes."""
+
+    def __init__(self, settings: Settings, run: Run, sign: float, offset: float, team: Team) -> None:
+        super().__init__(settings, run, sign, offset)
+        self._team = team
+
+    def limit_reached(self) -> Status | None:
+        limit = self._settings.time_limit
+        wish = self._team.max(2 if self._stop else limit is not None and self._run.seconds >= limit)
+        return Status.interrupted if wish == 2 else Status.time_limit if wish else super().limit_reached()
+
+    def record(self, iterate: Iterate, step: Step) -> None:
+        try:
+            super().record(iterate, step)
+        except FloatingPointError as error:  # the search would take it for its own, and go on alone
+            raise RuntimeError(f"the callback raised {error!r}") from error
+
+
+def _crossed_bounds(blocks: list[Problem], team: Team) -> str | None:
+    rank = f" of rank {team.rank}" if team.spread else ""
+    found = (f"in blocks[{i}]{rank}, {text}" for i, block in enumerate(blocks) if (text := crossed_bounds(block)))
+    return next(filter(None, team.everyone(next(found, None))), None)
+
+
+def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result]:
+    run = Run(threads=settings.threads)
+    shared = agreed(blocks, team)
+    for i, block in enumerate(blocks):
+        try:
+            require_convex(block._model.Q, block.maximize, Run(threads=run.threads))
+        except ValueError as error:
+            raise ValueError(f"in blocks[{i}], {error}") from None
+    model, rows, columns = merged(blocks, shared, team)
+    monitor = _Monitor(settings, run, -1.0 if shared.maximize else 1.0, model.offset, team)
+    search = Search(model, settings, run, monitor)
+    crossed = _crossed_bounds(blocks, team)
+    status = Status.primal_infeasible if crossed else search.verdict()
+    best = search.best()
+    if best is None or best.errors.worst == np.inf:
+        best = origin(model)
+    seconds, ray, results = team.max(run.seconds), search.certificate, []
+    for i, block in enumerate(blocks):
+        errors = best.errors._replace(objective=best.errors.objective + model.offset - block._model.offset)
+        part = Candidate(columns.part(best.x, i), rows.part(best.y, i), columns.part(best.z, i), errors)
+        own = None if ray is None else (rows if status == Status.primal_infeasible else columns).part(ray, i)
+        results.append(report(block, status, part, run, monitor.history, own, crossed))
+        results[-1].seconds, results[-1].objective = seconds, results[0].objective
+    return results
