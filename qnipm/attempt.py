@@ -80,6 +80,14 @@ class Attempt:
             kkt = self.kkt = self.kkt or choose_kkt(form.A, form.Q, settings, self._run, self._safety, team=form.team)
             if settings.verbose:
                 monitor.say(f"solving {reduced.A.rows:,} rows and {reduced.A.columns:,} columns by {kkt.description}")
+            step = None
+            if warm is not None and old is not None and not monitor.limit_reached():
+                step = step_on_old_factor(iterate, old, settings.tol)
+            if step:
+                monitor.record(iterate, step)
+                if not settings.polish and self.termination.check(None) == Status.optimal:
+                    self._newton = old
+                    return Status.optimal
             newton = Newton(iterate.space, kkt)
             parts = choose_parts(iterate, newton, settings, self._run, self._safety)
             self.termination.patience = parts.schedule.patience
@@ -87,10 +95,7 @@ class Attempt:
                 mehrotra_start(iterate, kkt)
             else:
                 self.termination.step_limit = warm.steps
-                step = step_on_old_factor(iterate, old, settings.tol) if old and not monitor.limit_reached() else None
-                if step:
-                    monitor.record(iterate, step)
-                else:
+                if not step:
                     warm_start(iterate, *self.prepared.standard(warm.x, warm.y))
             status = follow_path(iterate, parts, self.termination, monitor, settings.tol)
         except OutOfTime:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -115,7 +115,7 @@ class Problem:
             for name, value in data.items()
         }
         result = object.__new__(Problem)
-        vars(result).update(vars(self), _given=replace(self._given, **changes))
+        vars(result).update(vars(self), _given=Model(**vars(self._given) | changes))
         vars(result).pop("_model", None)
         return result
 

@@ -57,7 +57,8 @@ class Solver:
         if "Q" in data:
             require_convex(problem._model.Q, problem.maximize, Run(threads=self._settings.threads))
             self._convex = True
-        if self._warm and (len(self._warm.x), len(self._warm.y)) != (len(problem.c), len(problem.row_lower)):
+        A = problem._model.A
+        if self._warm and (len(self._warm.x), len(self._warm.y)) != (A.columns, A.rows):
             self._warm = None
         self._problem = problem
 

@@ -35,27 +35,54 @@ cdef class Map:
 
 
 cdef class NormalMap(Map):
-    """A diag(theta) A' + diag(shift)."""
+    """A diag(theta) A' + diag(shift), in one pass over A."""
 
     cdef list _memory
-    cdef Sparse A, rows
+    cdef Sparse A
     cdef const double* theta
     cdef const double* shift
-    cdef double* inner
 
     def __init__(self, Sparse A not None, theta, shift):
-        self._memory, self.A, self.rows = [theta, shift], A, A.transpose()
+        self._memory, self.A = [theta, shift], A
         self.size, self.work = A.rows, 2.0 * A.start[A.columns]
         self.theta, self.shift = doubles(theta, A.columns), doubles(shift, A.rows)
-        self.inner = new_doubles(self._memory, A.columns)
 
     cdef int apply(self, const double* v, double* out) except -1 nogil:
-        cdef int i
-        for i in range(self.A.columns):
-            self.inner[i] = self.theta[i] * column_dot(self.A, i, v)
+        cdef const int* start = self.A.start
+        cdef const double* a
+        cdef const int* rows
+        cdef int i, j, count
+        cdef double amount
         for i in range(self.size):
-            out[i] = self.shift[i] * v[i] + column_dot(self.rows, i, self.inner)
+            out[i] = self.shift[i] * v[i]
+        for j in range(self.A.columns):
+            a, rows, count = self.A.value + start[j], self.A.index + start[j], start[j + 1] - start[j]
+            # With its length known to the compiler, a short column stays in registers.
+            if count == 2:
+                _add_outer_product(2, a, rows, self.theta[j], v, out)
+            elif count == 3:
+                _add_outer_product(3, a, rows, self.theta[j], v, out)
+            elif count == 4:
+                _add_outer_product(4, a, rows, self.theta[j], v, out)
+            else:
+                amount = self.theta[j] * column_dot(self.A, j, v)
+                for i in range(count):
+                    out[rows[i]] += amount * a[i]
         return 0
+
+
+cdef inline void _add_outer_product(
+    int count, const double* a, const int* rows, double theta, const double* v, double* out
+) noexcept nogil:
+    cdef double[4] entries
+    cdef double amount = 0
+    cdef int i
+    for i in range(count):
+        entries[i] = a[i]
+        amount = amount + a[i] * v[rows[i]] if i else a[0] * v[rows[0]]
+    amount *= theta
+    for i in range(count):
+        out[rows[i]] += amount * entries[i]
 
 
 cdef class PartialCholesky(Map):

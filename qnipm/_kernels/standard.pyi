@@ -1,6 +1,7 @@
 from typing import Any
 
 from qnipm._kernels import Indices, Vector
+from qnipm._kernels.space import Space
 from qnipm._kernels.sparse import Sparse
 
 def slack_rows(row_lower: Vector, row_upper: Vector) -> Indices: ...
@@ -10,3 +11,4 @@ def scaled_matrix(
 def scaled_vectors(
     model: Any, row_scale: Vector, column_scale: Vector, slacks: Indices
 ) -> tuple[Vector, Vector, Vector, Indices, Vector, int]: ...
+def unscaled_point(space: Space, point: Vector, row_scale: Vector, column_scale: Vector, slacks: Indices) -> tuple[Vector, Vector, Vector]: ...

@@ -1,9 +1,10 @@
-"""Building the scaled standard form: equations, and a list of finite bounds."""
+"""Into the scaled standard form, of equations and a list of finite bounds, and out of it."""
 
 cimport numpy as cnp
 from libc.math cimport isfinite
 
 from qnipm._kernels.common cimport doubles, empty, ints, zeros
+from qnipm._kernels.space cimport Space
 from qnipm._kernels.sparse cimport Sparse, allocate
 
 cnp.import_array()
@@ -78,3 +79,32 @@ def scaled_vectors(model, row_scale, column_scale, slacks):
             owner[k], bound[k] = j, (-value if side else value) / unit[j]
             k += isfinite(value) != 0
     return c_array, b_array, unit_array, owner_array[:k], bound_array[:k], lower_count
+
+
+def unscaled_point(Space space not None, point, row_scale, column_scale, slacks):
+    """(x, y, z) of the model, from a point of the standard form."""
+    cdef int given = len(column_scale), m = space.m, i, j
+    cdef const double* row = doubles(row_scale, m)
+    cdef const double* column = doubles(column_scale, given)
+    cdef const int* slack = ints(slacks, space.n - given)
+    cdef const double* scaled = doubles(point, space.size)
+    cdef const double* multiplier = scaled + space.size - space.k
+    result = empty(given, cnp.NPY_DOUBLE), empty(m, cnp.NPY_DOUBLE), zeros(given, cnp.NPY_DOUBLE)
+    cdef double* x = doubles(result[0], given)
+    cdef double* y = doubles(result[1], m)
+    cdef double* z = doubles(result[2], given)
+    cdef double dual
+    for j in range(given):
+        x[j] = scaled[j] * column[j]
+    for i in range(m):
+        y[i] = scaled[space.n + i] * row[i]
+    # A slack's multiplier equals its row's at an optimum, and always has the sign of a finite bound.
+    for j in range(space.n - given):
+        y[slack[j]] = 0
+    for i in range(space.k):
+        j, dual = space.owner[i], multiplier[i] if i < space.lower_count else -multiplier[i]
+        if j < given:
+            z[j] += dual / column[j]
+        else:
+            y[slack[j - given]] += dual * row[slack[j - given]]
+    return result

@@ -8,7 +8,7 @@ import numpy as np
 
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
-from qnipm.jacobian.schedule import Style
+from qnipm.jacobian.schedule import NEWTON, Style
 
 STRETCH, EXTRA = 1.5, 0.2  # centrality correctors try for a step this many times as long, plus this
 WEIGHTS = (0.6, 0.3)  # tried for a corrector that does not help in full
@@ -29,6 +29,7 @@ class PredictorCorrector:
         self._iterate = iterate
         size = iterate.space.size
         self._direction, self._corrector, self._rhs = np.empty(size), np.empty(size), np.zeros(size)
+        self._bold = False
         self._curved = iterate.form.team.max(iterate.objective.hessian.nnz) > 0
 
     def find(self, jacobian: InverseJacobian, style: Style) -> None:
@@ -39,7 +40,8 @@ class PredictorCorrector:
             return
         primal, dual = stepper.lengths(direction)
         left = stepper.complementarity(direction, primal, dual) / iterate.complementarity
-        target = iterate.mu * max(min(abs(left), 1.0) ** 3, style.min_sigma)
+        self._bold = left < style.bold_under
+        target = iterate.mu * max(min(abs(left), 1.0) ** 3, 0 if self._bold else style.min_sigma)
         stepper.second_order_rhs(direction, target, min(primal / TRUST, dual / TRUST, 1.0), rhs)
         jacobian.apply(rhs, corrector)
         primal, dual = self._blend(primal, dual, required=True)
@@ -75,7 +77,8 @@ class PredictorCorrector:
 
     def step(self, kind: str, style: Style) -> Step:
         iterate = self._iterate
-        primal, dual = iterate.stepper.damped_lengths(self._direction, style.least, style.most, KEEP)
+        most = NEWTON.most if self._bold else style.most
+        primal, dual = iterate.stepper.damped_lengths(self._direction, style.least, most, KEEP)
         # Unequal steps leave (primal - dual) Q dx in the dual residual.
         if self._curved and iterate.gap < END_GAME and iterate.dual > max(iterate.gap, iterate.primal):
             primal = dual = min(primal, dual)

@@ -22,20 +22,21 @@ class Style(NamedTuple):
     gain: float = 1.04  # by which a corrector must raise the product of the steps for another to be tried
     box: float = 0.1  # correctors aim for products between this and its inverse, times the target
     accuracy: float = 0.01  # of a KKT solve, against the residuals that it is to remove
+    bold_under: float = 0.0  # a predictor that leaves less of mu than this share lifts `most` and `min_sigma`
     correctors: int = 0
 
 
 NEWTON = Style(0.9, 0.99999999, 0.0)
 COSTLY_NEWTON = NEWTON._replace(enough=0.98, gain=1.01, accuracy=0.1)
 # A Newton step that stops short of the boundary leaves room for the cheap steps after it.
-LEADING = Style(0.9, 0.9, 0.1, enough=0.98, gain=1.01, box=0.3, accuracy=0.03)
-CHEAP = Style(0.6, 0.6, 0.35, box=0.3, accuracy=0.2)
+LEADING = Style(0.9, 0.9, 0.1, enough=0.98, gain=1.01, box=0.3, accuracy=0.03, bold_under=0.06)
+CHEAP = Style(0.65, 0.65, 0.4, gain=1.1, box=0.75, accuracy=0.2)
 ITERATIVE = Style(0.8, 0.9, 0.2, enough=0.7, box=0.2, accuracy=0.25)
 
 # One more corrector is allowed from each of these costs of a factorization, in solves.
 CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
 COSTLY_FROM = 20.0
-CHEAP_STEPS_FROM = 100.0  # where method="auto" starts to take them
+CHEAP_STEPS_FROM = 50.0  # where method="auto" starts to take them
 CHEAP_CORRECTORS, ITERATIVE_CORRECTORS = 3, 4
 MEMORY, COSTLY_MEMORY = 5, 20
 PROGRESS = 0.95  # Criterion 3: the share of mu that a cheap step may leave

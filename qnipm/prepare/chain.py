@@ -13,6 +13,15 @@ from qnipm.prepare.standard import StandardForm
 from qnipm.problem import NO_BOUND, Model
 
 
+# In a series of solves, a presolve that leaves more than this share of the problem costs more than it saves.
+WORTHWHILE = 0.9
+IDLE_ROUNDS = 4  # of those, which cost about as much as the new analysis that doing without it takes
+
+
+def _size(model: Model) -> int:
+    return model.A.rows + model.A.columns + model.A.nnz + model.Q.nnz
+
+
 def _without_copied_bounds(model: Model) -> Model:
     """Only the root of a team bounds what is shared. The others add to its rows, and still remove a fixed variable."""
     if not model.team.rank:
@@ -29,7 +38,13 @@ class Prepared:
     def __init__(self, model: Model, with_presolve: bool, previous: Prepared | None = None) -> None:
         self.model = model
         own = _without_copied_bounds(model)
+        self._idle_rounds: int = previous._idle_rounds if previous and previous.model.A is model.A else 0
+        with_presolve = with_presolve and self._idle_rounds < IDLE_ROUNDS
         self.reduced, self._stack = presolve(own, not with_presolve) if model.has_entries else (own, None)
+        if with_presolve and self._stack is None:
+            self._idle_rounds = IDLE_ROUNDS
+        elif with_presolve and _size(self.reduced) > WORTHWHILE * _size(model):
+            self._idle_rounds += 1
         self.constant = model.team.sum(self.reduced.offset if self._stack else 0.0)
         self.form: StandardForm = StandardForm(self.reduced, previous.form if previous else None)
 

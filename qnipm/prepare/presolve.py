@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from qnipm._kernels.duplicates import merge_duplicates
 from qnipm._kernels.editable import Editable
 from qnipm._kernels.postsolve import UndoStack
@@ -17,7 +19,7 @@ def presolve(model: Model, only_fixed: bool = False) -> tuple[Model, UndoStack |
 
     Fixed columns go even when presolve is off: they have no interior, so their two multipliers would grow and cancel.
     """
-    if only_fixed and not (model.lower == model.upper).any():
+    if only_fixed and not np.count_nonzero(model.lower == model.upper):
         return model, None
     problem = Editable(model)
     apply_rules(problem, only_fixed)

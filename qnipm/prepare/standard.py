@@ -8,7 +8,7 @@ from qnipm._kernels import Indices, Vector
 from qnipm._kernels.scaling import equilibrate
 from qnipm._kernels.space import Space
 from qnipm._kernels.sparse import Sparse
-from qnipm._kernels.standard import scaled_matrix, scaled_vectors, slack_rows
+from qnipm._kernels.standard import scaled_matrix, scaled_vectors, slack_rows, unscaled_point
 from qnipm.operators import Matrix, Operator
 from qnipm.problem import Model
 from qnipm.team import Team
@@ -94,12 +94,7 @@ class StandardForm:
 
     def undo(self, point: Vector) -> tuple[Vector, Vector, Vector]:
         """(x, y, z) of the model."""
-        space, given = self.space, len(self.column_scale)
-        signed = point[space.size - space.k :].copy()
-        signed[space.lower_count :] *= -1
-        z = np.bincount(space.owners, signed, space.n)
-        y = point[space.n : space.n + space.m].copy()
-        y[self.slacks] = z[given:]  # equal at an optimum, and this one always has the sign of a finite bound
+        x, y, z = unscaled_point(self.space, point, self.row_scale, self.column_scale, self.slacks)
         if self.team.spread:
             self.team.share(y[: self.team.rows])
-        return point[:given] * self.column_scale, y * self.row_scale, z[:given] / self.column_scale
+        return x, y, z
