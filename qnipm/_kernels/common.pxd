@@ -20,6 +20,8 @@ cdef extern from "portable.h" nogil:
     int atomic_load "qn_load"(int* flag)
     void atomic_store "qn_store"(int* flag, int value)
     int atomic_next "qn_next"(int* counter)
+    bint atomic_claim "qn_claim"(int* counter, int value)  # advances it only if it still has that value
+    void pause_core "qn_pause"()
     void yield_core "qn_yield"()
     unsigned flush_subnormals "qn_flush_subnormals"()
     void restore_mode "qn_restore_mode"(unsigned mode)

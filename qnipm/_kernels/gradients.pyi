@@ -1,6 +1,7 @@
 from collections.abc import Callable
 
 from qnipm._kernels import Indices, Vector
+from qnipm._kernels.crew import Crew
 from qnipm._kernels.sparse import Sparse
 
 class Map:
@@ -8,7 +9,7 @@ class Map:
     def __call__(self, vector: Vector, out: Vector) -> None: ...
 
 class NormalMap(Map):
-    def __init__(self, A: Sparse, theta: Vector, shift: Vector) -> None: ...
+    def __init__(self, A: Sparse, theta: Vector, shift: Vector, crew: Crew, parts: int) -> None: ...
 
 class PartialCholesky(Map):
     def __init__(self, columns: Vector, pivots: Indices, inverse: Vector) -> None: ...

@@ -17,11 +17,19 @@
 static inline int qn_load(int *p) { return _InterlockedOr((volatile long *)p, 0); }
 static inline void qn_store(int *p, int v) { _InterlockedExchange((volatile long *)p, v); }
 static inline int qn_next(int *p) { return _InterlockedExchangeAdd((volatile long *)p, 1); }
+static inline int qn_claim(int *p, int v) { return _InterlockedCompareExchange((volatile long *)p, v + 1, v) == v; }
+static inline void qn_pause(void) {}
 #else
 #define QN_RESTRICT __restrict__
 static inline int qn_load(int *p) { return __atomic_load_n(p, __ATOMIC_ACQUIRE); }
 static inline void qn_store(int *p, int v) { __atomic_store_n(p, v, __ATOMIC_RELEASE); }
 static inline int qn_next(int *p) { return __atomic_fetch_add(p, 1, __ATOMIC_ACQ_REL); }
+static inline int qn_claim(int *p, int v) { return __sync_bool_compare_and_swap(p, v, v + 1); }
+static inline void qn_pause(void) {
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#endif
+}
 #endif
 
 #if defined(_WIN32)

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+from qnipm._kernels.crew import Crew
+
 _lock = threading.Lock()
 _users = 0
 _original: list[int] = []
@@ -62,3 +64,18 @@ def run_together(main: Callable[[], None], helpers: Sequence[Callable[[], None]]
         for thread in started:
             thread.join()
         raise
+
+
+def with_crew(crew: Crew, threads: int, work: Callable[[], Any]) -> Any:
+    """The result of `work`, while `threads` less one stand by for the jobs that it gives the crew."""
+    crew.gather()
+    if threads < 2:
+        return work()
+    results = []
+
+    def main() -> None:
+        results.append(work())
+        crew.dismiss()
+
+    run_together(main, [crew.serve] * (threads - 1), crew.dismiss)
+    return results[0]

@@ -31,7 +31,7 @@ COSTLY_NEWTON = NEWTON._replace(enough=0.98, gain=1.01, accuracy=0.1)
 # A Newton step that stops short of the boundary leaves room for the cheap steps after it.
 LEADING = Style(0.9, 0.9, 0.1, enough=0.98, gain=1.01, box=0.3, accuracy=0.03, bold_under=0.06)
 CHEAP = Style(0.65, 0.65, 0.4, gain=1.1, box=0.75, accuracy=0.2)
-ITERATIVE = Style(0.8, 0.9, 0.2, enough=0.7, box=0.2, accuracy=0.25)
+ITERATIVE = Style(0.8, 0.9, 0.2, enough=0.7, box=0.4, accuracy=0.25)
 
 # One more corrector is allowed from each of these costs of a factorization, in solves.
 CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from qnipm._kernels import Vector
 from qnipm.operators import Matrix
 
@@ -41,3 +43,13 @@ class KKTSolver(Protocol):
 
     def solve(self, rhs: Vector, out: Vector) -> None:
         """Reads and writes only the first n + m entries."""
+
+
+def augmented_product(A: Matrix, Q: Matrix, diagonal: Vector, v: Vector, out: Vector) -> None:
+    """The matrix of this seam times v."""
+    n, size = A.columns, A.columns + A.rows
+    Q.multiply_transposed(v, curved := np.empty(n))
+    A.multiply_transposed(v[n:], out)
+    A.multiply(v, out[n:])
+    out[:n] -= curved + diagonal[:n] * v[:n]
+    out[n:size] += diagonal[n:] * v[n:size]

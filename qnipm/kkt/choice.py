@@ -20,7 +20,7 @@ from qnipm.settings import Settings
 from qnipm.team import ALONE, Team
 
 STAGED_FROM = 600  # steps of conjugate gradients that a factorization must cost for them to be tried first
-BUDGET = 1.0  # the share of that cost which one iteration may spend on them
+BUDGET = 1.5  # the share of that cost which one iteration may spend on them
 LARGE = 200_000  # entries of A from which a well-conditioned problem is not analysed until it has to be
 ANALYSIS_STEPS = 500  # of conjugate gradients, which cost about as much as that analysis
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from qnipm._kernels import Indices, Vector
-from qnipm.kkt.base import KKTSolver
+from qnipm.kkt.base import KKTSolver, augmented_product
 from qnipm.operators import Matrix
 
 MAX_ENTRIES = 1000
@@ -65,10 +65,5 @@ class LowRankUpdate:
             out[: self._size] += blas.dgemv(1.0, self._solves[: len(amounts)].T, amounts)
 
     def _residual(self, rhs: Vector, v: Vector) -> Vector:
-        n, product, curved = self._A.columns, np.empty(self._size), np.empty(self._A.columns)
-        self._A.multiply_transposed(v[n:], product)
-        self._A.multiply(v, product[n:])
-        self._Q.multiply_transposed(v, curved)
-        product[:n] -= curved + self._diagonal[:n] * v[:n]
-        product[n:] += self._diagonal[n:] * v[n:]
+        augmented_product(self._A, self._Q, self._diagonal, v, product := np.empty(self._size))
         return rhs[: self._size] - product

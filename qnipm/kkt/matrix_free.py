@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from qnipm._kernels import Vector
+from qnipm._kernels.crew import Crew
 from qnipm._kernels.gradients import Map, NormalMap, PartialCholesky, conjugate_gradients, normal_diagonal
 from qnipm._kernels.reduced import column_costs
 from qnipm._kernels.sparse import Sparse
-from qnipm.kkt.base import Cost
+from qnipm.factor.threads import with_crew
+from qnipm.kkt.base import Cost, augmented_product
 from qnipm.kkt.partition import COUPLED
 from qnipm.operators import Matrix
 from qnipm.run import Run
@@ -20,10 +24,19 @@ STEP_ENTRY_COST, STEP_ROW_COST = 50, 100  # of a step, for each entry of A and Q
 TYPICAL_STEPS = 50
 COMPLETE_UP_TO = 500  # rows for which a complete factor costs less than the steps it saves
 SMALLEST_PIVOT = 1e-12  # of its diagonal entry
+# A product is cut into parts for threads. Each has this many entries at least, in all and for each row.
+MAX_PARTS, PART_ENTRIES, PART_ROWS = 8, 10_000, 3
+THREADED_FROM = 5e5  # entries that the last solve read, from which starting threads pays
 
 
 def step_cost(A: Matrix, Q: Matrix) -> float:
     return STEP_ENTRY_COST * (A.nnz + Q.nnz) + STEP_ROW_COST * (A.rows + A.columns + 1)
+
+
+def _parts(A: Matrix) -> int:
+    """An even number if it is not one, and the same for any number of threads."""
+    most = min(MAX_PARTS, A.nnz // max(PART_ENTRIES, PART_ROWS * A.rows)) if isinstance(A, Sparse) else 1
+    return max(1, most - most % 2)
 
 
 def is_diagonal(Q: Matrix) -> bool:
@@ -68,10 +81,11 @@ class MatrixFreeSolver:
         self.cost = Cost(step_cost(A, Q) * (1 + self._rank), step_cost(A, Q) * TYPICAL_STEPS)
         self.description = f"conjugate gradients, matrix-free, with a preconditioner of rank {self._rank}"
         self.limit, self.steps, self.converged = MAX_STEPS, 0, True
+        self._crew, self._last_steps = Crew(), 0
         self.load(A, Q)
 
     def load(self, A: Matrix, Q: Matrix) -> None:
-        self._failures = 0
+        self._failures, self._parts = 0, _parts(A)
         self._A, self._Q, self._separable, self._curvature = A, Q, is_diagonal(Q), np.maximum(Q.diagonal(), 0)
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
@@ -83,7 +97,7 @@ class MatrixFreeSolver:
         self._diagonal, self._theta, self._shift = diagonal, 1 / (diagonal[:n] + self._curvature), diagonal[n:]
         if isinstance(A, Sparse):
             normal_diagonal(A, self._theta, sizes)
-            self._normal: Map = NormalMap(A, self._theta, self._shift)
+            self._normal: Map = NormalMap(A, self._theta, self._shift, self._crew, self._parts)
         else:
             A.normal_diagonal(self._theta, sizes)
             self._normal = Map(self._m, _OperatorNormal(A, self._theta, self._shift))
@@ -115,8 +129,10 @@ class MatrixFreeSolver:
         else:
             maps = Map(size, self._augmented), Map(size, self._precondition_augmented)
             system = *maps, rhs[:size].copy(), self._weights, out
-        steps, self.converged = conjugate_gradients(*system, self.limit, self._run.poll)
-        self.steps += steps
+        threads = min(self._run.threads, self._parts) if self._last_steps * self._A.nnz > THREADED_FROM else 1
+        solve = partial(conjugate_gradients, *system, self.limit, self._run.poll)
+        self._last_steps, self.converged = with_crew(self._crew, threads, solve)
+        self.steps += self._last_steps
         if self._separable:
             self._expand(rhs, out)
 
@@ -134,12 +150,7 @@ class MatrixFreeSolver:
         self._expand(rhs, out)
 
     def _augmented(self, v: Vector, out: Vector) -> None:
-        n = self._n
-        self._A.multiply_transposed(v[n:], out)
-        self._Q.multiply_transposed(v, self._column)
-        out[:n] -= self._column + self._diagonal[:n] * v[:n]
-        self._A.multiply(v, out[n:])
-        out[n:] += self._shift * v[n : n + self._m]
+        augmented_product(self._A, self._Q, self._diagonal, v, out)
 
 
 class _OperatorNormal:

@@ -12,7 +12,6 @@ from qnipm.prepare.presolve import presolve
 from qnipm.prepare.standard import StandardForm
 from qnipm.problem import NO_BOUND, Model
 
-
 # In a series of solves, a presolve that leaves more than this share of the problem costs more than it saves.
 WORTHWHILE = 0.9
 IDLE_ROUNDS = 4  # of those, which cost about as much as the new analysis that doing without it takes
