@@ -10,7 +10,6 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.judge import AnyOptimum, Candidate, ModelJudge
 from qnipm.ipm.loop import Parts, follow_path
 from qnipm.ipm.monitor import Monitor
-from qnipm.ipm.polish import projected
 from qnipm.ipm.start import mehrotra_start
 from qnipm.ipm.termination import Termination
 from qnipm.ipm.warm import step_on_old_factor, warm_start
@@ -29,7 +28,7 @@ POLISHED = 1e-13  # the error at which polishing stops
 POLISH_TRIES = 4
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Warm:
     """A solution to start from, and the Newton steps after which a cold start is the better bet."""
 
@@ -110,6 +109,8 @@ class Attempt:
 
     def _polish(self, parts: Parts, monitor: Monitor) -> None:
         """The judge keeps the best point that it is shown, so this cannot make the answer worse."""
+        from qnipm.ipm.polish import projected
+
         iterate, termination = self.iterate, self.termination
         try:
             for _ in range(POLISH_TRIES):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ DATA = ("c", "Q", "A", *NO_BOUND, "offset")
 ASYMMETRY = 1e-6
 
 
-@dataclass  # without slots, so that a pickle that has no team gets the default
+@dataclass(eq=False, repr=False)  # without slots, so that a pickle that has no team gets the default
 class Model:
     """Checked data of a minimization, or the part of it that one process of a team holds."""
 
@@ -42,12 +43,46 @@ class Model:
         return isinstance(self.A, Sparse) and isinstance(self.Q, Sparse)
 
 
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _view(source: Matrix) -> Any:
+    if isinstance(source, Operator):
+        return source.source
+    parts: tuple[NDArray[Any], ...] = source.data[: source.nnz], source.indices[: source.nnz], source.indptr
+    result = sp.csc_array(tuple(map(_read_only, parts)), shape=(source.rows, source.columns))
+    result.has_canonical_format = True
+    return result
+
+
+def _shown(path: str, view: Callable[[Any], Any] | None = None) -> Any:
+    """An attribute that can only be read."""
+    fetch = attrgetter(path)
+    return property((lambda self: view(fetch(self))) if view else fetch)
+
+
 class Problem:
     """minimize c'x + x'Qx/2 + offset  subject to  row_lower <= Ax <= row_upper,  lower <= x <= upper.
 
     None means no bound, a scalar is broadcast, and a magnitude of 1e19 or more is infinite. `Q` is
     the full symmetric matrix. The data is checked and copied, and cannot be changed afterwards.
     """
+
+    c: Vector = _shown("_given.c", _read_only)
+    Q: Any = _shown("_given.Q", _view)
+    A: Any = _shown("_given.A", _view)
+    row_lower: Vector = _shown("_given.row_lower", _read_only)
+    row_upper: Vector = _shown("_given.row_upper", _read_only)
+    lower: Vector = _shown("_given.lower", _read_only)
+    upper: Vector = _shown("_given.upper", _read_only)
+    offset: float = _shown("_given.offset")
+    maximize: bool = _shown("_maximize")
+    name: str | None = _shown("_name")
+    row_names: list[str] | None = _shown("_row_names")
+    column_names: list[str] | None = _shown("_column_names")
 
     def __init__(
         self,
@@ -128,54 +163,6 @@ class Problem:
         Q = arrays.negated(m.Q) if isinstance(m.Q, Sparse) else Operator(m.Q.source, "Q", -1.0)
         return Model(-m.c, Q, m.A, m.row_lower, m.row_upper, m.lower, m.upper, -m.offset)
 
-    @property
-    def c(self) -> Vector:
-        return _read_only(self._given.c)
-
-    @property
-    def Q(self) -> Any:
-        return _view(self._given.Q)
-
-    @property
-    def A(self) -> Any:
-        return _view(self._given.A)
-
-    @property
-    def row_lower(self) -> Vector:
-        return _read_only(self._given.row_lower)
-
-    @property
-    def row_upper(self) -> Vector:
-        return _read_only(self._given.row_upper)
-
-    @property
-    def lower(self) -> Vector:
-        return _read_only(self._given.lower)
-
-    @property
-    def upper(self) -> Vector:
-        return _read_only(self._given.upper)
-
-    @property
-    def offset(self) -> float:
-        return self._given.offset
-
-    @property
-    def maximize(self) -> bool:
-        return self._maximize
-
-    @property
-    def name(self) -> str | None:
-        return self._name
-
-    @property
-    def row_names(self) -> list[str] | None:
-        return self._row_names
-
-    @property
-    def column_names(self) -> list[str] | None:
-        return self._column_names
-
     def row(self, name: str) -> int:
         """The index of the row with this name, in A, row_lower, row_upper and a result's y."""
         return _index(self._row_names, name, "row")
@@ -198,23 +185,8 @@ def _index(names: list[str] | None, name: str, kind: str) -> int:
     return names.index(name)
 
 
-def _read_only(array: NDArray[Any]) -> NDArray[Any]:
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
 def _matrix(value: Any, name: str) -> Matrix:
     return Operator(value, name) if is_operator(value) else arrays.matrix(value, name)
-
-
-def _view(source: Matrix) -> Any:
-    if isinstance(source, Operator):
-        return source.source
-    parts: tuple[NDArray[Any], ...] = source.data[: source.nnz], source.indices[: source.nnz], source.indptr
-    result = sp.csc_array(tuple(map(_read_only, parts)), shape=(source.rows, source.columns))
-    result.has_canonical_format = True
-    return result
 
 
 def _names(names: Iterable[str] | None, argument: str, size: int) -> list[str] | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import numbers
 from collections.abc import Callable
@@ -30,7 +29,7 @@ INTEGER_RANGES = {
 SWITCHES = ("presolve", "polish", "verbose")
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Settings:
     """None leaves a choice to the solver."""
 
@@ -57,6 +56,8 @@ def read_settings(keywords: dict[str, Any]) -> Settings:
 
 
 def _suggestion(word: str, known: list[str]) -> str:
+    import difflib
+
     close = difflib.get_close_matches(word.lower(), known, 1) or [name for name in known if word.startswith(name)]
     return f"; did you mean {close[0]!r}?" if close else ""
 

@@ -16,7 +16,7 @@ import numpy as np
 from qnipm._kernels import Vector
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Team:
     columns: int = 0
     rows: int = 0

@@ -38,19 +38,22 @@ cdef class Backsolver:
 cdef int _solve(Factor factor, Panels panels, const double* b, double* out, real* x, real* packed, border) except -1:
     cdef real* L = <real*> factor.values
     cdef real* inverse = <real*> factor.inverse
+    cdef const Panel* panel
     cdef int j, k, inner = panels.size - panels.border
     with nogil:
         for j in range(panels.size):
             x[j] = <real> b[panels.order[j]]
         for k in range(panels.inner):
-            _forward(panels.panel + k, panels.rows, L, x, packed)
+            panel = panels.panel + k
+            _forward(panel, panels.rows + panel.rows, L + panel.values, x, packed)
         for j in range(inner):
             x[j] *= inverse[j]
         if panels.border:
             with gil:
                 _through(border, panels.border, x + inner)
         for k in range(panels.inner - 1, -1, -1):
-            _backward(panels.panel + k, panels.rows, L, x, packed)
+            panel = panels.panel + k
+            _backward(panel, panels.rows + panel.rows, L + panel.values, x, packed)
         for j in range(panels.size):
             out[panels.order[j]] = x[j]
     return 0
@@ -71,8 +74,6 @@ cdef int _through(function, int size, real* x) except -1:
 cdef inline void _forward(const Panel* panel, const int* rows, real* L, real* x, real* packed) noexcept nogil:
     cdef int i, j, k, step, width = panel.width, height = panel.height
     cdef real value
-    rows += panel.rows
-    L += panel.values
     if width == 1:
         value = x[panel.first]
         for i in range(1, height):
@@ -98,8 +99,6 @@ cdef inline void _forward(const Panel* panel, const int* rows, real* L, real* x,
 cdef inline void _backward(const Panel* panel, const int* rows, real* L, real* x, real* packed) noexcept nogil:
     cdef int i, j, k, step, width = panel.width, height = panel.height
     cdef real value
-    rows += panel.rows
-    L += panel.values
     if width == 1:
         value = x[panel.first]
         for i in range(height - 1, 0, -1):  # the nearest row was finished last, so it is read last

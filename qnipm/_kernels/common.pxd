@@ -4,6 +4,7 @@
 # memoryview instead costs more than a whole kernel does on a small problem.
 
 cimport numpy as cnp
+from libc.string cimport memset
 
 # A column's residual counts against its own terms, but those count for at most this many times the
 # largest entry of the gradient. Multipliers that grow and cancel must not excuse a residual.
@@ -27,30 +28,15 @@ cdef extern from "portable.h" nogil:
     void restore_mode "qn_restore_mode"(unsigned mode)
 
 cdef extern from "dense.h" nogil:
-    void qn_subtract_product_float(Py_ssize_t, int, const float*, Py_ssize_t, const float*, float*)
-    void qn_subtract_product_double(Py_ssize_t, int, const double*, Py_ssize_t, const double*, double*)
-    void qn_subtract_dots_float(Py_ssize_t, int, const float*, Py_ssize_t, const float*, float*)
-    void qn_subtract_dots_double(Py_ssize_t, int, const double*, Py_ssize_t, const double*, double*)
+    # For floats or for doubles, as `y` is.
+    void subtract_product "qn_subtract_product"(
+        Py_ssize_t rows, int columns, const void* A, Py_ssize_t stride, const void* x, void* y
+    )
+    void subtract_dots "qn_subtract_dots"(
+        Py_ssize_t rows, int columns, const void* A, Py_ssize_t stride, const void* x, void* y
+    )
     double dot "qn_dot"(Py_ssize_t size, const double* a, const double* b)
     double dot_and_size "qn_dot_and_size"(Py_ssize_t size, const double* a, const double* b, double* total)
-
-
-cdef inline void subtract_product(
-    Py_ssize_t rows, int columns, real* A, Py_ssize_t stride, real* x, real* y
-) noexcept nogil:
-    if real is float:
-        qn_subtract_product_float(rows, columns, A, stride, x, y)
-    else:
-        qn_subtract_product_double(rows, columns, A, stride, x, y)
-
-
-cdef inline void subtract_dots(
-    Py_ssize_t rows, int columns, real* A, Py_ssize_t stride, real* x, real* y
-) noexcept nogil:
-    if real is float:
-        qn_subtract_dots_float(rows, columns, A, stride, x, y)
-    else:
-        qn_subtract_dots_double(rows, columns, A, stride, x, y)
 
 
 cdef inline void* buffer(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
@@ -104,12 +90,8 @@ cdef inline int* filled_ints(list owner, Py_ssize_t size, int value) except NULL
     return data
 
 
-cdef inline double* filled_doubles(list owner, Py_ssize_t size, double value) except NULL:
-    cdef double* data = new_doubles(owner, size)
-    cdef Py_ssize_t i
-    for i in range(size):
-        data[i] = value
-    return data
+cdef inline double* zero_doubles(list owner, Py_ssize_t size) except NULL:
+    return <double*> memset(new_doubles(owner, size), 0, size * sizeof(double))
 
 
 # The sums and maxima of a kernel become those of the whole problem here. `team` is None on a single process.

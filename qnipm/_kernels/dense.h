@@ -57,6 +57,10 @@
 QN_DEFINE(float)
 QN_DEFINE(double)
 
+#define QN_BY_TYPE(name, y) _Generic((y), float *: name##_float, double *: name##_double)
+#define qn_subtract_product(m, n, A, stride, x, y) QN_BY_TYPE(qn_subtract_product, y)(m, n, A, stride, x, y)
+#define qn_subtract_dots(m, n, A, stride, x, y) QN_BY_TYPE(qn_subtract_dots, y)(m, n, A, stride, x, y)
+
 /* Four running sums hide the latency of the addition. */
 QN_LOCAL QN_CLONED double qn_dot(ptrdiff_t size, const double *a, const double *b) {
     ptrdiff_t q = size / 16 * 4;

@@ -7,7 +7,7 @@ which the numerical kernels treat as plain sparse columns.
 cimport numpy as cnp
 from libc.limits cimport INT_MAX
 
-from qnipm._kernels.common cimport filled_doubles, filled_ints, new_bytes, new_ints
+from qnipm._kernels.common cimport filled_ints, new_bytes, new_ints, zero_doubles
 from qnipm._kernels.graph cimport Graph, Tree, postorder
 from qnipm._kernels.sparse cimport Sparse
 
@@ -257,7 +257,7 @@ cdef int _plan_tasks(Panels self, const int* above) except -1:
     """Light subtrees first, which depend on nothing; then the panels above them, one by one."""
     cdef int k, begin = 0
     cdef list scratch = []
-    cdef double* work = filled_doubles(scratch, self.count, 0)
+    cdef double* work = zero_doubles(scratch, self.count)
     cdef bint is_root
     cdef double own, total = 0, gathered = 0
     self.task = new_ints(self._memory, 2 * <Py_ssize_t> self.count)

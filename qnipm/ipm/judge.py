@@ -18,7 +18,7 @@ from qnipm.team import Team
 CUTOFFS = (1e-12, 1e-9, 1e-6, 1e-3, 0.0)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Candidate:
     x: Vector
     y: Vector

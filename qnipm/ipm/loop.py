@@ -16,7 +16,7 @@ from qnipm.kkt.base import KKTSolver
 from qnipm.result import Status
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Parts:
     kkt: KKTSolver
     jacobian: InverseJacobian

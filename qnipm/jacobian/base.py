@@ -8,7 +8,7 @@ from typing import Protocol
 from qnipm._kernels import Vector
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Step:
     """A step that was taken. The vectors are the loop's own, valid until its next step."""
 

@@ -1,4 +1,7 @@
-"""Choosing a KKT solver by the settings, the cost model and the memory there is."""
+"""Choosing a KKT solver by the settings, the cost model and the memory there is.
+
+The solvers that a default solve never needs are imported on first use.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +12,8 @@ from qnipm._kernels.sparse import Sparse
 from qnipm.factor.cholmod import CholmodFactorization
 from qnipm.kkt.base import KKTSolver
 from qnipm.kkt.direct import DirectSolver, predicted_cost
-from qnipm.kkt.least_squares import LeastSquaresSolver
 from qnipm.kkt.matrix_free import MatrixFreeSolver, is_diagonal, step_cost
 from qnipm.kkt.partition import choose_plan
-from qnipm.kkt.schur import schur_solver
 from qnipm.kkt.staged import StagedSolver
 from qnipm.operators import Matrix
 from qnipm.run import Run
@@ -38,12 +39,16 @@ def choose_kkt(
     choice = settings.linear_solver
     rank = settings.rank if settings.method != "modified-newton" else None
     if choice == "lsmr":
+        from qnipm.kkt.least_squares import LeastSquaresSolver
+
         return LeastSquaresSolver(A, Q, run)
     if not (isinstance(A, Sparse) and isinstance(Q, Sparse)):
         if choice in ("ldl", "cholmod"):
             raise ValueError(f"linear_solver={choice!r} needs the entries of A and Q, which an operator does not give")
         return MatrixFreeSolver(A, Q, run, rank)
     if team.spread or team.columns or team.rows:
+        from qnipm.kkt.schur import schur_solver
+
         return schur_solver(A, Q, settings.system, run, team, safety)
     if choice == "matrix-free":
         return MatrixFreeSolver(A, Q, run, rank)

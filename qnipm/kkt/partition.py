@@ -25,7 +25,7 @@ AUGMENTED_MARGIN = 0.7  # an indefinite system needs more refinement, so it must
 KEPT_ENTRY, KEPT_FILL, ASSEMBLY = 3, 0.1, 0.04
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Plan:
     reduction: Reduction
     tree: Tree

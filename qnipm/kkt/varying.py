@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 from qnipm._kernels import Vector
 from qnipm._kernels.sparse import Sparse
-from qnipm.kkt.base import Cost, KKTSolver
+from qnipm.kkt.base import KKTSolver
 from qnipm.operators import Matrix
 
 
@@ -15,27 +16,12 @@ class VaryingHessian:
         self._A, self._hessian, self._choose, self._Q = A, hessian, choose, hessian()
         self._inner = choose(A, self._Q)
 
-    @property
-    def cost(self) -> Cost:
-        return self._inner.cost
-
-    @property
-    def description(self) -> str:
-        return self._inner.description
-
-    @property
-    def error(self) -> float:
-        return self._inner.error
-
-    @property
-    def iterative(self) -> bool:
-        return self._inner.iterative
+    def __getattr__(self, name: str) -> Any:
+        """The rest of the seam is that of the solver for the current pattern."""
+        return getattr(self._inner, name)
 
     def load(self, A: Matrix, Q: Matrix) -> None:
         self._A = A
-
-    def require(self, weights: Vector, dual: float, primal: float) -> None:
-        self._inner.require(weights, dual, primal)
 
     def factor(self, diagonal: Vector) -> None:
         Q = self._hessian()
@@ -45,6 +31,3 @@ class VaryingHessian:
             self._inner = self._choose(self._A, Q)
         self._Q = Q
         self._inner.factor(diagonal)
-
-    def solve(self, rhs: Vector, out: Vector) -> None:
-        self._inner.solve(rhs, out)
