@@ -98,3 +98,18 @@ def test_solve_many_keeps_order_and_failures(processes):
         results = qnipm.solve_many(iter(problems), pool if processes else None, tol=1e-9)
     assert isinstance(results.pop(2), ValueError)
     assert [result.objective for result in results] == pytest.approx(objectives[:2] + objectives[3:])
+
+
+def test_a_long_series_stays_right_when_a_presolve_that_removes_little_is_dropped():
+    rng = np.random.default_rng(0)
+    A, x = np.r_[np.eye(1, 40), rng.standard_normal((15, 40))], rng.uniform(-0.5, 0.5, 40)
+    solver = qnipm.Solver(qnipm.Problem(rng.standard_normal(40), np.eye(40), A, A @ x, A @ x, -1, 1))
+    rows = []
+    for step in range(10):
+        x += 0.01 * rng.standard_normal(40)
+        lower = np.full(40, -1.0)
+        lower[3] = 1 if step == 8 else -1  # fixed for one step
+        solver.update(row_lower=A @ x, row_upper=A @ x, lower=lower)
+        assert_solved(solver.problem, solver.solve(), qnipm.solve(solver.problem).objective)
+        rows.append(solver._attempt.prepared.reduced.A.rows)
+    assert (rows[0], rows[-1]) == (15, 16)

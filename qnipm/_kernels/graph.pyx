@@ -76,9 +76,17 @@ cdef class Tree:
                 self.flops += <double> self.count[j] * self.count[j]
 
     def permutation(self):
-        result = empty(self.graph.size, cnp.NPY_INT)
-        memcpy(ints(result, 0), self.order, self.graph.size * sizeof(int))
-        return result
+        return _copied(self.order, self.graph.size)
+
+    def counts(self):
+        """The entries in each column of the factor."""
+        return _copied(self.count, self.graph.size)
+
+
+cdef _copied(const int* values, int size):
+    result = empty(size, cnp.NPY_INT)
+    memcpy(ints(result, 0), values, size * sizeof(int))
+    return result
 
 
 cdef void _find_parents(Tree tree, const int* position, int* shortcut) noexcept nogil:

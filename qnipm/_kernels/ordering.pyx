@@ -1,7 +1,7 @@
 """A greedy fill-reducing ordering on the quotient graph.
 
 The bookkeeping is that of approximate minimum degree (Amestoy, Davis and Duff). Pivots are
-ranked by Rothberg and Eisenstat's approximate mean fill, which gives smaller factors.
+ranked by Rothberg and Eisenstat's approximate fill, which gives smaller factors.
 """
 
 cimport cython
@@ -45,6 +45,7 @@ cdef class _Elimination:
     cdef int* pivots
     cdef int size, remaining, lowest, pivot_count, used, capacity, stamp
     cdef Py_ssize_t work
+    cdef bint mean
 
     def __init__(self, Graph graph):
         cdef int n = graph.size
@@ -242,7 +243,7 @@ cdef class _Elimination:
             joined = clique.degree - v.weight
             v.degree = min(v.degree + clique.degree, self.remaining) - v.weight
             # Neighbours inside this clique are joined already. The root maps fill to a degree's range.
-            fill = (<double> v.degree * v.degree - joined * joined) / v.weight
+            fill = (<double> v.degree * v.degree - joined * joined) / (v.weight if self.mean else 1)
             self.enqueue(i, <int> sqrt(max(fill, 0)))
             self.members[self.used] = i
             self.used += 1
@@ -266,9 +267,13 @@ cdef class _Elimination:
             self.rank_members(pivot)
 
 
-def minimum_fill(Graph graph not None, int dense, poll):
-    """An elimination order. Nodes with more than `dense` neighbours come last, by rising degree."""
+def minimum_fill(Graph graph not None, int dense, poll, bint mean=True):
+    """An elimination order. Nodes with more than `dense` neighbours come last, by rising degree.
+
+    With `mean`, the fill of nodes that are eliminated together is divided by their number.
+    """
     cdef _Elimination state = _Elimination(graph)
+    state.mean = mean
     result = empty(graph.size, cnp.NPY_INT)
     cdef int* order = ints(result, graph.size)
     cdef int i, k, degree, done = 0

@@ -144,8 +144,11 @@ cdef class Reduction:
                 M.start[self.kept_count + i + 1] = q
         return 0
 
-    def assemble(self, diagonal, double shift):
-        """Fill `lower` for the positive diagonal (d, R), with each pivot moved out by `shift` times its size."""
+    def assemble(self, diagonal, double shift, double row_share=1):
+        """Fill `lower` for the positive diagonal (d, R), with each pivot moved out by `shift` times its size.
+
+        Only `row_share` of R goes into `lower`. Residuals are always those of the true system.
+        """
         cdef const double* d = doubles(diagonal, self.n + self.m)
         cdef double* size = doubles(self.magnitudes, self.size)
         cdef double* row_size = size + self.kept_count
@@ -179,7 +182,7 @@ cdef class Reduction:
                         values[place[r]] += scaled * a[p + r]
                     place += end - p
             for i in range(self.kept_count, self.size):
-                values[M.start[i]] += d[self.n + i - self.kept_count]
+                values[M.start[i]] += row_share * d[self.n + i - self.kept_count]
                 size[i] += values[M.start[i]]
                 values[M.start[i]] += shift * size[i]
 

@@ -39,10 +39,10 @@ def isolated(lower: Sparse, nodes: NDArray[np.bool_]) -> tuple[Sparse, NDArray[n
     return Sparse(lower.rows, lower.rows, starts, rows[source], np.empty(len(source))), source
 
 
-def greedy_tree(lower: Sparse, run: Run) -> Tree:
+def greedy_tree(lower: Sparse, run: Run, mean: bool = True) -> Tree:
     graph = Graph(lower)
     dense = max(32, int(10 * math.sqrt(graph.size)))
-    return Tree(graph, minimum_fill(graph, dense, run.poll))
+    return Tree(graph, minimum_fill(graph, dense, run.poll, mean))
 
 
 def improved(tree: Tree, run: Run) -> Tree:

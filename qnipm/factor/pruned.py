@@ -17,8 +17,8 @@ from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.ordering import isolated
 from qnipm.run import Run
 
-DEPENDENT = 1e-9  # share of its natural size under which a pivot counts as zero
-CLEARANCE = 100  # by which the smallest other pivot must exceed that
+DEPENDENT = 1e-8  # share of its natural size under which a pivot counts as zero
+CLEARANCE = 10  # by which the smallest other pivot must exceed that
 WORTHWHILE = 0.9  # share of the flops that may remain
 IGNORED = 1e30  # a pivot that makes its unknown zero
 
@@ -27,7 +27,7 @@ class PrunedFactorization:
     def __init__(
         self, lower: Sparse, tree: Tree, source: NDArray[np.intp], dropped: NDArray[np.intp], run: Run
     ) -> None:
-        self._inner = LDLFactorization(lower, tree, run)
+        self.tree, self._inner = tree, LDLFactorization(lower, tree, run)
         self._source, self._dropped = source, lower.indptr[dropped]
 
     @property

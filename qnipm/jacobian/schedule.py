@@ -36,11 +36,11 @@ ITERATIVE = Style(0.8, 0.9, 0.2, enough=0.7, box=0.4, accuracy=0.25)
 # One more corrector is allowed from each of these costs of a factorization, in solves.
 CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
 COSTLY_FROM = 20.0
-CHEAP_STEPS_FROM = 50.0  # where method="auto" starts to take them
+CHEAP_STEPS_FROM = 70.0  # where method="auto" starts to take them
 CHEAP_CORRECTORS, ITERATIVE_CORRECTORS = 3, 4
 MEMORY, COSTLY_MEMORY = 5, 20
 PROGRESS = 0.95  # Criterion 3: the share of mu that a cheap step may leave
-PAYS = 1.0  # the share of its cycle's progress per unit of work that a cheap step must make
+PAYS = 1.2  # the share of its cycle's progress per unit of work that a cheap step must make
 
 
 class Schedule:

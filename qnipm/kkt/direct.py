@@ -20,6 +20,7 @@ SHIFT = 3e-16
 WIDE_SHIFT = 1e-14  # for indefinite or dense factors, which round more
 SINGLE_SHIFT = 4e-7
 PRUNED_SHIFT = 0.05  # the share of it that is needed, and can be borne, without dependent rows
+REVEALING = 1e-4  # the share of the rows' regularization in the first factor, as all of it would hide dependent rows
 # Repaired pivots show that rounding outweighs the shift. It then grows by a factor, up to a limit.
 AFTER_REPAIRS, AFTER_FAILURE = (10, 1e-13), (30, 1e-10)
 FAILURE = 10.0  # times the error allowed
@@ -60,8 +61,8 @@ class DirectSolver:
         `late`: the well-conditioned iterations, for which single precision would do, are over.
         """
         self.description = plan.description
-        self._plan, self._reduction, self._run = plan, plan.reduction, run
-        reduction, definite = plan.reduction, plan.reduction.kept_count == 0
+        self._plan, self._reduction, self._run, self._matrices = plan, plan.reduction, run, (A, Q)
+        reduction, definite = plan.reduction, plan.reduction.kept_count == 0 or plan.separated
         self._factorization = factorization or LDLFactorization(reduction.lower, plan.tree, run)
         self._refinement = Refinement(reduction, A.rows + A.columns)
         self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, 1e10)
@@ -91,15 +92,16 @@ class DirectSolver:
             self._may_prune = False
             pruned = without_dependent_rows(self._factorization, self._reduction.lower, self._run)
             self._factorization, self._single = pruned or self._factorization, self._may_be_single
+            if pruned:
+                self.cost = predicted_cost(*self._matrices, Plan(self._reduction, pruned.tree))
         self._diagonal = diagonal
         self._factorize()
 
     def _factorize(self) -> None:
         reduction = self._reduction
         pruned = isinstance(self._factorization, PrunedFactorization)
-        reduction.assemble(
-            self._diagonal, (SINGLE_SHIFT if self._single else self._shift) * (PRUNED_SHIFT if pruned else 1)
-        )
+        shift = (SINGLE_SHIFT if self._single else self._shift) * (PRUNED_SHIFT if pruned else 1)
+        reduction.assemble(self._diagonal, shift, REVEALING if self._may_prune else 1)
         self._factorization.factorize(reduction.lower.data, reduction.magnitudes, self._single)
         self._repaired = not self._single and self._factorization.repairs > 0
         self._refinement.steps, self._trusted, self.error = 0, False, 0.0

@@ -12,6 +12,7 @@ from qnipm._kernels.graph import Graph, Tree
 from qnipm._kernels.reduced import Reduction, column_costs
 from qnipm._kernels.sparse import Sparse
 from qnipm.factor import ordering
+from qnipm.kkt.separator import Separator
 from qnipm.run import Run
 from qnipm.team import ALONE, Team
 
@@ -21,6 +22,7 @@ NEVER_DENSE = 24  # entries up to which a column is always eliminated
 # Another analysis costs about this much for each entry of A and Q, spread over the iterations that could repay it.
 SECOND_ANALYSIS_COST = 2000
 AUGMENTED_MARGIN = 0.7  # an indefinite system needs more refinement, so it must be this much cheaper
+SEPARATOR_MARGIN = 0.9
 # In entries of the factor: an entry of a kept column, the filled share of its row, and a product in assembly.
 KEPT_ENTRY, KEPT_FILL, ASSEMBLY = 3, 0.1, 0.04
 
@@ -29,6 +31,7 @@ KEPT_ENTRY, KEPT_FILL, ASSEMBLY = 3, 0.1, 0.04
 class Plan:
     reduction: Reduction
     tree: Tree
+    separated: bool = False  # its kept columns are a separator, before which no pivot is small by structure
 
     @property
     def system(self) -> str:
@@ -69,15 +72,25 @@ def _shared_nodes(reduction: Reduction, team: Team) -> NDArray[np.bool_]:
     return nodes
 
 
+def _separated(A: Sparse, Q: Sparse, separator: Separator, normal: Plan, run: Run) -> Plan:
+    """The plan that keeps the separator, if that is clearly cheaper than the normal equations."""
+    reduction = Reduction(A, Q, separator.columns)
+    plan = Plan(reduction, separator.tree(reduction), True)
+    if plan.cost < SEPARATOR_MARGIN * normal.cost and reduction.kept_count:
+        plan.tree = separator.stable_tree(reduction, plan.tree, run)
+        return min(normal, plan, key=lambda one: one.cost)
+    return normal
+
+
 def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, team: Team = ALONE) -> Plan:
     """What the team shares is left out of the ordering, and becomes the border of the tree."""
     border = team.columns + team.rows
 
-    def analyse(keep: NDArray[np.bool_]) -> Plan:
+    def analyse(keep: NDArray[np.bool_], mean: bool = True) -> Plan:
         run.poll()
         reduction = Reduction(A, Q, keep, team)
         lower = ordering.isolated(reduction.lower, _shared_nodes(reduction, team))[0] if border else reduction.lower
-        return Plan(reduction, ordering.greedy_tree(lower, run))
+        return Plan(reduction, ordering.greedy_tree(lower, run, mean))
 
     costs = column_costs(A, Q)
     if border:
@@ -87,10 +100,13 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, team: Team = ALONE)
     if system == "auto" and plan.cost > SECOND_ANALYSIS_COST * (A.nnz + Q.nnz):
         keep = costs > 1
         if np.count_nonzero(keep) > plan.reduction.kept_count:
-            other = analyse(keep)
+            other = analyse(keep, mean=False)
+            if other.cost < SEPARATOR_MARGIN * plan.cost and not (plan.reduction.kept_count or border):
+                plan = _separated(A, Q, Separator(other.tree, keep), plan, run)
             if other.cost < AUGMENTED_MARGIN * plan.cost:
                 plan = other
-    plan.tree = ordering.improved(plan.tree, run)
+    if not plan.separated:
+        plan.tree = ordering.improved(plan.tree, run)
     if border:
         shared, order = _shared_nodes(plan.reduction, team), plan.tree.permutation()
         order = np.append(order[~shared[order]], np.flatnonzero(shared)).astype(np.intc)

@@ -19,9 +19,13 @@ class StagedSolver:
         """`late` is called once an iteration would take over `budget` steps. `cost` is what it is expected to have."""
         self._early, self._late, self._budget = early, late, budget
         self._active: KKTSolver = early
-        self.cost, self.description = cost, f"conjugate gradients at first, and then by {description}"
+        self._cost, self.description = cost, f"conjugate gradients at first, and then by {description}"
         self._matrices: tuple[Matrix, Matrix] | None = None
         self._accuracy: tuple[Vector, float, float] | None = None
+
+    @property
+    def cost(self) -> Cost:
+        return self._cost if self._active is self._early else self._active.cost
 
     @property
     def error(self) -> float:
