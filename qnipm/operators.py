@@ -34,7 +34,8 @@ class Operator:
         self.source, self.name, self.sign = source, name, sign
         self._m, self._n = source.shape
         self.rows, self.columns = shape or source.shape
-        self._slacks = np.empty(0, np.intc) if slacks is None else slacks
+        count = self._slack_count = 0 if slacks is None else len(slacks)
+        self._slacks: Indices | slice = slice(count) if slacks is None or count == self._m else slacks
         self.nnz = ASSUMED_ENTRIES * (self.rows + self.columns)
 
     def _call(self, method: str, vector: Vector) -> Vector:
@@ -44,20 +45,20 @@ class Operator:
             raise TypeError(f"the operator {self.name} has no {method}, which the solver needs") from None
         if result.dtype.kind not in "biuf":
             raise TypeError(f"{self.name}.{method} must return real numbers, not {result.dtype}")
-        if not np.isfinite(result).all() and np.abs(vector).max(initial=0) < 1e100:
+        if not np.isfinite(result.sum()) and not np.isfinite(result).all() and np.abs(vector).max(initial=0) < 1e100:
             raise ValueError(f"{self.name}.{method} returned NaN or infinity for a finite vector")
-        return np.asarray(self.sign * result.ravel(), dtype=float)
+        return np.asarray(result.ravel() if self.sign == 1 else self.sign * result.ravel(), dtype=float)
 
     def multiply(self, x: Vector, out: Vector, size: Vector | None = None) -> None:
         """Without entries, the sizes of a row's terms are unknown. That of their sum is the strict stand-in."""
         out[: self._m], out[self._m : self.rows] = self._call("matvec", x[: self._n]), 0
         if size is not None:
             np.abs(out[: self.rows], out=size[: self.rows])
-        out[self._slacks] -= x[self._n : self._n + len(self._slacks)]
+        out[self._slacks] -= x[self._n : self._n + self._slack_count]
 
     def multiply_transposed(self, y: Vector, out: Vector, size: Vector | None = None) -> None:
         out[: self._n] = self._call("matvec" if self.name == "Q" else "rmatvec", y[: self._m])
-        out[self._n : self.columns] = -y[self._slacks] if len(self._slacks) else 0
+        out[self._n : self.columns] = -y[self._slacks] if self._slack_count else 0
         if size is not None:
             np.abs(out[: self.columns], out=size[: self.columns])
 
@@ -86,6 +87,13 @@ class Operator:
             estimate = sum(probe * self._call("matvec", probe) for probe in probes) / len(probes)
             result[: self._n] = np.maximum(estimate, 0.1 * np.mean(np.abs(estimate)))
         return result
+
+    def exact_diagonal(self) -> Vector | None:
+        """The diagonal, if that is all there is: a matrix that only scales a random vector is diagonal."""
+        diagonal, image = np.empty(self.columns), np.empty(self.columns)
+        self.multiply_transposed(np.ones(self.rows), diagonal)
+        self.multiply_transposed(probe := np.random.default_rng(0).uniform(1, 2, self.rows), image)
+        return diagonal if np.allclose(image, diagonal * probe, 1e-13, 0) else None
 
     def check_adjoint(self) -> None:
         """That rmatvec is the transpose of matvec; for Q, that it is symmetric."""

@@ -161,3 +161,14 @@ def test_a_costly_solve_starts_without_factorizing():
 def test_an_operator_without_a_solution_is_never_called_optimal():
     A = aslinearoperator(sp.csr_array([[1.0, 1], [1, 1]]))
     assert qnipm.solve(qnipm.Problem([1, 1], None, A, [1, 2], [1, 2], 0)).status != "optimal"
+
+
+def test_operators_for_differences_and_the_identity_match_their_matrices():
+    n = 800
+    target = np.sin(np.arange(n) / 8)
+    A = LinearOperator((n - 1, n), np.diff, lambda y: -np.diff(y, prepend=0, append=0), dtype=float)
+    hidden = qnipm.Problem(-target, LinearOperator((n, n), lambda x: x, dtype=float), A, -0.1, 0.1, -1, 1)
+    plain = changed(hidden, Q=sp.eye_array(n), A=sp.eye_array(n - 1, n, k=1) - sp.eye_array(n - 1, n))
+    result, direct = qnipm.solve(hidden), qnipm.solve(plain)
+    assert_solved(plain, result, direct.objective)
+    assert result.factorizations == 0 and abs(result.x - direct.x).max() < 1e-3

@@ -4,7 +4,7 @@
 # memoryview instead costs more than a whole kernel does on a small problem.
 
 cimport numpy as cnp
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 # A column's residual counts against its own terms, but those count for at most this many times the
 # largest entry of the gradient. Multipliers that grow and cancel must not excuse a residual.
@@ -96,9 +96,11 @@ cdef inline double* zero_doubles(list owner, Py_ssize_t size) except NULL:
 
 # The sums and maxima of a kernel become those of the whole problem here. `team` is None on a single process.
 cdef inline int combine(team, double* values, int sums, int maxima) except -1:
-    cdef cnp.npy_intp size = sums + maxima
     if team is not None:
-        team.combine(cnp.PyArray_SimpleNewFromData(1, &size, cnp.NPY_DOUBLE, values), sums)
+        array = empty(sums + maxima, cnp.NPY_DOUBLE)  # a copy, as a traceback may outlive the kernel's memory
+        memcpy(doubles(array, 0), values, (sums + maxima) * sizeof(double))
+        team.combine(array, sums)
+        memcpy(values, doubles(array, 0), (sums + maxima) * sizeof(double))
     return 0
 
 

@@ -48,7 +48,9 @@ class Termination:
         if step is None:
             return None
         found = iterate.measures
-        farkas = found.farkas * (1 + found.x_sum / (1 + iterate.space.whole_n)) < RAY_HINT * found.support
+        # At a feasible point the support is at most farkas * x_sum, however many variables there are.
+        typical = 1 + found.x_sum / (1 + iterate.space.whole_n)
+        farkas = found.farkas * max(typical / RAY_HINT, found.x_sum) < found.support
         if farkas and (judge.proves_infeasible(iterate.point) or judge.proves_infeasible(step.direction)):
             return Status.primal_infeasible
         descent = iterate.dual > tol and abs(found.support) + found.dual_norm < -RAY_HINT * found.slope

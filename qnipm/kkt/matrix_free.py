@@ -86,7 +86,9 @@ class MatrixFreeSolver:
 
     def load(self, A: Matrix, Q: Matrix) -> None:
         self._failures, self._parts = 0, _parts(A)
-        self._A, self._Q, self._separable, self._curvature = A, Q, is_diagonal(Q), np.maximum(Q.diagonal(), 0)
+        exact = None if isinstance(Q, Sparse) else Q.exact_diagonal()
+        self._A, self._Q, self._separable = A, Q, exact is not None or is_diagonal(Q)
+        self._curvature = np.maximum(Q.diagonal() if exact is None else exact, 0)
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
         n = self._n
