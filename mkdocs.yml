@@ -12,6 +12,7 @@ nav:
   - Modified Newton: modified-newton.md
   - PDCO: pdco.md
   - Matrix-free: matrix-free.md
+  - Blocks and MPI: blocks.md
   - Benchmarks: benchmarks.md
   - Architecture: architecture.md
   - Contributing: contributing.md

@@ -15,8 +15,11 @@ from qnipm.kkt.choice import choose_kkt
 from qnipm.kkt.low_rank import LowRankUpdate
 from qnipm.run import Run
 from qnipm.settings import Settings
+from qnipm.team import ALONE, Team
 
+BORDERED = Settings()  # stands for a problem that shares its first columns and rows
 KKT_SOLVERS = [
+    pytest.param(BORDERED, id="schur"),
     pytest.param(Settings(system="normal"), id="normal"),
     pytest.param(Settings(system="augmented"), id="augmented"),
     pytest.param(Settings(system="normal", linear_solver="cholmod"), id="cholmod-normal", marks=needs_cholmod),
@@ -38,7 +41,7 @@ CURVATURES = [None, "diagonal", "full"]
 
 
 def exact_kkt(form, settings):
-    kkt = choose_kkt(form.A, form.Q, settings, Run())
+    kkt = choose_kkt(form.A, form.Q, settings, Run(), team=Team(4, 3) if settings is BORDERED else ALONE)
     kkt.require(np.ones(form.space.n + form.space.m), 1e-11, 1e-11)
     return kkt
 

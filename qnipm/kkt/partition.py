@@ -101,7 +101,7 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, team: Team = ALONE)
         keep = costs > 1
         if np.count_nonzero(keep) > plan.reduction.kept_count:
             other = analyse(keep, mean=False)
-            if other.cost < SEPARATOR_MARGIN * plan.cost and not (plan.reduction.kept_count or border):
+            if other.cost < SEPARATOR_MARGIN * plan.cost and not (plan.reduction.kept_count or border or team.spread):
                 plan = _separated(A, Q, Separator(other.tree, keep), plan, run)
             if other.cost < AUGMENTED_MARGIN * plan.cost:
                 plan = other
