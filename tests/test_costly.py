@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import qnipm
 from qnipm._kernels.crew import Crew
-from qnipm._kernels.gradients import NormalMap
+from qnipm._kernels.normal import NormalMap
 from qnipm._kernels.sparse import no_entries
 from qnipm.factor.threads import with_crew
 from qnipm.kkt import choice, direct
@@ -63,7 +63,8 @@ def test_dependent_rows_show_after_conjugate_gradients_and_threads_change_no_bit
 @pytest.mark.parametrize(("parts", "threads"), [(1, 1), (4, 1), (4, 3), (60, 2)])
 def test_normal_product_in_parts_equals_the_dense_one(parts, threads):
     rng, crew = np.random.default_rng(0), Crew()
-    A = rng.standard_normal((70, 50)) * (rng.random((70, 50)) < np.linspace(0, 0.9, 50) ** 3)
+    lengths = rng.permutation([*range(9)] * 5 + [15, 24, 33, 69, 70])  # each short one has code of its own
+    A = rng.permuted(rng.standard_normal((70, 50)) * (np.arange(70)[:, None] < lengths), axis=0)
     theta, shift, vectors, out = rng.random(50), rng.random(70), rng.standard_normal((200, 70)), np.empty((200, 70))
     product = NormalMap(sparse(A), theta, shift, crew, parts)
     with_crew(crew, threads, lambda: [product(v, image) for v, image in zip(vectors, out, strict=True)])

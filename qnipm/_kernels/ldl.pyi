@@ -3,6 +3,8 @@ from collections.abc import Callable
 from qnipm._kernels import Vector
 from qnipm._kernels.panels import Panels
 
+def has_avx512() -> bool: ...
+
 class Workspace:
     def __init__(self, panels: Panels) -> None: ...
 

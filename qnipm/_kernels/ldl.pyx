@@ -34,6 +34,15 @@ cdef struct Scratch:
     double work    # since the last poll
 
 
+cdef extern from "portable.h":
+    bint qn_has_avx512()
+
+
+def has_avx512():
+    """Whether BLAS can work on eight doubles at a time here."""
+    return qn_has_avx512()
+
+
 cdef class Workspace:
     """What one thread needs, in either precision."""
 

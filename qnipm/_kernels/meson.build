@@ -1,7 +1,7 @@
 kernels = [
-  'backsolve', 'crew', 'duplicates', 'editable', 'gradients', 'graph', 'krylov', 'ldl', 'newton', 'optimality',
-  'ordering', 'panels', 'postsolve', 'presolve', 'reduced', 'residuals', 'scaling', 'secant', 'selection', 'space',
-  'sparse', 'standard', 'start', 'steps', 'vectors',
+  'backsolve', 'crew', 'duplicates', 'editable', 'gradients', 'graph', 'krylov', 'ldl', 'newton', 'normal',
+  'optimality', 'ordering', 'panels', 'postsolve', 'presolve', 'reduced', 'residuals', 'scaling', 'secant',
+  'selection', 'space', 'sparse', 'standard', 'start', 'steps', 'vectors',
 ]
 
 numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()

@@ -11,6 +11,12 @@
 #define QN_CLONED
 #endif
 
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__)
+static inline int qn_has_avx512(void) { return __builtin_cpu_supports("avx512f") != 0; }
+#else
+static inline int qn_has_avx512(void) { return 0; }
+#endif
+
 #if defined(_MSC_VER)
 #include <intrin.h>
 #define QN_RESTRICT __restrict

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.gradients import normal_diagonal
+from qnipm._kernels.normal import normal_diagonal
 from qnipm._kernels.sparse import Sparse
 from qnipm.kkt.base import Cost
 from qnipm.kkt.matrix_free import MAX_STEPS, TYPICAL_STEPS, is_diagonal, step_cost

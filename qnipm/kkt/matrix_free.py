@@ -8,7 +8,8 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.crew import Crew
-from qnipm._kernels.gradients import Map, NormalMap, PartialCholesky, conjugate_gradients, normal_diagonal
+from qnipm._kernels.gradients import Map, PartialCholesky, conjugate_gradients
+from qnipm._kernels.normal import NormalMap, normal_diagonal
 from qnipm._kernels.reduced import column_costs
 from qnipm._kernels.sparse import Sparse
 from qnipm.factor.threads import with_crew
