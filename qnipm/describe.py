@@ -8,7 +8,7 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.sparse import Sparse
-from qnipm.kkt.direct import predicted_cost
+from qnipm.kkt.costs import predicted_cost
 from qnipm.kkt.partition import choose_plan
 from qnipm.prepare.chain import Prepared
 from qnipm.problem import Problem

@@ -1,6 +1,6 @@
 """Choosing the parts of the loop from the settings and the cost model.
 
-The methods that a default solve never needs are imported on first use.
+The methods that most solves never need are imported on first use.
 """
 
 from __future__ import annotations
@@ -11,7 +11,6 @@ from qnipm.ipm.loop import Parts
 from qnipm.ipm.objective import Linear, Objective, Quadratic
 from qnipm.ipm.regularization import Regularization
 from qnipm.jacobian.base import InverseJacobian
-from qnipm.jacobian.broyden import BadBroyden, GoodBroyden
 from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import Schedule
 from qnipm.prepare.standard import StandardForm
@@ -37,11 +36,17 @@ def choose_parts(iterate: Iterate, newton: Newton, settings: Settings, run: Run,
             jacobian = ModifiedNewton(space, newton, update, rank, settings.selection)
     else:
         schedule = Schedule(settings, kkt, space.whole_k, run)
-        if schedule.memory and settings.update == "good":
-            jacobian = GoodBroyden(space, newton, schedule.memory)
-        elif schedule.memory:
-            jacobian = BadBroyden(space, newton, schedule.memory, sparse=settings.update == "sparse-bad")
+        if schedule.memory:
+            jacobian = _broyden(iterate, newton, schedule.memory, settings.update)
     return Parts(kkt, jacobian, schedule, _choose_directions(iterate, settings), Regularization(iterate, safety))
+
+
+def _broyden(iterate: Iterate, newton: Newton, memory: int, update: str) -> InverseJacobian:
+    from qnipm.jacobian.broyden import BadBroyden, GoodBroyden
+
+    if update == "good":
+        return GoodBroyden(iterate.space, newton, memory)
+    return BadBroyden(iterate.space, newton, memory, sparse=update == "sparse-bad")
 
 
 def _choose_directions(iterate: Iterate, settings: Settings) -> Directions:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.ldl import has_avx512
 from qnipm._kernels.sparse import Sparse
 from qnipm.factor.base import Factorization
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.pruned import PrunedFactorization, without_dependent_rows
-from qnipm.kkt.base import Cost
-from qnipm.kkt.partition import PRODUCT_COST, Plan
+from qnipm.kkt.costs import predicted_cost
+from qnipm.kkt.partition import Plan
 from qnipm.kkt.refinement import Refinement
 from qnipm.operators import Matrix
 from qnipm.run import Run
@@ -28,23 +27,6 @@ FAILURE = 10.0  # times the error allowed
 TRUSTED = 1e-3  # after a solve this far inside the tolerance, the rest of the iteration's are not checked
 SINGLE_FROM = 15.0  # solves that a factorization must cost for single precision to pay
 SINGLE_SAVES = 0.7  # of a factorization's cost, which it may spend on refinement
-
-# Costs, in the flops of a dense matrix product that take as long.
-WRITE_COST = 50  # of an entry of the factor in a factorization
-READ_COST = 20  # of the same in a backsolve
-# More, for each entry beyond the cache: AVX-512 doubles the pace of a matrix product, but not that of memory.
-UNCACHED_COST, CACHED_ENTRIES = 25 if has_avx512() else 0, 2e6
-SPARSE_COST = 25  # of an entry of A or Q in a solve
-VECTOR_COST = 200  # of a row or column in a solve, with the corrector around it
-
-
-def predicted_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
-    tree, reduction = plan.tree, plan.reduction
-    reading = READ_COST * tree.entries + UNCACHED_COST * max(tree.entries - CACHED_ENTRIES, 0)
-    return Cost(
-        tree.flops + WRITE_COST * tree.entries + PRODUCT_COST * reduction.products + VECTOR_COST * reduction.size,
-        reading + SPARSE_COST * (A.nnz + Q.nnz) + VECTOR_COST * (A.rows + A.columns + 1),
-    )
 
 
 class DirectSolver:

@@ -8,7 +8,9 @@ from qnipm._kernels import Vector
 from qnipm._kernels.normal import normal_diagonal
 from qnipm._kernels.sparse import Sparse
 from qnipm.kkt.base import Cost
-from qnipm.kkt.matrix_free import MAX_STEPS, TYPICAL_STEPS, is_diagonal, step_cost
+from qnipm.kkt.costs import step_cost
+from qnipm.kkt.matrix_free import MAX_STEPS, TYPICAL_STEPS
+from qnipm.kkt.partition import is_diagonal
 from qnipm.operators import Matrix
 from qnipm.run import Run
 

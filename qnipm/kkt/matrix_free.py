@@ -10,18 +10,17 @@ from qnipm._kernels import Vector
 from qnipm._kernels.crew import Crew
 from qnipm._kernels.gradients import Map, PartialCholesky, conjugate_gradients
 from qnipm._kernels.normal import NormalMap, normal_diagonal
-from qnipm._kernels.reduced import column_costs
 from qnipm._kernels.sparse import Sparse
 from qnipm.factor.threads import with_crew
 from qnipm.kkt.base import Cost, augmented_product
-from qnipm.kkt.partition import COUPLED
+from qnipm.kkt.costs import step_cost
+from qnipm.kkt.partition import is_diagonal
 from qnipm.operators import Matrix
 from qnipm.run import Run
 
 MAX_STEPS = 10_000
 MAX_FAILURES = 4  # solves that may run out of steps before the accuracy counts as out of reach
 RESTARTS, DRIFT = 2, 2.0
-STEP_ENTRY_COST, STEP_ROW_COST = 50, 100  # of a step, for each entry of A and Q, and for each row and column
 TYPICAL_STEPS = 50
 COMPLETE_UP_TO = 500  # rows for which a complete factor costs less than the steps it saves
 SMALLEST_PIVOT = 1e-12  # of its diagonal entry
@@ -30,18 +29,10 @@ MAX_PARTS, PART_ENTRIES, PART_ROWS = 8, 10_000, 3
 THREADED_FROM = 5e5  # entries that the last solve read, from which starting threads pays
 
 
-def step_cost(A: Matrix, Q: Matrix) -> float:
-    return STEP_ENTRY_COST * (A.nnz + Q.nnz) + STEP_ROW_COST * (A.rows + A.columns + 1)
-
-
 def _parts(A: Matrix) -> int:
     """An even number if it is not one, and the same for any number of threads."""
     most = min(MAX_PARTS, A.nnz // max(PART_ENTRIES, PART_ROWS * A.rows)) if isinstance(A, Sparse) else 1
     return max(1, most - most % 2)
-
-
-def is_diagonal(Q: Matrix) -> bool:
-    return isinstance(Q, Sparse) and not (Q.nnz and (column_costs(Q, Q) == COUPLED).any())
 
 
 def partial_cholesky(matrix: Map, diagonal: Vector, rank: int, run: Run) -> PartialCholesky:

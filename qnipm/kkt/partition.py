@@ -13,6 +13,7 @@ from qnipm._kernels.reduced import Reduction, column_costs
 from qnipm._kernels.sparse import Sparse
 from qnipm.factor import ordering
 from qnipm.kkt.separator import Separator
+from qnipm.operators import Matrix
 from qnipm.run import Run
 from qnipm.team import ALONE, Team
 
@@ -45,6 +46,10 @@ class Plan:
     @property
     def cost(self) -> float:
         return ordering.iteration_cost(self.tree) + PRODUCT_COST * self.reduction.products
+
+
+def is_diagonal(Q: Matrix) -> bool:
+    return isinstance(Q, Sparse) and not (Q.nnz and (column_costs(Q, Q) == COUPLED).any())
 
 
 def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:

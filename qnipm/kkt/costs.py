@@ -1,0 +1,30 @@
+"""The cost model, in the flops of a dense matrix product that take as long."""
+
+from __future__ import annotations
+
+from qnipm._kernels.ldl import has_avx512
+from qnipm._kernels.sparse import Sparse
+from qnipm.kkt.base import Cost
+from qnipm.kkt.partition import PRODUCT_COST, Plan
+from qnipm.operators import Matrix
+
+WRITE_COST = 50  # of an entry of the factor in a factorization
+READ_COST = 20  # of the same in a backsolve
+# More, for each entry beyond the cache: AVX-512 doubles the pace of a matrix product, but not that of memory.
+UNCACHED_COST, CACHED_ENTRIES = 25 if has_avx512() else 0, 2e6
+SPARSE_COST = 25  # of an entry of A or Q in a solve
+VECTOR_COST = 200  # of a row or column in a solve, with the corrector around it
+STEP_ENTRY_COST, STEP_ROW_COST = 50, 100  # of a step of conjugate gradients, for an entry and for a row or column
+
+
+def predicted_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
+    tree, reduction = plan.tree, plan.reduction
+    reading = READ_COST * tree.entries + UNCACHED_COST * max(tree.entries - CACHED_ENTRIES, 0)
+    return Cost(
+        tree.flops + WRITE_COST * tree.entries + PRODUCT_COST * reduction.products + VECTOR_COST * reduction.size,
+        reading + SPARSE_COST * (A.nnz + Q.nnz) + VECTOR_COST * (A.rows + A.columns + 1),
+    )
+
+
+def step_cost(A: Matrix, Q: Matrix) -> float:
+    return STEP_ENTRY_COST * (A.nnz + Q.nnz) + STEP_ROW_COST * (A.rows + A.columns + 1)
