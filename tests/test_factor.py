@@ -1,5 +1,7 @@
 """Ordering, symbolic analysis and both factorizations against dense algebra."""
 
+import platform
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -65,6 +67,17 @@ def test_factorizations_solve_like_lapack(name, kind):
     for _ in range(2):
         found = solved(factorization, lower, M, rhs, kind == "single")
         assert_allclose(found, np.linalg.solve(M, rhs), atol=1e-3 if kind == "single" else 1e-9)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="subnormals are flushed on x86-64 only")
+def test_a_decaying_solution_ends_in_zeros_and_the_callers_arithmetic_is_unchanged():
+    size, tiny = 5000, np.finfo(float).tiny
+    M = sp.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(size, size), format="csc")
+    (lower, tree), rhs = analysed(M), 1.0 * (np.arange(size) == size // 2)
+    found = solved(LDLFactorization(lower, tree, Run()), lower, M, rhs)
+    assert_allclose(M @ found, rhs, atol=1e-14)
+    assert found[0] == 0 and np.abs(found[found != 0]).min() >= tiny
+    assert tiny / 4 * 4 == tiny
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -3,7 +3,9 @@
 cimport numpy as cnp
 from libc.string cimport memset
 
-from qnipm._kernels.common cimport doubles, empty, new_bytes, real, subtract_dots, subtract_product
+from qnipm._kernels.common cimport (
+    doubles, empty, flush_subnormals, new_bytes, real, restore_mode, subtract_dots, subtract_product,
+)
 from qnipm._kernels.ldl cimport Factor
 from qnipm._kernels.panels cimport Panel, Panels
 
@@ -29,10 +31,15 @@ cdef class Backsolver:
         cdef Panels panels = self.factor.panels
         cdef const double* b = doubles(rhs, panels.size)
         cdef double* result = doubles(out, panels.size)
-        if self.factor.single:
-            _solve(self.factor, panels, b, result, <float*> self.x, <float*> self.packed, solve_border)
-        else:
-            _solve(self.factor, panels, b, result, <double*> self.x, <double*> self.packed, solve_border)
+        # A solution that decays along a band would stay subnormal, and slow every kernel that reads it.
+        cdef unsigned mode = flush_subnormals()
+        try:
+            if self.factor.single:
+                _solve(self.factor, panels, b, result, <float*> self.x, <float*> self.packed, solve_border)
+            else:
+                _solve(self.factor, panels, b, result, <double*> self.x, <double*> self.packed, solve_border)
+        finally:
+            restore_mode(mode)
 
 
 cdef int _solve(Factor factor, Panels panels, const double* b, double* out, real* x, real* packed, border) except -1:
