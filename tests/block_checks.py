@@ -155,6 +155,19 @@ def check_trouble_on_one_rank_reaches_all(comm):
     assert solve()[0].status == "optimal"
 
 
+def check_auto_takes_cheap_steps_only_for_a_large_border(comm):
+    """Each capacity costs 4, and a unit short 3 in each of four scenarios, so the third demand in size is built."""
+    rank, size = place(comm)
+    for shared, cheap in ((20, False), (1400, True)):
+        demands = np.random.default_rng(0).uniform(1, 9, (4, shared))
+        A, cost = sp.hstack([sp.eye_array(shared)] * 2), np.repeat([1.0, 3.0], shared)
+        blocks = [qnipm.Problem(cost, A=A, row_lower=demand, lower=0) for demand in demands[rank::size]]
+        result, built = qnipm.solve_blocks(blocks, shared, comm=comm)[0], np.sort(demands, axis=0)[2]
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(4 * built.sum() + 3 * (demands.max(axis=0) - built).sum(), rel=1e-7)
+        assert any(entry.kind == "quasi-newton" for entry in result.history) == cheap
+
+
 CHECKS = [value for name, value in list(globals().items()) if name.startswith("check_")]
 
 if __name__ == "__main__":

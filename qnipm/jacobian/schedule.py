@@ -37,6 +37,7 @@ ITERATIVE = Style(0.8, 0.9, 0.2, enough=0.7, box=0.4, accuracy=0.25)
 CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
 COSTLY_FROM = 20.0
 CHEAP_STEPS_FROM = 70.0  # where method="auto" starts to take them
+WITHOUT_SHORTCUTS_FROM = 30.0  # the same, where they also replace the early factorizations
 CHEAP_CORRECTORS, ITERATIVE_CORRECTORS = 3, 4
 MEMORY, COSTLY_MEMORY = 5, 20
 PROGRESS = 0.95  # Criterion 3: the share of mu that a cheap step may leave
@@ -52,7 +53,8 @@ class Schedule:
         wanted = settings.method in ("quasi-newton", "modified-newton")
         usual = interval or (COSTLY_MEMORY if self._by_cost else MEMORY)
         self.memory = 0
-        if pairs and (wanted or (settings.method == "auto" and ratio > CHEAP_STEPS_FROM)):
+        pays = ratio > (CHEAP_STEPS_FROM if kkt.cost.shortcuts else WITHOUT_SHORTCUTS_FROM)
+        if pairs and (wanted or (settings.method == "auto" and pays)):
             self.memory = usual if settings.memory is None else settings.memory
 
         def with_correctors(style: Style, count: int) -> Style:

@@ -15,6 +15,7 @@ class Cost(NamedTuple):
 
     factor: float
     solve: float
+    shortcuts: bool = True  # whether a costly factor is put off, or made in single precision, while that works
 
 
 class KKTSolver(Protocol):

@@ -16,6 +16,6 @@ def schur_solver(A: Sparse, Q: Sparse, system: str, run: Run, team: Team, safety
     plan = choose_plan(A, Q, system, run, team)
     solver = DirectSolver(A, Q, plan, run, SchurFactorization(plan.reduction.lower, plan.tree, run, team), safety)
     # The slowest process sets the pace, and all must decide alike.
-    solver.cost = Cost(team.max(solver.cost.factor), team.max(solver.cost.solve))
+    solver.cost = Cost(team.max(solver.cost.factor), team.max(solver.cost.solve), shortcuts=False)
     solver.description += f", with a Schur complement of size {plan.tree.border:,}"
     return solver
