@@ -37,7 +37,7 @@ test: $(VENV)/.extra-test
 lint: $(VENV)/.extra-lint
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
-	$(VENV)/bin/cython-lint qnipm/_kernels/*.pyx qnipm/_kernels/*.pxd
+	$(VENV)/bin/cython-lint qnipm/_kernels/*/*.pyx qnipm/_kernels/*/*.pxd qnipm/_kernels/*.pxd
 	$(PY) -m mypy
 
 docs: $(VENV)/.extra-docs

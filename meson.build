@@ -10,12 +10,10 @@ py = import('python').find_installation(pure: false)
 
 subdir('qnipm/_kernels')
 
-install_subdir(
-  'qnipm',
-  install_dir: py.get_install_dir(),
-  install_tag: 'python-runtime',
-  exclude_directories: [
-    '_kernels', '__pycache__', 'blocks/__pycache__', 'factor/__pycache__', 'interfaces/__pycache__', 'io/__pycache__',
-    'ipm/__pycache__', 'jacobian/__pycache__', 'kkt/__pycache__', 'prepare/__pycache__',
-  ],
-)
+# Every folder of the package may hold the bytecode of an editable install.
+folders = run_command(py, '-c', 'import os; print(*next(os.walk("qnipm"))[1])', check: true).stdout().split()
+left_out = ['_kernels', '__pycache__']
+foreach folder : folders
+  left_out += folder / '__pycache__'
+endforeach
+install_subdir('qnipm', install_dir: py.get_install_dir(), install_tag: 'python-runtime', exclude_directories: left_out)

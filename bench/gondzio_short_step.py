@@ -18,6 +18,6 @@ if __name__ == "__main__":
     print(f"{'':12}{'pairs':>6}{'iterations':>11}{'proved at most':>15}{'default method':>15}")
     for title, build in named_problems(sys.argv[1:]):
         problem = build()
-        pairs, short = Prepared(problem._model, True).form.space.k, qnipm.solve(problem, method="short-step")
+        pairs, short = Prepared(problem.minimization, True).form.space.k, qnipm.solve(problem, method="short-step")
         proved = np.log(short.history[-1].mu / short.history[0].mu) / np.log(1 - BETA / (2 * np.sqrt(pairs)))
         print(f"{title:12}{pairs:6}{short.iterations:11}{proved:15.0f}{qnipm.solve(problem).iterations:15}")

@@ -14,16 +14,16 @@ from compare import named_problems
 from variants import solve_all, tabulate
 
 import qnipm
+from qnipm.core.run import Run
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import Parts
 from qnipm.ipm.start import mehrotra_start
-from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import NEWTON
-from qnipm.kkt.choice import choose_kkt
-from qnipm.parts import choose_objective, choose_parts
+from qnipm.pipeline.parts import choose_parts
+from qnipm.pipeline.values import Carry
 from qnipm.prepare.chain import Prepared
-from qnipm.run import Run
 from qnipm.settings import Settings
+from qnipm.solver import task_for
 
 # Their Table 2: the mean of the primal plus the dual step, for Newton, quasi-Newton, (i), (ii) and (iii).
 THEIR_STEPS = {
@@ -88,15 +88,9 @@ def _gentle(iterate: Iterate, parts: Parts) -> float:
 
 def mean_steps(problem: qnipm.Problem) -> np.ndarray:
     """Follow Newton's path, and at each point try one quasi-Newton step by each strategy."""
-    prepared, settings, run = (
-        Prepared(problem._model, True),
-        Settings(method="quasi-newton", linear_solver="ldl"),
-        Run(),
-    )
-    iterate = Iterate(prepared.form, choose_objective(prepared.form), prepared.constant)
-    parts = choose_parts(
-        iterate, Newton(iterate.space, choose_kkt(iterate.form.A, iterate.form.Q, settings, run)), settings, run
-    )
+    settings = Settings(method="quasi-newton", linear_solver="ldl")
+    task = task_for(problem, settings, Run())
+    iterate, _, parts, _ = choose_parts(task, Prepared(task.model, True), Carry())
     mehrotra_start(iterate, parts.kkt)
     rows, cheap = [], []
     while iterate.error > 1e-7 and len(rows) < 100:

@@ -22,16 +22,16 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
-from qnipm import arrays
-from qnipm._kernels.newton import BoundElimination
-from qnipm._kernels.secant import BadUpdates, GoodUpdates
+from qnipm._kernels.jacobian.newton import BoundElimination
+from qnipm._kernels.jacobian.secant import BadUpdates, GoodUpdates
+from qnipm.core import arrays
+from qnipm.core.run import Run
 from qnipm.factor import cholmod, ordering
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.ipm.iterate import Iterate
 from qnipm.kkt.partition import choose_plan
-from qnipm.parts import choose_objective
+from qnipm.pipeline.parts import choose_objective
 from qnipm.prepare.chain import Prepared
-from qnipm.run import Run
 
 QAP_SIZES = (7, 11, 15)
 MEMORY = 5
@@ -142,7 +142,7 @@ def run_all() -> dict[str, float]:
     print(f"{'kernel':28}{'rows':>6}{'ms':>11}{'of limit':>10}{'NumPy or CHOLMOD ms':>21}")
     results = {}
     for size in QAP_SIZES:
-        form = Prepared(problems.random_qap(size)._model, False).form
+        form = Prepared(problems.random_qap(size).minimization, False).form
         iterate = Iterate(form, choose_objective(form))
         iterate.point[:] = np.random.default_rng(1).uniform(1, 2, form.space.size)
         for cases in (matrix_cases, vector_cases):

@@ -13,11 +13,11 @@ from compare import named_problems
 from variants import TIME_LIMIT, tabulate
 
 import qnipm
-from qnipm import attempt
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import Parts
 from qnipm.jacobian.newton import Newton
-from qnipm.parts import choose_parts
+from qnipm.pipeline import parts as stage
+from qnipm.pipeline.parts import loop_parts
 
 
 class StableRecovery:
@@ -47,9 +47,7 @@ class StableRecovery:
 
 
 def stable_parts(iterate: Iterate, newton: Newton, *rest: object) -> Parts:
-    parts = choose_parts(iterate, newton, *rest)
-    parts.jacobian = StableRecovery(iterate, newton)
-    return parts
+    return loop_parts(iterate, newton, *rest)._replace(jacobian=StableRecovery(iterate, newton))
 
 
 def main() -> None:
@@ -60,7 +58,7 @@ def main() -> None:
         boxed = qnipm.Problem(p.c, p.Q, p.A, p.row_lower, p.row_upper, *bounds, p.offset, p.maximize)
         for runs, problem in zip(tables.values(), (p, boxed), strict=True):
             runs[title] = {"conventional": qnipm.solve(problem, method="newton", time_limit=TIME_LIMIT)}
-            with patch.object(attempt, "choose_parts", stable_parts):
+            with patch.object(stage, "loop_parts", stable_parts):
                 runs[title]["(15) and (22)"] = qnipm.solve(problem, method="newton", time_limit=TIME_LIMIT)
     for name, runs in tables.items():
         print(f"\n{name}", end="")

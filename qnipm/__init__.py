@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 try:
-    import_module("qnipm._kernels.space")
+    import_module("qnipm._kernels.core.space")
 except ModuleNotFoundError as error:
     if not (error.name or "").startswith("qnipm"):
         raise

@@ -1,7 +1,5 @@
 """The `qnipm` command."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import os
@@ -13,12 +11,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from qnipm import __version__
-from qnipm.describe import describe
+from qnipm.interfaces.describe import describe
 from qnipm.io import read, write
 from qnipm.io.solution import require_solution_format, summary, write_solution
 from qnipm.result import Result, Status
 from qnipm.settings import CHOICES, INTEGER_RANGES, SWITCHES
-from qnipm.solver import Solver
+from qnipm.solver import checked_settings, solve_once
 
 OPTIMAL, OTHER_VERDICT, BAD_INPUT = 0, 1, 2
 FLAGS = {
@@ -95,14 +93,8 @@ def _solve(arguments: argparse.Namespace) -> int:
         if find_spec("matplotlib") is None:
             raise ValueError("--plot needs matplotlib: install the extra qnipm[plot]")
     problem = read(arguments.file)
-    solver = Solver(problem, **settings)
-    try:
-        with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
-            result = solver.solve()
-    except KeyboardInterrupt:
-        if solver._interrupted is None:
-            raise
-        result = solver._interrupted
+    with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+        result = solve_once(problem, checked_settings(settings), ctrl_c=True)
     if arguments.solution:
         write_solution(problem, result, arguments.solution)
     if arguments.plot:

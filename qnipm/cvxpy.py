@@ -1,7 +1,5 @@
 """qnipm as a CVXPY solver: `problem.solve(solver=QNIPM())`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import cvxpy.settings as keys
@@ -42,7 +40,7 @@ class QNIPM(QpSolver):
 
     # CVXPY compiles a problem anew unless the solver equals the last one.
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, QNIPM) and self._settings == other._settings
+        return isinstance(other, QNIPM) and vars(self) == vars(other)
 
     def __hash__(self) -> int:
         return hash(self.name())

@@ -1,9 +1,8 @@
-"""The problem as users state it, and the plain form that the solver's stages pass on."""
+"""The problem as users state it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
@@ -12,35 +11,16 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from qnipm import arrays
 from qnipm._kernels import Vector
-from qnipm._kernels.sparse import Sparse, no_entries
-from qnipm.operators import Matrix, Operator, is_operator
-from qnipm.team import ALONE, Team
+from qnipm._kernels.core.sparse import Sparse, no_entries
+from qnipm.core import arrays, pickles
+from qnipm.core.model import NO_BOUND, Model  # format 1 of the pickles looks for Model here
+from qnipm.core.operators import Matrix, Operator, is_operator
 
-NO_BOUND = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": np.inf}
 DATA = ("c", "Q", "A", *NO_BOUND, "offset")
+LABELS = ("maximize", "name", "row_names", "column_names")
 # Asymmetry up to this share of the entries' own scale is rounding; single precision makes 1e-7.
 ASYMMETRY = 1e-6
-
-
-@dataclass(eq=False, repr=False)  # without slots, so that a pickle that has no team gets the default
-class Model:
-    """Checked data of a minimization, or the part of it that one process of a team holds."""
-
-    c: Vector
-    Q: Matrix
-    A: Matrix
-    row_lower: Vector
-    row_upper: Vector
-    lower: Vector
-    upper: Vector
-    offset: float = 0.0
-    team: Team = ALONE
-
-    @property
-    def has_entries(self) -> bool:
-        return isinstance(self.A, Sparse) and isinstance(self.Q, Sparse)
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -133,15 +113,17 @@ class Problem:
         self._row_names = _names(row_names, "row_names", rows.rows)
         self._column_names = _names(column_names, "column_names", n)
 
-    def _updated(self, data: dict[str, Any]) -> Problem:
+    def with_data(self, data: dict[str, Any]) -> Problem:
         """A problem with some of the data replaced. The matrices are shared unless one of them is."""
         for name in data.keys() - DATA:
             raise TypeError(f"cannot update {name!r}; the data are {', '.join(DATA)}")
         if "A" in data or "Q" in data:
             whole = {name: data[name] if name in data else getattr(self, name) for name in DATA}
             result = Problem(**whole, maximize=self._maximize, name=self._name)
-            result._row_names = self._row_names if len(result.row_lower) == len(self.row_lower) else None
-            result._column_names = self._column_names if len(result.c) == len(self.c) else None
+            rows, columns = len(result.row_lower) == len(self.row_lower), len(result.c) == len(self.c)
+            vars(result).update(
+                _row_names=self._row_names if rows else None, _column_names=self._column_names if columns else None
+            )
             return result
         changes: dict[str, Any] = {
             name: arrays.scalar(value, name)
@@ -151,17 +133,33 @@ class Problem:
         }
         result = object.__new__(Problem)
         vars(result).update(vars(self), _given=Model(**vars(self._given) | changes))
-        vars(result).pop("_model", None)
+        vars(result).pop("minimization", None)
         return result
 
     @cached_property
-    def _model(self) -> Model:
-        """The minimization that has the same solutions."""
+    def minimization(self) -> Model:
+        """With the same solutions. It is the way in for the solver, and no part of the API."""
         m = self._given
         if not self._maximize:
             return m
         Q = arrays.negated(m.Q) if isinstance(m.Q, Sparse) else Operator(m.Q.source, "Q", -1.0)
         return Model(-m.c, Q, m.A, m.row_lower, m.row_upper, m.lower, m.upper, -m.offset)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: getattr(self, name) for name in (*DATA, *LABELS)}
+        for name in ("A", "Q"):
+            if sp.issparse(M := state[name]):
+                state[name] = (M.data, M.indices, M.indptr), M.shape
+        return {"format": pickles.FORMAT, **state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if pickles.format_of(state) == 1:
+            data = {name: getattr(state["_given"], name) for name in DATA}
+            data.update({name: _view(data[name]) for name in "AQ"}, **{name: state["_" + name] for name in LABELS})
+        else:
+            data = {name: state[name] for name in (*DATA, *LABELS)}
+            data.update({name: sp.csc_array(*data[name]) for name in "AQ" if isinstance(data[name], tuple)})
+        Problem.__init__(self, **data)
 
     def row(self, name: str) -> int:
         """The index of the row with this name, in A, row_lower, row_upper and a result's y."""

@@ -1,14 +1,13 @@
 """What a solve returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
 from qnipm._kernels import Vector
-from qnipm.plot import plot_history
+from qnipm.core import pickles
+from qnipm.core.plot import plot_history
 
 
 class Status(StrEnum):
@@ -72,6 +71,13 @@ class Result:
     certificate: Vector | None
     row_names: list[str] | None = None
     column_names: list[str] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": pickles.FORMAT, **{name: value for name, value in vars(self).items() if name[0] != "_"}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        pickles.format_of(state)
+        vars(self).update({name: value for name, value in state.items() if name != "format"})
 
     def __getitem__(self, name: str) -> float:
         """The value of the variable with this name."""

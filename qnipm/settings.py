@@ -1,7 +1,5 @@
 """The keyword arguments of a solve, and their checks."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Callable
@@ -85,13 +83,12 @@ def _checked(name: str, value: Any) -> Any:
         if not callable(value):
             raise TypeError(f"callback must be a function, not {value!r}")
         return value
-    return _checked_integer(name, value) if name in INTEGER_RANGES else _checked_real(name, value)
+    return integer(name, value, *INTEGER_RANGES[name]) if name in INTEGER_RANGES else _checked_real(name, value)
 
 
-def _checked_integer(name: str, value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+def integer(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be an integer, not {value!r}")
-    low, high = INTEGER_RANGES[name]
     if not low <= int(value) <= high:
         raise ValueError(f"{name} must be {f'at least {low}' if int(value) < low else f'at most {high}'}, not {value}")
     return int(value)

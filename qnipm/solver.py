@@ -7,23 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qnipm import arrays
-from qnipm.attempt import Attempt, Warm
+from qnipm.core import arrays
+from qnipm.core.run import Run
 from qnipm.factor import cholmod
 from qnipm.ipm.monitor import Monitor
+from qnipm.pipeline.report import report
+from qnipm.pipeline.stages import run_stages
+from qnipm.pipeline.values import Carry, Task, Warm
 from qnipm.prepare.convexity import require_convex
 from qnipm.problem import Problem
-from qnipm.report import report
 from qnipm.result import Result, Status
-from qnipm.run import OutOfTime, Run
-from qnipm.search import Search
 from qnipm.settings import Settings, read_settings
-from qnipm.verify import crossed_bounds
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-WARM_STEPS = 30  # Newton steps that a warm start may take before a cold one is tried, if no cold solve has shown more
+    from qnipm.ipm.smooth import Smooth
 
 
 def checked_settings(keywords: dict[str, Any]) -> Settings:
@@ -33,6 +32,20 @@ def checked_settings(keywords: dict[str, Any]) -> Settings:
     return settings
 
 
+def task_for(problem: Problem, settings: Settings, run: Run, start: Warm | None = None) -> Task:
+    """It starts the clock."""
+    run.restart(settings.time_limit)
+    model, maximize = problem.minimization, problem.maximize
+    return Task(model, settings, run, Monitor(settings, run, maximize, model.offset), maximize, start)
+
+
+def solve_once(problem: Problem, settings: Settings, smooth: Smooth | None = None, ctrl_c: bool = False) -> Result:
+    """For the other doors. With `ctrl_c`, that key gives the best point so far and no exception."""
+    task = task_for(problem, settings, Run(threads=settings.threads, ctrl_c=ctrl_c))
+    with np.errstate(all="ignore"):
+        return report(problem, task, run_stages(task._replace(smooth=smooth), Carry())[0])
+
+
 class Solver:
     """Solves a problem again and again as its data changes, reusing the analysis, the factor and the solution."""
 
@@ -40,11 +53,7 @@ class Solver:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}; qnipm.read loads a file")
         self._problem, self._settings = problem, checked_settings(settings)
-        self._run = Run(threads=self._settings.threads)
-        self._convex = False
-        self._attempt: Attempt | None = None
-        self._warm: Warm | None = None
-        self._interrupted: Result | None = None
+        self._run, self._carry = Run(threads=self._settings.threads), Carry()
 
     @property
     def problem(self) -> Problem:
@@ -53,42 +62,27 @@ class Solver:
 
     def update(self, **data: Any) -> None:
         """Replace any of c, Q, A, row_lower, row_upper, lower, upper and offset. If it raises, nothing has changed."""
-        problem = self._problem._updated(data)
+        problem = self._problem.with_data(data)
         if "Q" in data:
-            require_convex(problem._model.Q, problem.maximize, Run(threads=self._settings.threads))
-            self._convex = True
-        A = problem._model.A
-        if self._warm and (len(self._warm.x), len(self._warm.y)) != (A.columns, A.rows):
-            self._warm = None
+            require_convex(problem.minimization.Q, problem.maximize, Run(threads=self._settings.threads))
+            self._carry = self._carry._replace(convex=True)
+        A, point = problem.minimization.A, self._carry.point
+        if point and (len(point.x), len(point.y)) != (A.columns, A.rows):
+            self._carry = self._carry._replace(point=None)
         self._problem = problem
 
     def solve(self, start: Result | None = None) -> Result:
         """Starts from `start` if it is given, and otherwise from the last optimum, if there is one."""
-        problem, settings, run = self._problem, self._settings, self._run
-        warm = self._warm if start is None else _warm_from(problem, start)
-        run.restart(settings.time_limit)
-        model, previous, self._attempt = problem._model, self._attempt, None
-        monitor = Monitor(settings, run, -1.0 if problem.maximize else 1.0, model.offset)
-        search = Search(model, settings, run, monitor)
-        crossed = crossed_bounds(problem)
+        warm = self._carry.point if start is None else _warm_from(self._problem, start)
+        task = task_for(self._problem, self._settings, self._run, warm)
         with np.errstate(all="ignore"):
-            try:
-                if not self._convex:
-                    require_convex(model.Q, problem.maximize, run)
-                    self._convex = True
-                status = Status.primal_infeasible if crossed else search.verdict(previous, warm)
-            except OutOfTime:
-                status = Status.time_limit
-            except KeyboardInterrupt:
-                self._interrupted = report(problem, Status.interrupted, search.best(), run, monitor.history)
-                raise
-            best = search.best()
-            result = report(problem, status, best, run, monitor.history, search.certificate, crossed)
-        self._attempt = search.reusable()
-        if status == Status.optimal and best is not None:
-            steps = warm.steps if warm else max(WARM_STEPS // 2, run.factorizations + 2)
-            self._warm = Warm(best.x.copy(), best.y.copy(), steps)
-        return result
+            outcome, self._carry = run_stages(task, self._hand_over())
+        return report(self._problem, task, outcome)
+
+    def _hand_over(self) -> Carry:
+        """The solve may change or free the factor, so none is left here in case it raises."""
+        carry, self._carry = self._carry, Carry(self._carry.convex, self._carry.point)
+        return carry
 
 
 def _warm_from(problem: Problem, start: Result) -> Warm | None:
@@ -97,7 +91,7 @@ def _warm_from(problem: Problem, start: Result) -> Warm | None:
     x, y = arrays.vector(start.x, "start.x", len(problem.c)), arrays.vector(start.y, "start.y", len(problem.row_lower))
     if start.status in (Status.primal_infeasible, Status.dual_infeasible, Status.numerical_error):
         return None
-    return Warm(x, -y if problem.maximize else y, WARM_STEPS)
+    return Warm(x, -y if problem.maximize else y)
 
 
 def solve(problem: Problem, *, start: Result | None = None, **settings: Any) -> Result:

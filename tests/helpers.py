@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import qnipm
-from qnipm import arrays
+from qnipm.core import arrays
 
 INF = np.inf
 FIELDS = ("c", "Q", "A", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")

@@ -9,13 +9,13 @@ from helpers import assert_solved, sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import qnipm
-from qnipm._kernels.crew import Crew
-from qnipm._kernels.normal import NormalMap
-from qnipm._kernels.sparse import no_entries
+from qnipm._kernels.core.sparse import no_entries
+from qnipm._kernels.factor.crew import Crew
+from qnipm._kernels.kkt.normal import NormalMap
+from qnipm.core.run import Run
 from qnipm.factor.threads import with_crew
-from qnipm.kkt import choice, direct
+from qnipm.kkt import choice, modes
 from qnipm.kkt.partition import choose_plan
-from qnipm.run import Run
 
 
 def assignment_relaxation(n):
@@ -43,7 +43,7 @@ def assignment_relaxation(n):
 
 def test_a_separator_of_columns_makes_the_factor_cheaper_and_the_answer_stays():
     problem = assignment_relaxation(8)
-    A = problem._model.A
+    A = problem.minimization.A
     plan, normal = (choose_plan(A, no_entries(A.columns, A.columns), system, Run()) for system in ("auto", "normal"))
     assert plan.separated and 0 < plan.reduction.kept_count <= 64
     assert plan.tree.flops < normal.tree.flops
@@ -51,8 +51,8 @@ def test_a_separator_of_columns_makes_the_factor_cheaper_and_the_answer_stays():
 
 
 def test_dependent_rows_show_after_conjugate_gradients_and_threads_change_no_bit(monkeypatch):
-    problem, found, prune = assignment_relaxation(11), [], direct.without_dependent_rows
-    monkeypatch.setattr(direct, "without_dependent_rows", lambda *given: found.append(prune(*given)) or found[-1])
+    problem, found, prune = assignment_relaxation(11), [], modes.without_dependent_rows
+    monkeypatch.setattr(modes, "without_dependent_rows", lambda *given: found.append(prune(*given)) or found[-1])
     monkeypatch.setattr(choice, "STAGED_FROM", 0)
     one, two = (qnipm.solve(problem, threads=threads) for threads in (1, 2))
     assert_solved(problem, one)

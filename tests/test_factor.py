@@ -8,12 +8,12 @@ import scipy.sparse as sp
 from helpers import random_sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qnipm import arrays
-from qnipm._kernels.graph import Graph, Tree
+from qnipm._kernels.factor.graph import Graph, Tree
+from qnipm.core import arrays
+from qnipm.core.run import Run
 from qnipm.factor import cholmod, ordering
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.pruned import without_dependent_rows
-from qnipm.run import Run
 
 needs_cholmod = pytest.mark.skipif(not cholmod.is_installed(), reason="scikit-sparse is not installed")
 

@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import lzma
-import pickle
 import random
 import re
 import warnings
@@ -214,9 +213,3 @@ def test_fuzzed_files_are_read_or_refused(read, kind):
             assert "model." in str(error) or "not convex" in str(error)
             refused += 1
     assert 500 < refused < 1490
-
-
-def test_a_problem_and_a_result_pickled_by_the_first_release_open():
-    problem, result = pickle.loads((SAMPLES / "pickled-0.1.pickle").read_bytes())
-    assert qnipm.check(problem, result)
-    assert qnipm.solve(problem, start=result).objective == pytest.approx(result.objective)

@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info
 
 import qnipm
-from qnipm import memory, run
+from qnipm.core import memory, run
 
 
 def costly(rows):

@@ -5,19 +5,20 @@ import pytest
 from helpers import dense, planted, random_sparse, sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qnipm._kernels.optimality import optimality
-from qnipm._kernels.reduced import Reduction, column_costs
-from qnipm._kernels.residuals import inner, inverse_squares
-from qnipm._kernels.scaling import equilibrate
-from qnipm._kernels.start import set_pairs, shift_inside
+from qnipm._kernels.core.optimality import optimality
+from qnipm._kernels.ipm.residuals import inner, inverse_squares
+from qnipm._kernels.ipm.start import set_pairs, shift_inside
+from qnipm._kernels.kkt.reduced import Reduction, column_costs
+from qnipm._kernels.prepare.scaling import equilibrate
+from qnipm.core.model import UNSHARED
 from qnipm.ipm.iterate import Iterate
-from qnipm.parts import choose_objective
+from qnipm.pipeline.parts import choose_objective
 from qnipm.prepare.standard import StandardForm
 
 
 def interior(seed=0, curvature="full"):
     """An iterate at a random interior point, and the matrix E of its bounds."""
-    form = StandardForm(planted(seed, 12, 17, curvature)[0]._model)
+    form = StandardForm(planted(seed, 12, 17, curvature)[0].minimization)
     iterate, space, rng = Iterate(form, choose_objective(form)), form.space, np.random.default_rng(seed)
     iterate.point[:] = np.r_[rng.standard_normal(space.n + space.m), rng.uniform(0.5, 2, 2 * space.k)]
     iterate.begin()
@@ -83,7 +84,7 @@ def test_reduced_matrix_is_the_schur_complement(kept_share):
     root = random_sparse(rng, 14, 14, 0.3) * keep
     Q = root.T @ root + np.diag(rng.random(14))
     assert np.all(keep[column_costs(sparse(A), sparse(Q)) > 9])
-    reduction = Reduction(sparse(A), sparse(Q), keep)
+    reduction = Reduction(sparse(A), sparse(Q), keep, UNSHARED)
     reduction.assemble(d, 0.0)
     K = np.block([[-Q - np.diag(d[:14]), A.T], [A, np.diag(d[14:])]])
     stays = np.r_[keep, np.ones(9, bool)]
@@ -145,6 +146,6 @@ def test_start_kernels_give_an_interior_point():
 def test_optimality_measures_each_row_against_its_own_terms():
     import qnipm
 
-    model = qnipm.Problem([0, 0], None, np.eye(2), [1e9, 1], [1e9, 1])._model
+    model = qnipm.Problem([0, 0], None, np.eye(2), [1e9, 1], [1e9, 1]).minimization
     assert optimality(model, np.array([1e9, 1.5]), np.zeros(2), np.zeros(2))[1] == pytest.approx(0.5 / 2.5)
     assert optimality(model, np.array([1e9, np.nan]), np.zeros(2), np.zeros(2))[1] == np.inf

@@ -11,14 +11,14 @@ from test_kernels import interior
 from test_seams import JACOBIANS, KKT_SOLVERS, applied, exact_kkt, explicit_jacobian
 
 import qnipm
-from qnipm import memory
-from qnipm._kernels.gradients import Map
-from qnipm._kernels.selection import largest
+from qnipm._kernels.jacobian.selection import largest
+from qnipm._kernels.kkt.gradients import Map
+from qnipm.core import memory
+from qnipm.core.run import Run
 from qnipm.ipm.short_step import BETA, THETA, ShortStep
 from qnipm.jacobian.modified import select
 from qnipm.jacobian.newton import Newton
 from qnipm.kkt.matrix_free import partial_cholesky
-from qnipm.run import Run
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 500])

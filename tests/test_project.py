@@ -1,6 +1,7 @@
 """The examples, the code in the manual, and the architecture page."""
 
 import ast
+import inspect
 import re
 import runpy
 import shutil
@@ -11,6 +12,7 @@ import matplotlib
 import pytest
 
 import qnipm
+from qnipm.pipeline.stages import run_stages
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,8 +41,20 @@ def test_code_in_the_manual_runs(page, tmp_path, monkeypatch):
     assert statuses and statuses <= {"optimal", "primal_infeasible"}
 
 
+def section(title):
+    return (ROOT / "docs/architecture.md").read_text().split(f"\n## {title}\n")[1].split("\n## ")[0]
+
+
+def test_the_stages_on_the_architecture_page_are_those_of_the_pipeline():
+    listed = re.findall(r"^\| `(\w+)` \|.*\| `(\S+)` \|$", section("Stages"), re.M)
+    called = re.findall(r"(?<![.\w])([a-z_]+)\(", inspect.getsource(run_stages).split('"""')[2])
+    assert [name for name, _ in listed] == [name for name in called if name != "status_of"]
+    for name, path in listed:
+        assert f"def {name}(" in (ROOT / "qnipm" / path).read_text()
+
+
 def test_imports_point_down_the_architecture_page():
-    table = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[1], re.M)
+    table = re.findall(r"^\| (`.*?`) \|", section("Layers"), re.M)
     rank = {
         name.strip("/").removesuffix(".py"): i for i, row in enumerate(table) for name in re.findall("`(.*?)`", row)
     }

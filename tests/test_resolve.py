@@ -10,7 +10,7 @@ from helpers import INF, assert_certified, assert_solved, changed, planted, smal
 from numpy.testing import assert_array_equal
 
 import qnipm
-from qnipm import attempt
+from qnipm.pipeline import parts
 
 
 def strictly_convex(seed):
@@ -26,7 +26,7 @@ def test_small_changes_reuse_the_analysis_and_save_factorizations(monkeypatch):
         solver.update(c=problem.c * (1 + 1e-3 * rng.uniform(-1, 1, 40)))
         reference = qnipm.solve(solver.problem)
         with monkeypatch.context() as patch:
-            patch.setattr(attempt, "choose_kkt", None)
+            patch.setattr(parts, "choose_kkt", None)
             result = solver.solve()
         assert_solved(solver.problem, result, reference.objective)
         warm, cold = warm + result.factorizations, cold + reference.factorizations
@@ -111,5 +111,5 @@ def test_a_long_series_stays_right_when_a_presolve_that_removes_little_is_droppe
         lower[3] = 1 if step == 8 else -1  # fixed for one step
         solver.update(row_lower=A @ x, row_upper=A @ x, lower=lower)
         assert_solved(solver.problem, solver.solve(), qnipm.solve(solver.problem).objective)
-        rows.append(solver._attempt.prepared.reduced.A.rows)
+        rows.append(solver._carry.prepared.reduced.A.rows)
     assert (rows[0], rows[-1]) == (15, 16)

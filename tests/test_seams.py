@@ -1,5 +1,7 @@
 """One conformance test for each seam, which all its parts pass, and the updates against explicit inverses."""
 
+import copy
+
 import numpy as np
 import pytest
 from helpers import dense
@@ -7,15 +9,19 @@ from numpy.testing import assert_allclose
 from test_factor import needs_cholmod
 from test_kernels import blocks, interior
 
+from qnipm._kernels.core.space import Space
+from qnipm.blocks.schur import schur_solver
+from qnipm.core.model import Model
+from qnipm.core.run import Run
+from qnipm.core.team import Team
 from qnipm.ipm.smooth import Smooth
 from qnipm.jacobian.broyden import BadBroyden, GoodBroyden
 from qnipm.jacobian.modified import ModifiedNewton
 from qnipm.jacobian.newton import Newton
 from qnipm.kkt.choice import choose_kkt
 from qnipm.kkt.low_rank import LowRankUpdate
-from qnipm.run import Run
+from qnipm.pipeline.values import Task
 from qnipm.settings import Settings
-from qnipm.team import ALONE, Team
 
 BORDERED = Settings()  # stands for a problem that shares its first columns and rows
 KKT_SOLVERS = [
@@ -41,7 +47,12 @@ CURVATURES = [None, "diagonal", "full"]
 
 
 def exact_kkt(form, settings):
-    kkt = choose_kkt(form.A, form.Q, settings, Run(), team=Team(4, 3) if settings is BORDERED else ALONE)
+    if settings is BORDERED:
+        team, space, shared = Team(4, 3), form.space, copy.copy(form)
+        shared.space = Space(space.n, space.m, space.owners, space.lower_count, team)
+        kkt = schur_solver(Task(Model(*[None] * 7, team=team), settings, Run(), None), shared)
+    else:
+        kkt = choose_kkt(form.A, form.Q, settings, Run())
     kkt.require(np.ones(form.space.n + form.space.m), 1e-11, 1e-11)
     return kkt
 

@@ -14,12 +14,14 @@ from helpers import (
 )
 
 import qnipm
-from qnipm import auxiliary
-from qnipm.ipm.monitor import Monitor
+from qnipm.core import arrays
+from qnipm.core.run import Run
+from qnipm.pipeline import remedies
+from qnipm.pipeline.stages import run_stages
+from qnipm.pipeline.values import Carry
 from qnipm.prepare.presolve import presolve as run_presolve
-from qnipm.run import Run
-from qnipm.search import Search
 from qnipm.settings import Settings
+from qnipm.solver import task_for
 
 WITHOUT_SOLUTION = {
     "a zero row that must equal 3": ("primal", qnipm.Problem([1], A=[[0]], row_lower=3, row_upper=3, lower=0)),
@@ -47,11 +49,11 @@ def test_verdict_comes_with_a_ray(name, settings):
 @pytest.mark.parametrize("name", WITHOUT_SOLUTION)
 def test_auxiliary_problems_find_the_ray_by_themselves(name):
     side, problem = WITHOUT_SOLUTION[name]
-    search = Search(problem._model, Settings(), Run(), Monitor(Settings(), Run()))
-    build = auxiliary.least_violation if side == "primal" else auxiliary.steepest_ray
-    result = qnipm.solve(problem)
-    assert search._auxiliary(build, result.status) == result.status
-    result.certificate = search.certificate
+    change, _ = remedies.FARKAS if side == "primal" else remedies.DESCENT
+    trial = change(task_for(problem, Settings(), Run()))._replace(remedies_passed=len(remedies.REMEDIES))
+    result, (outcome, _) = qnipm.solve(problem), run_stages(trial, Carry())
+    assert outcome.status == result.status
+    result.certificate = outcome.ray
     assert_certified(problem, result)
 
 
@@ -121,8 +123,8 @@ def test_undo_of_presolve_meets_the_optimality_conditions():
         n = len(problem.c)
         root = rng.integers(-1, 2, (2, n)) * (rng.random((2, n)) < 0.3)
         problem = changed(problem, Q=[None, np.diag(rng.integers(0, 2, n)), root.T @ root][seed % 3])
-        m, stack = run_presolve(problem._model)
-        Q, A = qnipm.arrays.to_scipy(m.Q), qnipm.arrays.to_scipy(m.A)
+        m, stack = run_presolve(problem.minimization)
+        Q, A = arrays.to_scipy(m.Q), arrays.to_scipy(m.A)
         reduced = qnipm.Problem(m.c, Q, A, m.row_lower, m.row_upper, m.lower, m.upper, m.offset)
         result = qnipm.solve(reduced, presolve=False, tol=1e-11)
         if stack is not None and result.status == "optimal":

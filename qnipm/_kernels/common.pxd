@@ -2,9 +2,10 @@
 #
 # Kernels take raw pointers after one check of type, layout and length. Acquiring a typed
 # memoryview instead costs more than a whole kernel does on a small problem.
+# A kernel that uses these helpers must cimport numpy itself, which starts NumPy's C API for it.
 
 cimport numpy as cnp
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 # A column's residual counts against its own terms, but those count for at most this many times the
 # largest entry of the gradient. Multipliers that grow and cancel must not excuse a residual.
@@ -92,26 +93,6 @@ cdef inline int* filled_ints(list owner, Py_ssize_t size, int value) except NULL
 
 cdef inline double* zero_doubles(list owner, Py_ssize_t size) except NULL:
     return <double*> memset(new_doubles(owner, size), 0, size * sizeof(double))
-
-
-# The sums and maxima of a kernel become those of the whole problem here. `team` is None on a single process.
-cdef inline int combine(team, double* values, int sums, int maxima) except -1:
-    if team is not None:
-        array = empty(sums + maxima, cnp.NPY_DOUBLE)  # a copy, as a traceback may outlive the kernel's memory
-        memcpy(doubles(array, 0), values, (sums + maxima) * sizeof(double))
-        team.combine(array, sums)
-        memcpy(values, doubles(array, 0), (sums + maxima) * sizeof(double))
-    return 0
-
-
-cdef inline double whole_sum(team, double value) except? -1:
-    combine(team, &value, 1, 0)
-    return value
-
-
-cdef inline double whole_max(team, double value) except? -1:
-    combine(team, &value, 0, 1)
-    return value
 
 
 cdef inline double clip(double value, double low, double high) noexcept nogil:

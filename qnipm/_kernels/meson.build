@@ -1,8 +1,11 @@
-kernels = [
-  'backsolve', 'crew', 'duplicates', 'editable', 'gradients', 'graph', 'krylov', 'ldl', 'newton', 'normal',
-  'optimality', 'ordering', 'panels', 'postsolve', 'presolve', 'reduced', 'residuals', 'scaling', 'secant',
-  'selection', 'space', 'sparse', 'standard', 'start', 'steps', 'vectors',
-]
+kernels = {
+  'core': ['optimality', 'space', 'sparse', 'vectors'],
+  'factor': ['backsolve', 'crew', 'graph', 'ldl', 'ordering', 'panels'],
+  'kkt': ['gradients', 'krylov', 'normal', 'reduced'],
+  'jacobian': ['newton', 'secant', 'selection'],
+  'prepare': ['duplicates', 'editable', 'postsolve', 'presolve', 'scaling', 'standard'],
+  'ipm': ['residuals', 'start', 'steps'],
+}
 
 numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
 cc = meson.get_compiler('c')
@@ -15,15 +18,13 @@ cython_args = [
 ]
 
 py.install_sources('__init__.py', subdir: 'qnipm/_kernels')
-foreach name : kernels
-  py.install_sources(name + '.pyi', subdir: 'qnipm/_kernels')
-  py.extension_module(
-    name, name + '.pyx',
-    c_args: c_args,
-    cython_args: cython_args,
-    include_directories: '.',
-    dependencies: cc.find_library('m', required: false),
-    install: true,
-    subdir: 'qnipm/_kernels',
-  )
+foreach layer, names : kernels
+  py.install_sources(layer / '__init__.py', subdir: 'qnipm/_kernels' / layer)
+  foreach name : names
+    py.install_sources(layer / name + '.pyi', subdir: 'qnipm/_kernels' / layer)
+    py.extension_module(
+      name, layer / name + '.pyx', c_args: c_args, cython_args: cython_args, include_directories: '.',
+      dependencies: cc.find_library('m', required: false), install: true, subdir: 'qnipm/_kernels' / layer,
+    )
+  endforeach
 endforeach

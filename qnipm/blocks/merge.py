@@ -1,18 +1,17 @@
 """The blocks of one process as one model, with what they share at its head, and the way back."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from qnipm import arrays
 from qnipm._kernels import Indices, Vector
-from qnipm._kernels.sparse import Sparse
-from qnipm.problem import Model, Problem
-from qnipm.team import Team
+from qnipm._kernels.core.sparse import Sparse
+from qnipm.core import arrays
+from qnipm.core.model import Model
+from qnipm.core.team import Team
+from qnipm.problem import Problem
 
 
 class Shared(NamedTuple):
@@ -26,7 +25,7 @@ class Shared(NamedTuple):
 
 
 def _shared_of(block: Problem, team: Team) -> Shared:
-    model, n, m = block._model, team.columns, team.rows
+    model, n, m = block.minimization, team.columns, team.rows
     return Shared(model.lower[:n], model.upper[:n], model.row_lower[:m], model.row_upper[:m], block.maximize)
 
 
@@ -35,8 +34,8 @@ def agreed(blocks: Sequence[Problem], team: Team) -> Shared:
     for i, block in enumerate(blocks):
         if not isinstance(block, Problem):
             raise TypeError(f"blocks[{i}] must be a qnipm.Problem, not {type(block).__name__}")
-        A = block._model.A
-        if not block._model.has_entries:
+        A = block.minimization.A
+        if not block.minimization.has_entries:
             raise ValueError(f"blocks[{i}] has an operator for A or Q, but solve_blocks needs their entries")
         if A.columns < team.columns:
             raise ValueError(f"shared_variables is {team.columns}, but blocks[{i}] has only {A.columns} variables")
@@ -92,7 +91,7 @@ def _summed(matrices: Sequence[Sparse], rows: Layout, columns: Layout, name: str
 
 def merged(blocks: Sequence[Problem], shared: Shared, team: Team) -> tuple[Model, Layout, Layout]:
     """The model of this process, and the layouts of its rows and columns."""
-    models = [block._model for block in blocks]
+    models = [block.minimization for block in blocks]
     rows = Layout([model.A.rows for model in models], team.rows)
     columns = Layout([model.A.columns for model in models], team.columns)
     cost = sum((model.c[: team.columns] for model in models), np.zeros(team.columns))

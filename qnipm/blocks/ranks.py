@@ -4,8 +4,6 @@ Every exchange opens with the same small collective, which carries a flag. A ran
 the flag set, wherever the others have got to, so all learn of the failure and none waits for ever.
 """
 
-from __future__ import annotations
-
 import builtins
 import os
 import sys
@@ -17,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm.team import ALONE, Team
+from qnipm.core.team import ALONE, Team
 
 MAXIMA = 7  # that the opening collective has room for
 PLAIN_ERRORS = ("KeyboardInterrupt", "MemoryError", "TypeError", "ValueError")  # keep their type on other ranks

@@ -1,8 +1,5 @@
-"""`solve_blocks`: the usual search for a verdict, with the processes in step."""
+"""`solve_blocks`: the usual stages, with the processes in step."""
 
-from __future__ import annotations
-
-import operator
 import os
 import platform
 from collections.abc import Iterable
@@ -13,18 +10,20 @@ import numpy as np
 
 from qnipm.blocks.merge import agreed, merged
 from qnipm.blocks.ranks import team_of
+from qnipm.blocks.schur import schur_solver
+from qnipm.core.run import Run
+from qnipm.core.team import Team
 from qnipm.ipm.iterate import Iterate
-from qnipm.ipm.judge import Candidate, origin
+from qnipm.ipm.judge import Candidate
 from qnipm.ipm.monitor import Monitor
 from qnipm.jacobian.base import Step
+from qnipm.pipeline.report import report
+from qnipm.pipeline.stages import run_stages
+from qnipm.pipeline.values import Carry, Outcome, Task
 from qnipm.prepare.convexity import require_convex
 from qnipm.problem import Problem
-from qnipm.report import report
 from qnipm.result import Result, Status
-from qnipm.run import Run
-from qnipm.search import Search
-from qnipm.settings import Settings, read_settings
-from qnipm.team import Team
+from qnipm.settings import Settings, integer, read_settings
 from qnipm.verify import crossed_bounds
 
 SUPPORTED = {"method": ("auto", "newton", "quasi-newton"), "linear_solver": ("auto", "ldl"), "polish": (False,)}
@@ -43,16 +42,8 @@ def solve_blocks(
     with failing_together, np.errstate(all="ignore"):
         if isinstance(blocks, Problem) or not isinstance(blocks, Iterable):
             raise TypeError(f"blocks must be a list of qnipm.Problem, not {type(blocks).__name__}")
-        team = team.sharing(_count(shared_variables, "shared_variables"), _count(shared_rows, "shared_rows"))
+        team = team.sharing(integer("shared_variables", shared_variables), integer("shared_rows", shared_rows))
         return _solve(list(blocks), _agreed_settings(settings, team), team)
-
-
-def _count(value: Any, name: str) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise TypeError(f"{name} must be an integer, not {value!r}")
-    if value < 0:
-        raise ValueError(f"{name} must be at least 0, not {value}")
-    return operator.index(value)
 
 
 def _agreed_settings(keywords: dict[str, Any], team: Team) -> Settings:
@@ -75,8 +66,8 @@ def _agreed_settings(keywords: dict[str, Any], team: Team) -> Settings:
 class _Monitor(Monitor):
     """The clock and the callback can end a solve only between iterations, and then on all processes."""
 
-    def __init__(self, settings: Settings, run: Run, sign: float, offset: float, team: Team) -> None:
-        super().__init__(settings, run, sign, offset)
+    def __init__(self, settings: Settings, run: Run, maximize: bool, offset: float, team: Team) -> None:
+        super().__init__(settings, run, maximize, offset)
         self._team = team
 
     def limit_reached(self) -> Status | None:
@@ -87,7 +78,7 @@ class _Monitor(Monitor):
     def record(self, iterate: Iterate, step: Step) -> None:
         try:
             super().record(iterate, step)
-        except FloatingPointError as error:  # the search would take it for its own, and go on alone
+        except FloatingPointError as error:  # the pipeline would take it for its own, and go on alone
             raise RuntimeError(f"the callback raised {error!r}") from error
 
 
@@ -102,22 +93,19 @@ def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result
     shared = agreed(blocks, team)
     for i, block in enumerate(blocks):
         try:
-            require_convex(block._model.Q, block.maximize, Run(threads=run.threads))
+            require_convex(block.minimization.Q, block.maximize, Run(threads=run.threads))
         except ValueError as error:
             raise ValueError(f"in blocks[{i}], {error}") from None
     model, rows, columns = merged(blocks, shared, team)
-    monitor = _Monitor(settings, run, -1.0 if shared.maximize else 1.0, model.offset, team)
-    search = Search(model, settings, run, monitor)
+    task = Task(model, settings, run, _Monitor(settings, run, shared.maximize, model.offset, team), kkt=schur_solver)
     crossed = _crossed_bounds(blocks, team)
-    status = Status.primal_infeasible if crossed else search.verdict()
-    best = search.best()
-    if best is None or best.errors.worst == np.inf:
-        best = origin(model)
-    seconds, ray, results = team.max(run.seconds), search.certificate, []
+    status, best, ray = run_stages(task, Carry(convex=True))[0][:3]
+    assert best is not None
+    seconds, results = team.max(run.seconds), []
     for i, block in enumerate(blocks):
-        errors = best.errors._replace(objective=best.errors.objective + model.offset - block._model.offset)
+        errors = best.errors._replace(objective=best.errors.objective + model.offset - block.minimization.offset)
         part = Candidate(columns.part(best.x, i), rows.part(best.y, i), columns.part(best.z, i), errors)
         own = None if ray is None else (rows if status == Status.primal_infeasible else columns).part(ray, i)
-        results.append(report(block, status, part, run, monitor.history, own, crossed))
+        results.append(report(block, task, Outcome(status, part, own), crossed))
         results[-1].seconds, results[-1].objective = seconds, results[0].objective
     return results

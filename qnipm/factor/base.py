@@ -1,7 +1,5 @@
 """What a KKT solver asks of a factorization."""
 
-from __future__ import annotations
-
 from typing import Protocol
 
 from qnipm._kernels import Vector

@@ -1,7 +1,5 @@
 """CHOLMOD through scikit-sparse: orderings, and a second factorization."""
 
-from __future__ import annotations
-
 import warnings
 from functools import cache
 from importlib import import_module
@@ -10,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qnipm import memory
 from qnipm._kernels import Indices, Vector
-from qnipm._kernels.graph import Graph, Tree
-from qnipm._kernels.sparse import Sparse
-from qnipm.run import Run
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.factor.graph import Graph, Tree
+from qnipm.core import memory
+from qnipm.core.run import Run
 
 # CHOLMOD repairs no pivots, so a failed factorization is repeated with these shifts of the diagonal.
 SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3, 1.0)

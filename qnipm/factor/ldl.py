@@ -1,19 +1,17 @@
 """qnipm's own LDL': memory, precision and threads around the kernels."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 
-from qnipm import memory
 from qnipm._kernels import Vector
-from qnipm._kernels.backsolve import Backsolver
-from qnipm._kernels.graph import Tree
-from qnipm._kernels.ldl import Factor, Workspace
-from qnipm._kernels.panels import Panels
-from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.factor.backsolve import Backsolver
+from qnipm._kernels.factor.graph import Tree
+from qnipm._kernels.factor.ldl import Factor, Workspace
+from qnipm._kernels.factor.panels import Panels
+from qnipm.core import memory
+from qnipm.core.run import Run
 from qnipm.factor.threads import run_together, serial_blas
-from qnipm.run import Run
 
 # By `single`: the share of its natural size under which a pivot is rounding, and what replaces it.
 PIVOT_RULE = {False: (2e-16, 1.0), True: (1e-7, 1.0)}

@@ -1,21 +1,18 @@
 """Choosing an elimination order by the cost of the factor that it gives."""
 
-from __future__ import annotations
-
 import math
 import threading
-from functools import cache
 from importlib.util import find_spec
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qnipm._kernels import Indices
-from qnipm._kernels.graph import Graph, Tree
-from qnipm._kernels.ordering import minimum_fill
-from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.factor.graph import Graph, Tree
+from qnipm._kernels.factor.ordering import minimum_fill
+from qnipm.core.run import Run
 from qnipm.factor import cholmod
-from qnipm.run import Run
 
 # Costs are counted in the flops of a dense matrix product that take as long.
 ENTRY_COST = 150  # of an entry of the factor in one iteration: setting it up, and reading it in backsolves
@@ -64,14 +61,9 @@ def nested_dissection(graph: Graph) -> Indices | None:
     """By CHOLMOD or PyMetis, whichever is installed."""
     if cholmod.is_installed():
         return cholmod.nested_dissection(graph)
-    if not _has_pymetis():
+    if find_spec("pymetis") is None:
         return None
     import pymetis
 
     order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
     return np.array(order, dtype=np.intc)
-
-
-@cache
-def _has_pymetis() -> bool:
-    return find_spec("pymetis") is not None

@@ -5,21 +5,19 @@ come late in the order, where the factor is dense, so a few of them can be half 
 solution is zero on them; whether that satisfies them is for the caller's residual to show.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
-from qnipm._kernels.graph import Graph, Tree
-from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.factor.graph import Graph, Tree
+from qnipm.core.run import Run
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.ordering import isolated
-from qnipm.run import Run
 
-DEPENDENT = 1e-8  # share of its natural size under which a pivot counts as zero
-CLEARANCE = 10  # by which the smallest other pivot must exceed that
-WORTHWHILE = 0.9  # share of the flops that may remain
+DEPENDENT = 1e-8  # a pivot under this share of its natural size is zero: it has lost half its digits
+CLEARANCE = 10  # by which the other pivots must exceed that, or the line between them is a guess
+WORTHWHILE = 0.9  # share of the flops that may remain, to repay the second analysis
 IGNORED = 1e30  # a pivot that makes its unknown zero
 
 

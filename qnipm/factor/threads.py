@@ -1,14 +1,12 @@
 """Running a kernel on several threads, with BLAS kept to one each so that they do not fight."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from qnipm._kernels.crew import Crew
+from qnipm._kernels.factor.crew import Crew
 
 _lock = threading.Lock()
 _users = 0

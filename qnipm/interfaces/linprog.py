@@ -1,15 +1,13 @@
 """`linprog`, with SciPy's arguments and result."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from qnipm import arrays
 from qnipm._kernels import Vector
+from qnipm.core import arrays
 from qnipm.interfaces.stacking import stacked
 from qnipm.problem import Problem
 from qnipm.result import Status

@@ -1,21 +1,19 @@
 """Saunders' PDCO: a smooth convex objective with regularized linear constraints."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from qnipm import arrays
 from qnipm._kernels import Vector
-from qnipm._kernels.sparse import Sparse
-from qnipm.operators import Operator, is_operator
+from qnipm._kernels.core.sparse import Sparse
+from qnipm.core import arrays
+from qnipm.core.operators import Operator, is_operator
+from qnipm.ipm.smooth import Smooth
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.smooth_attempt import minimize
-from qnipm.solver import checked_settings, solve
+from qnipm.solver import checked_settings, solve, solve_once
 
 
 class _WithResiduals:
@@ -70,14 +68,14 @@ def pdco(
     weights, unbounded = np.append(d1**2, np.ones(m)), np.full(m, np.inf)
     c = np.zeros(n) if callable(objective) else arrays.vector(objective, "objective", n)
     Q = None if callable(objective) else sp.diags_array(weights, format="csc")
-    problem = Problem(
-        np.append(c, np.zeros(m)), Q, wide, b, b, np.append(lower, -unbounded), np.append(upper, unbounded)
-    )
+    problem = Problem(np.r_[c, np.zeros(m)], Q, wide, b, b, np.r_[lower, -unbounded], np.r_[upper, unbounded])
     if callable(objective):
         for j in np.flatnonzero(~(np.nextafter(lower, np.inf) < upper))[:1]:
             raise ValueError(f"objective is called strictly inside the bounds, but lower[{j}] is not below upper[{j}]")
-        with np.errstate(all="ignore"):
-            result = minimize(objective, problem._model, n, weights, checked_settings(settings))
+        checked = checked_settings(settings)
+        if checked.method not in ("auto", "newton") or checked.polish:
+            raise ValueError("for an objective that is a function, method must be 'auto' or 'newton', and polish off")
+        result = solve_once(problem, replace(checked, method="newton"), Smooth(objective, lower, upper, weights))
     else:
         result = solve(problem, **settings)
     ray = result.certificate

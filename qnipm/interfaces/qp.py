@@ -1,12 +1,10 @@
 """`solve_qp`, with the arguments of the qpsolvers package."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from qnipm import arrays
+from qnipm.core import arrays
 from qnipm.interfaces.stacking import stacked
 from qnipm.problem import Problem
 from qnipm.result import Result

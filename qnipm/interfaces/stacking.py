@@ -1,14 +1,12 @@
 """Inequalities and equations that come as separate matrices, as the rows of one problem."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from qnipm import arrays
 from qnipm._kernels import Vector
+from qnipm.core import arrays
 
 
 class Rows(NamedTuple):

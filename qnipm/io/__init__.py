@@ -1,7 +1,5 @@
 """Reading and writing problems and solutions."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 
@@ -29,7 +27,7 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> None:
     """Write a file named *.mps, *.qps or *.lp, with .gz, .bz2 or .xz to compress it. It appears whole or not at all."""
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}")
-    if not problem._model.has_entries:
+    if not problem.minimization.has_entries:
         raise ValueError("a problem whose A or Q is an operator has no entries to write")
     kind = format_of(target := _path(path))
     if kind not in (".mps", ".qps", ".lp"):

@@ -1,7 +1,5 @@
 """What both readers collect, and the `Problem` that they make of it."""
 
-from __future__ import annotations
-
 import math
 import re
 import warnings

@@ -1,7 +1,5 @@
 """Text in files: compression, encodings, size limits and atomic writing."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import gzip
@@ -14,8 +12,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-MAX_BYTES = 4 * 2**30
-MAX_EXPANSION = 500  # of a compressed file, once it is past SMALL_BYTES
+MAX_BYTES = 4 * 2**30  # the text is held in memory
+MAX_EXPANSION = 500  # of a compressed file past SMALL_BYTES; real models shrink by tens
 SMALL_BYTES = 64 * 2**20
 MAX_LINE = 16 * 2**20
 CHUNK = 2**22

@@ -1,7 +1,5 @@
 """Reading the CPLEX LP format."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 

@@ -1,7 +1,5 @@
 """Cutting a CPLEX LP file into tokens."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Writing the CPLEX LP format."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -10,8 +8,7 @@ from qnipm.io.lp_tokens import SECOND_SIDE, SECTION
 from qnipm.io.names import Names, number
 from qnipm.problem import Problem
 
-WIDTH = 100
-# Some readers take the start of a name such as "inflow", "nand" or "e1" for a number.
+WIDTH = 100  # well under the line limits of other readers
 _NAME = re.compile(r"(?!inf|nan|e\d|(free|subject|such|lazy|user|s1|s2)$)[a-z_][\w!#$%&(),.?@{}|~]{0,200}", re.I | re.A)
 
 

@@ -1,7 +1,5 @@
 """Reading MPS and QPS, in free or fixed format."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from fractions import Fraction

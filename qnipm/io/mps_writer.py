@@ -1,7 +1,5 @@
 """Writing free-format MPS, with QUADOBJ for a quadratic objective."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from decimal import Context, Decimal

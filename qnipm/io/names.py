@@ -1,7 +1,5 @@
 """Names that a format cannot hold. The file gets a stand-in, and a comment from which reading restores the name."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """Writing a result as CSV or JSON."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json

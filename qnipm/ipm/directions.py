@@ -1,7 +1,5 @@
 """Mehrotra's predictor-corrector direction, with Gondzio's centrality correctors, and the step along it."""
 
-from __future__ import annotations
-
 from typing import Protocol
 
 import numpy as np
@@ -10,11 +8,11 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import NEWTON, Style
 
-STRETCH, EXTRA = 1.5, 0.2  # centrality correctors try for a step this many times as long, plus this
-WEIGHTS = (0.6, 0.3)  # tried for a corrector that does not help in full
-TRUST = 0.1  # after a shorter predictor, its second-order term is scaled down
-KEEP = 0.01  # of the mean product, for the pair that blocks a step
-END_GAME = 1e-4  # the gap from which a QP's steps are made equal if its dual residual lags
+STRETCH, EXTRA = 1.5, 0.2  # correctors aim at this multiple of the step plus this: near enough to reach
+WEIGHTS = (0.6, 0.3)  # tried for a corrector that does not help in full; each costs a ratio test
+TRUST = 0.1  # a shorter predictor says little of the full step, so its second-order term is scaled down
+KEEP = 0.01  # of the mean product, for the pair that blocks a step; Mehrotra's value
+END_GAME = 1e-4  # the gap from which a QP's lagging dual residual is worth equal, and so shorter, steps
 
 
 class Directions(Protocol):
@@ -30,7 +28,7 @@ class PredictorCorrector:
         size = iterate.space.size
         self._direction, self._corrector, self._rhs = np.empty(size), np.empty(size), np.zeros(size)
         self._bold = False
-        self._curved = iterate.form.team.max(iterate.objective.hessian.nnz) > 0
+        self._curved = iterate.space.max(iterate.objective.hessian.nnz) > 0
 
     def find(self, jacobian: InverseJacobian, style: Style) -> None:
         iterate, stepper = self._iterate, self._iterate.stepper

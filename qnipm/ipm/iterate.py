@@ -1,20 +1,18 @@
 """The current point, with its residuals and their sizes."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.residuals import measure
-from qnipm._kernels.start import typical_pair
-from qnipm._kernels.steps import Stepper
+from qnipm._kernels.ipm.residuals import measure
+from qnipm._kernels.ipm.start import typical_pair
+from qnipm._kernels.ipm.steps import Stepper
 from qnipm.ipm.objective import Objective
 from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import StandardForm
 
 GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet
-ROUNDING = 1e-13
+ROUNDING = 1e-13  # a relative residual that no solve can be asked to beat
 
 
 class Iterate:
@@ -39,12 +37,8 @@ class Iterate:
         value = self.objective.evaluate(point)
         form.A.multiply(point, self._Ax, self._Ax_terms)
         form.A.multiply_transposed(self._y, self.residual, self.weights)
-        if (team := form.team).spread:
-            n, m = team.columns, team.rows
-            team.collect(
-                self.residual[:n], self.weights[:n], self.objective.gradient[:n], self._Ax[:m], self._Ax_terms[:m]
-            )
-            value = team.sum(value)
+        self.space.complete((self.residual, self.weights, self.objective.gradient), (self._Ax, self._Ax_terms))
+        value = self.space.sum(value)
         self.measures = found = measure(self.space, form, point, self.objective.gradient, self.residual, self.weights)
         self.primal, self.dual = found.primal, found.dual
         self.complementarity = found.complementarity

@@ -1,23 +1,19 @@
 """The one interior point loop. Every method is this loop with other parts."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from qnipm.ipm.directions import Directions
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.monitor import Monitor
 from qnipm.ipm.regularization import Regularization
-from qnipm.ipm.termination import Termination
+from qnipm.ipm.termination import Ending, Termination
 from qnipm.ipm.widening import Widening
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Schedule
 from qnipm.kkt.base import KKTSolver
-from qnipm.result import Status
 
 
-@dataclass(slots=True, eq=False, repr=False)
-class Parts:
+class Parts(NamedTuple):
     kkt: KKTSolver
     jacobian: InverseJacobian
     schedule: Schedule
@@ -25,7 +21,7 @@ class Parts:
     regularization: Regularization
 
 
-def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monitor: Monitor, tol: float) -> Status:
+def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monitor: Monitor, tol: float) -> Ending:
     kkt, jacobian, schedule, directions = parts.kkt, parts.jacobian, parts.schedule, parts.directions
     widening = Widening(iterate)
     step: Step | None = None
@@ -34,7 +30,9 @@ def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monito
         jacobian.refresh(iterate.point, iterate.residual, parts.regularization.proximity())
         schedule.refreshed()
 
-    while (status := termination.check(step) or monitor.limit_reached()) is None:
+    while (ending := termination.check(step)) is None:
+        if status := monitor.limit_reached():
+            return termination.ending(status)
         if step is not None and widening.widened_after(step):
             termination.forget_progress()
             step = None
@@ -47,4 +45,4 @@ def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monito
             directions.find(jacobian, schedule.style)
         step = directions.step(jacobian.kind, schedule.style)
         monitor.record(iterate, step)
-    return status
+    return ending

@@ -1,20 +1,12 @@
 """The history of a solve, its log, its callback and its limits."""
 
-from __future__ import annotations
-
+from qnipm.core.run import Run
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import Step
 from qnipm.result import Iteration, Status
-from qnipm.run import Run
 from qnipm.settings import Settings
 
-DEFAULT_ITERATIONS = {
-    "auto": 1000,
-    "newton": 1000,
-    "quasi-newton": 3000,
-    "modified-newton": 5000,
-    "short-step": 1_000_000,
-}
+ITERATIONS = {"quasi-newton": 3000, "modified-newton": 5000, "short-step": 1_000_000}  # otherwise 1,000
 HEADER = (
     f"{'iter':>4}  {'step':<15} {'primal objective':>16} {'dual objective':>16} {'primal':>8} {'dual':>8} "
     f"{'gap':>8} {'p.step':>6} {'d.step':>6} {'seconds':>8}"
@@ -22,12 +14,10 @@ HEADER = (
 
 
 class Monitor:
-    def __init__(self, settings: Settings, run: Run, sign: float = 1.0, offset: float = 0.0) -> None:
-        """Objectives are shown as sign * (value + offset)."""
-        self._settings, self._run, self._sign, self._offset = settings, run, sign, offset
-        self._limit = (
-            DEFAULT_ITERATIONS[settings.method] if settings.max_iterations is None else settings.max_iterations
-        )
+    def __init__(self, settings: Settings, run: Run, maximize: bool, offset: float) -> None:
+        self._settings, self._run, self._sign, self._offset = settings, run, -1.0 if maximize else 1.0, offset
+        limit = settings.max_iterations
+        self._limit = ITERATIONS.get(settings.method, 1000) if limit is None else limit
         self._stop = False
         self.history: list[Iteration] = []
 

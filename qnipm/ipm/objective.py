@@ -1,14 +1,12 @@
 """The objective seam."""
 
-from __future__ import annotations
-
 from typing import Protocol
 
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.residuals import inner
-from qnipm.operators import Matrix
+from qnipm._kernels.ipm.residuals import inner
+from qnipm.core.operators import Matrix
 
 
 class Objective(Protocol):

@@ -5,21 +5,19 @@ times a small factor. The pull therefore needs no units, fades with mu, and lets
 a ray grow without limit when the problem asks for that.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.residuals import inverse_squares
+from qnipm._kernels.ipm.residuals import inverse_squares
 from qnipm.ipm.iterate import Iterate
 
-PRIMAL = 1e-4
-DUAL = 1e-6
-DUAL_FLOOR = 1e-12
+PRIMAL = 1e-4  # times the barrier's own weight, so that a step is bent by about this share
+DUAL = 1e-6  # less, since this pull leaves a primal residual, which only the next step removes
+DUAL_FLOOR = 1e-12  # for each unit of safety: under the tolerance even at a safety of 100
 REACH = 0.1  # no variable counts as smaller than this share of a typical slack at the start
 # When refinement leaves this many times the error allowed, all variables get a common extra pull.
-FAILURE = 30.0
-FIRST_BOOST, RAISE, DECAY, MAX_BOOST = 1e-4, 100.0, 3.0, 1e6
+FAILURE = 30.0  # which is a third of the residual that the step is to remove
+FIRST_BOOST, RAISE, DECAY, MAX_BOOST = 1e-4, 100.0, 3.0, 1e6  # up fast, as each try costs a factor; down slowly
 RETRIES = 2  # factorizations that one iteration may repeat
 
 
@@ -44,7 +42,7 @@ class Regularization:
         # Multipliers run away if the problem is infeasible by a rounding error. A second attempt holds them back.
         floor = DUAL_FLOOR * (self._safety - 1) * x_reach / iterate.dual_reach
         inverse_squares(iterate.point, n, n + space.m, DUAL * mu, y_reach, floor, out)
-        iterate.form.team.drop_copies(out, n)
+        space.drop_copies(out)
         return out
 
     def raised_for(self, error: float) -> bool:

@@ -1,7 +1,5 @@
 """The short-step path-following method of the complexity proof in Gondzio's survey (2012, section 3)."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -10,9 +8,9 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 
-THETA = 0.1  # the radius of the neighbourhood |SZe - mu e| <= THETA mu
-BETA = 0.1  # each step aims at (1 - BETA / sqrt(pairs)) mu
-CENTRING_SHARE = 0.9  # of the way to the boundary
+THETA = 0.1  # the survey's radius of the neighbourhood |SZe - mu e| <= THETA mu
+BETA = 0.1  # each step aims at (1 - BETA / sqrt(pairs)) mu, as in the survey's proof
+CENTRING_SHARE = 0.9  # of the way to the boundary, which leaves room to centre
 # Without a strict interior there is no feasible centre, so each centring step gives way this much.
 YIELD = 0.9
 

@@ -1,26 +1,26 @@
 """A smooth convex objective given as a function, and the line search that guards steps on it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from qnipm import arrays
 from qnipm._kernels import Vector
-from qnipm._kernels.sparse import Sparse, no_entries
+from qnipm._kernels.core.sparse import Sparse, no_entries
+from qnipm.core import arrays
 from qnipm.ipm.directions import PredictorCorrector
 from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.judge import Candidate, Judge
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
+from qnipm.verify import Errors
 
 Function = Callable[[Vector], tuple[Any, Any, Any]]
 
 MOST = 0.995  # of the way to the boundary, where the function may be singular
-DECREASE = 1e-4  # of the merit, for a unit step
-HALVINGS = 30
+DECREASE = 1e-4  # of the merit, for a unit step; Armijo's usual constant
+HALVINGS = 30  # a step of 1e-9 changes nothing
 
 
 class Smooth:
@@ -34,6 +34,11 @@ class Smooth:
 
     def inside(self, point: Vector) -> Vector:
         return np.clip(point[: len(self._lower)], self._lower, self._upper)
+
+    def unsolved(self, point: Candidate) -> Candidate:
+        """What is reported of a solve that stopped before its first step."""
+        point.x[: len(self._lower)] = self.inside(point.x)
+        return Candidate(*point[:3], Errors(self.evaluate(point.x), np.inf, np.inf, np.inf))
 
     def evaluate(self, point: Vector) -> float:
         n, v = len(self._lower), point[: len(self._weights)]
@@ -69,6 +74,21 @@ class Smooth:
         H = (H + H.T) / 2
         H.resize((size, size))
         return arrays.matrix(H + sp.diags_array(self._weights), name)
+
+
+class SmoothJudge(Judge):
+    """Without presolve and scaling, the loop's own measures are those of the given problem."""
+
+    def __init__(self, iterate: Iterate, objective: Smooth) -> None:
+        self._iterate, self._objective = iterate, objective
+
+    def solution(self, point: Vector) -> Candidate:
+        iterate = self._iterate
+        iterate.point[:] = point
+        iterate.evaluate()
+        _, y, z = iterate.form.undo(point)
+        errors = Errors(iterate.value, iterate.primal, iterate.dual, iterate.gap)
+        return Candidate(self._objective.inside(point), y, z, errors)
 
 
 class GuardedDirections(PredictorCorrector):

@@ -1,36 +1,34 @@
 """Mehrotra's starting point, for general bounds."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from qnipm._kernels.start import nearest_to_zero, set_pairs, shift_inside
+from qnipm._kernels.ipm.start import nearest_to_zero, set_pairs, shift_inside
 from qnipm.ipm.iterate import Iterate
 from qnipm.kkt.base import KKTSolver
 
-DUAL_REGULARIZATION = 1e-12
-ACCURACY = 0.1  # of the two least-squares solves, against their right-hand sides
+DUAL_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
+ACCURACY = 0.1  # of the two least-squares solves; the shifts that follow are larger than this error
 
 
 def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
     """The least change that satisfies Ax = b, the least multipliers that go with it, and a shift inside."""
     form, space, point, objective = iterate.form, iterate.space, iterate.point, iterate.objective
-    n, head, team = space.n, space.n + space.m, form.team
+    n, head = space.n, space.n + space.m
     point[:] = 0
     if space.whole_k:
         work, rhs, out = np.ones(head), np.zeros(head), np.empty(head)
         diagonal = np.ones(head)
         diagonal[n:] = DUAL_REGULARIZATION
-        team.drop_copies(diagonal, n)
+        space.drop_copies(diagonal)
         kkt.factor(diagonal)
 
         def least_squares() -> None:
-            allowed = ACCURACY * team.max(np.abs(rhs).max(initial=0.0)) + 1e-10
+            allowed = ACCURACY * space.max(np.abs(rhs).max(initial=0.0)) + 1e-10
             kkt.require(work, allowed, allowed)
             kkt.solve(rhs, out)
 
         nearest_to_zero(space, form.bound, point)
-        team.share(point[: team.columns])
+        space.agree(point)
         form.A.multiply(point, out)
         np.subtract(form.b, out[: space.m], out=rhs[n:])
         least_squares()
@@ -40,7 +38,7 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
         least_squares()
         point[n:head] = out[n:]
         form.A.multiply_transposed(out[n:], work)
-        team.collect(objective.gradient[: team.columns], work[: team.columns])
+        space.complete((objective.gradient, work))
         set_pairs(space, form.bound, objective.gradient, work, point)
         shift_inside(space, form, objective.gradient, point)
     iterate.begin()
@@ -57,7 +55,6 @@ def interior_start(iterate: Iterate) -> None:
     point[:n], point[n:head] = np.clip(0, lower + margin, upper - margin), 0
     s = point[head : head + k] = np.where(np.arange(k) < lows, 1, -1) * point[space.owners] - bound
     iterate.objective.evaluate(point)
-    point[head + k :] = (1 + np.abs(iterate.objective.gradient).sum() / max(n, 1)) * np.minimum(
-        1, margin[space.owners] / s
-    )
+    typical = 1 + np.abs(iterate.objective.gradient).sum() / max(n, 1)
+    point[head + k :] = typical * np.minimum(1, margin[space.owners] / s)
     iterate.begin()

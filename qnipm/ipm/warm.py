@@ -1,11 +1,9 @@
 """Starting from the solution of a nearby problem."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.start import centre_pairs, set_pairs
+from qnipm._kernels.ipm.start import centre_pairs, set_pairs
 from qnipm.ipm.directions import PredictorCorrector
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import Step
@@ -13,7 +11,7 @@ from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import NEWTON
 
 ROOM = 0.01  # mu, in units of the residuals' relative size times a typical slack and multiplier
-LEAST_CHANGE = 1e-7
+LEAST_CHANGE = 1e-7  # so that an unchanged problem still starts inside
 LONG_ENOUGH = 0.9  # a step on the old factor that is shorter shows that the active set has changed
 
 

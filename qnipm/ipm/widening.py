@@ -4,17 +4,15 @@ If the solution lies far beyond the start, mu falls faster than the residuals, t
 near the boundary, and the steps shrink. Raising all slacks and multipliers frees it.
 """
 
-from __future__ import annotations
-
-from qnipm._kernels.start import typical_pair
+from qnipm._kernels.ipm.start import typical_pair
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import Step
 
-SHORT = 0.2  # a Newton step under this is short
-STREAK = 3
+SHORT = 0.2  # a Newton step under this removes next to none of the residuals
+STREAK = 3  # one or two short steps are common in a sound solve
 DOMINANT = 0.3  # the residuals' share of the gap from which they are to blame
 CRAMPED, OTHER = 1e3, 10.0  # the growth of the side that lacks room, and of the other
-MAX_TIMES = 5
+MAX_TIMES = 5  # each is a thousandfold, and a double holds five of those
 NEARLY_SOLVED = 1e-7  # short steps so close to the end are due to rounding
 
 

@@ -1,7 +1,5 @@
 """The inverse Jacobian seam."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol
 

@@ -1,12 +1,10 @@
 """Broyden updates of the inverse Jacobian (Gondzio and Sobral). A product costs one solve with the old factor."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.secant import BadUpdates, GoodUpdates
-from qnipm._kernels.space import Space
+from qnipm._kernels.core.space import Space
+from qnipm._kernels.jacobian.secant import BadUpdates, GoodUpdates
 from qnipm.jacobian.base import Step
 from qnipm.jacobian.newton import Newton
 

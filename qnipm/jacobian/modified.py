@@ -1,17 +1,15 @@
 """Ek and Forsgren's modified Newton method: the Jacobian at a point in which only some pairs (s, z) are up to date."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qnipm._kernels import Indices, Vector
-from qnipm._kernels.selection import largest
-from qnipm._kernels.space import Space
+from qnipm._kernels.core.space import Space
+from qnipm._kernels.jacobian.selection import largest
 from qnipm.jacobian.base import Step
 from qnipm.jacobian.newton import Newton
 from qnipm.kkt.low_rank import LowRankUpdate
 
-DEFAULT_RANK = 16
+DEFAULT_RANK = 16  # each pair costs a solve, so this is about the price of a cheap factorization
 
 
 def interval(space: Space, rank: int) -> int:

@@ -1,12 +1,10 @@
 """The exact Jacobian at the last refresh."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.newton import BoundElimination
-from qnipm._kernels.space import Space
+from qnipm._kernels.core.space import Space
+from qnipm._kernels.jacobian.newton import BoundElimination
 from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
 

@@ -1,14 +1,12 @@
 """When to factorize, and how boldly to step in between. It counts work and never reads a clock."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from typing import NamedTuple
 
+from qnipm.core.run import Run
 from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
-from qnipm.run import Run
 from qnipm.settings import Settings
 
 
@@ -35,13 +33,13 @@ ITERATIVE = Style(0.8, 0.9, 0.2, enough=0.7, box=0.4, accuracy=0.25)
 
 # One more corrector is allowed from each of these costs of a factorization, in solves.
 CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
-COSTLY_FROM = 20.0
-CHEAP_STEPS_FROM = 70.0  # where method="auto" starts to take them
-WITHOUT_SHORTCUTS_FROM = 30.0  # the same, where they also replace the early factorizations
-CHEAP_CORRECTORS, ITERATIVE_CORRECTORS = 3, 4
-MEMORY, COSTLY_MEMORY = 5, 20
+COSTLY_FROM = 20.0  # solves for one factorization, from which longer steps are worth more correctors
+CHEAP_STEPS_FROM = 70.0  # where method="auto" takes them; measured on assignment relaxations of size 12 to 18
+WITHOUT_SHORTCUTS_FROM = 30.0  # the same where they also replace the early factors; measured on two-stage LPs
+CHEAP_CORRECTORS, ITERATIVE_CORRECTORS = 3, 4  # each costs as much as the predictor, so only a few
+MEMORY, COSTLY_MEMORY = 5, 20  # the second is only a cap, as progress decides there
 PROGRESS = 0.95  # Criterion 3: the share of mu that a cheap step may leave
-PAYS = 1.2  # the share of its cycle's progress per unit of work that a cheap step must make
+PAYS = 1.2  # the share of its cycle's progress for its work that a cheap step must make, as the next is worse
 
 
 class Schedule:
@@ -66,8 +64,6 @@ class Schedule:
         self._iterative = with_correctors(ITERATIVE, ITERATIVE_CORRECTORS)
         # Cheap steps save nothing under an iterative solver. They are taken there only if no factor is ever to come.
         self._insists = wanted and ratio < 1
-        # How many times more slowly than the usual methods this one is expected to go.
-        self.patience = max(1.0, math.sqrt(pairs)) if settings.method == "short-step" else 1.0
         self._age = 0
 
     def refreshed(self) -> None:

@@ -1,13 +1,11 @@
 """The KKT seam: solvers of [[-(Q + diag(d)), A'], [A, diag(r)]] (dx, dy) = rhs."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm.operators import Matrix
+from qnipm.core.operators import Matrix
 
 
 class Cost(NamedTuple):

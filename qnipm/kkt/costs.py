@@ -1,12 +1,10 @@
-"""The cost model, in the flops of a dense matrix product that take as long."""
+"""The cost model, in the flops of a dense matrix product that take as long. `bench/kernels.py` shows these rates."""
 
-from __future__ import annotations
-
-from qnipm._kernels.ldl import has_avx512
-from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.factor.ldl import has_avx512
+from qnipm.core.operators import Matrix
 from qnipm.kkt.base import Cost
 from qnipm.kkt.partition import PRODUCT_COST, Plan
-from qnipm.operators import Matrix
 
 WRITE_COST = 50  # of an entry of the factor in a factorization
 READ_COST = 20  # of the same in a backsolve

@@ -1,18 +1,16 @@
 """The KKT system as a least-squares problem, by SciPy's LSMR (Saunders' PDCO notes, (32) and (33))."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.normal import normal_diagonal
-from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.kkt.normal import normal_diagonal
+from qnipm.core.operators import Matrix
+from qnipm.core.run import Run
 from qnipm.kkt.base import Cost
 from qnipm.kkt.costs import step_cost
 from qnipm.kkt.matrix_free import MAX_STEPS, TYPICAL_STEPS
 from qnipm.kkt.partition import is_diagonal
-from qnipm.operators import Matrix
-from qnipm.run import Run
 
 ROUNDS = 4  # LSMR stops on its own measure, so it is called again on what is left
 MIN_SHIFT = 1e-12  # of a row's diagonal entry; the least-squares form divides by its root

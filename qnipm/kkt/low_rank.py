@@ -1,17 +1,15 @@
 """Any KKT solver after a change in a few diagonal entries, through a Schur complement that grows with them."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from qnipm._kernels import Indices, Vector
+from qnipm.core.operators import Matrix
 from qnipm.kkt.base import KKTSolver, augmented_product
-from qnipm.operators import Matrix
 
-MAX_ENTRIES = 1000
-MAX_BYTES = 4e8  # of the stored solves
-REFINEMENTS = 2
+MAX_ENTRIES = 1000  # their dense Schur complement is factorized anew in each step
+MAX_BYTES = 4e8  # of the stored solves, which a laptop can spare
+REFINEMENTS = 2  # a loss to cancellation is mended in the first, or not at all
 
 
 class LowRankUpdate:

@@ -1,29 +1,27 @@
 """The KKT system by conjugate gradients, with a partial Cholesky preconditioner (Gondzio 2012, section 6)."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.crew import Crew
-from qnipm._kernels.gradients import Map, PartialCholesky, conjugate_gradients
-from qnipm._kernels.normal import NormalMap, normal_diagonal
-from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.factor.crew import Crew
+from qnipm._kernels.kkt.gradients import Map, PartialCholesky, conjugate_gradients
+from qnipm._kernels.kkt.normal import NormalMap, normal_diagonal
+from qnipm.core.operators import Matrix
+from qnipm.core.run import Run
 from qnipm.factor.threads import with_crew
 from qnipm.kkt.base import Cost, augmented_product
 from qnipm.kkt.costs import step_cost
 from qnipm.kkt.partition import is_diagonal
-from qnipm.operators import Matrix
-from qnipm.run import Run
 
-MAX_STEPS = 10_000
+MAX_STEPS = 10_000  # a safeguard, far beyond a solve that converges
 MAX_FAILURES = 4  # solves that may run out of steps before the accuracy counts as out of reach
-RESTARTS, DRIFT = 2, 2.0
-TYPICAL_STEPS = 50
+RESTARTS, DRIFT = 2, 2.0  # from the true residual, if that is over this many times the one allowed
+TYPICAL_STEPS = 50  # of one solve; it only weighs solves against the preconditioner
 COMPLETE_UP_TO = 500  # rows for which a complete factor costs less than the steps it saves
-SMALLEST_PIVOT = 1e-12  # of its diagonal entry
+SMALLEST_PIVOT = 1e-12  # of its diagonal entry; a smaller one has too few digits left
 # A product is cut into parts for threads. Each has this many entries at least, in all and for each row.
 MAX_PARTS, PART_ENTRIES, PART_ROWS = 8, 10_000, 3
 THREADED_FROM = 5e5  # entries that the last solve read, from which starting threads pays
@@ -94,7 +92,7 @@ class MatrixFreeSolver:
             self._normal: Map = NormalMap(A, self._theta, self._shift, self._crew, self._parts)
         else:
             A.normal_diagonal(self._theta, sizes)
-            self._normal = Map(self._m, _OperatorNormal(A, self._theta, self._shift))
+            self._normal = Map(self._m, partial(_operator_normal, A, self._theta, self._shift, np.empty(n)))
         self._preconditioner: Map = partial_cholesky(self._normal, sizes + self._shift, self._rank, self._run)
         self.steps = 0
 
@@ -147,12 +145,7 @@ class MatrixFreeSolver:
         augmented_product(self._A, self._Q, self._diagonal, v, out)
 
 
-class _OperatorNormal:
-    def __init__(self, A: Matrix, theta: Vector, shift: Vector) -> None:
-        self._A, self._theta, self._shift, self._inner = A, theta, shift, np.empty(A.columns)
-
-    def __call__(self, v: Vector, out: Vector) -> None:
-        self._A.multiply_transposed(v, self._inner)
-        self._inner *= self._theta
-        self._A.multiply(self._inner, out)
-        out += self._shift * v
+def _operator_normal(A: Matrix, theta: Vector, shift: Vector, inner: Vector, v: Vector, out: Vector) -> None:
+    A.multiply_transposed(v, inner)
+    A.multiply(np.multiply(inner, theta, out=inner), out)
+    out += shift * v

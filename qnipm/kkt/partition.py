@@ -1,30 +1,28 @@
 """Which columns to eliminate before factorizing: the normal equations, the augmented system, or a mix."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qnipm._kernels import Indices
-from qnipm._kernels.graph import Graph, Tree
-from qnipm._kernels.reduced import Reduction, column_costs
-from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.core.space import Space
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.factor.graph import Graph, Tree
+from qnipm._kernels.kkt.reduced import Reduction, column_costs
+from qnipm.core.model import UNSHARED
+from qnipm.core.operators import Matrix
+from qnipm.core.run import Run
 from qnipm.factor import ordering
 from qnipm.kkt.separator import Separator
-from qnipm.operators import Matrix
-from qnipm.run import Run
-from qnipm.team import ALONE, Team
 
 COUPLED = np.iinfo(np.intc).max  # the cost of a column that Q ties to another
 PRODUCT_COST = 12  # of one product in assembling the normal equations
-NEVER_DENSE = 24  # entries up to which a column is always eliminated
+NEVER_DENSE = 24  # entries up to which a column is always eliminated: it fills at most 300
 # Another analysis costs about this much for each entry of A and Q, spread over the iterations that could repay it.
 SECOND_ANALYSIS_COST = 2000
 AUGMENTED_MARGIN = 0.7  # an indefinite system needs more refinement, so it must be this much cheaper
-SEPARATOR_MARGIN = 0.9
-# In entries of the factor: an entry of a kept column, the filled share of its row, and a product in assembly.
+SEPARATOR_MARGIN = 0.9  # it rounds like a definite system, so it need only repay its probe
 KEPT_ENTRY, KEPT_FILL, ASSEMBLY = 3, 0.1, 0.04
 
 
@@ -71,15 +69,15 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     return costs > int(remaining[np.argmin(estimate)])
 
 
-def _shared_nodes(reduction: Reduction, team: Team) -> NDArray[np.bool_]:
-    nodes = np.zeros(reduction.size, dtype=bool)
-    nodes[: team.columns] = nodes[reduction.kept_count : reduction.kept_count + team.rows] = True
+def _shared_nodes(reduction: Reduction) -> NDArray[np.bool_]:
+    nodes, space = np.zeros(reduction.size, dtype=bool), reduction.space
+    nodes[: space.shared_columns] = nodes[reduction.kept_count : reduction.kept_count + space.shared_rows] = True
     return nodes
 
 
 def _separated(A: Sparse, Q: Sparse, separator: Separator, normal: Plan, run: Run) -> Plan:
     """The plan that keeps the separator, if that is clearly cheaper than the normal equations."""
-    reduction = Reduction(A, Q, separator.columns)
+    reduction = Reduction(A, Q, separator.columns, normal.reduction.space)
     plan = Plan(reduction, separator.tree(reduction), True)
     if plan.cost < SEPARATOR_MARGIN * normal.cost and reduction.kept_count:
         plan.tree = separator.stable_tree(reduction, plan.tree, run)
@@ -87,33 +85,33 @@ def _separated(A: Sparse, Q: Sparse, separator: Separator, normal: Plan, run: Ru
     return normal
 
 
-def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, team: Team = ALONE) -> Plan:
-    """What the team shares is left out of the ordering, and becomes the border of the tree."""
-    border = team.columns + team.rows
+def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSHARED) -> Plan:
+    """What the space shares is left out of the ordering, and becomes the border of the tree."""
+    border = space.shared_columns + space.shared_rows
 
     def analyse(keep: NDArray[np.bool_], mean: bool = True) -> Plan:
         run.poll()
-        reduction = Reduction(A, Q, keep, team)
-        lower = ordering.isolated(reduction.lower, _shared_nodes(reduction, team))[0] if border else reduction.lower
+        reduction = Reduction(A, Q, keep, space)
+        lower = ordering.isolated(reduction.lower, _shared_nodes(reduction))[0] if border else reduction.lower
         return Plan(reduction, ordering.greedy_tree(lower, run, mean))
 
     costs = column_costs(A, Q)
     if border:
-        costs[: team.columns] = COUPLED
+        costs[: space.shared_columns] = COUPLED
     # A column with one entry fills nothing, so even the augmented system does without it.
     plan = analyse(costs > 1 if system == "augmented" else dense_columns(costs, A.rows))
     if system == "auto" and plan.cost > SECOND_ANALYSIS_COST * (A.nnz + Q.nnz):
         keep = costs > 1
         if np.count_nonzero(keep) > plan.reduction.kept_count:
             other = analyse(keep, mean=False)
-            if other.cost < SEPARATOR_MARGIN * plan.cost and not (plan.reduction.kept_count or border or team.spread):
+            if other.cost < SEPARATOR_MARGIN * plan.cost and not (plan.reduction.kept_count or border or space.spread):
                 plan = _separated(A, Q, Separator(other.tree, keep), plan, run)
             if other.cost < AUGMENTED_MARGIN * plan.cost:
                 plan = other
     if not plan.separated:
         plan.tree = ordering.improved(plan.tree, run)
     if border:
-        shared, order = _shared_nodes(plan.reduction, team), plan.tree.permutation()
+        shared, order = _shared_nodes(plan.reduction), plan.tree.permutation()
         order = np.append(order[~shared[order]], np.flatnonzero(shared)).astype(np.intc)
         plan.tree = Tree(Graph(plan.reduction.lower), order, border)
     return plan

@@ -5,19 +5,18 @@ refinement crawls where a factor is wrong in a few directions, as after pivot re
 precision or under a regularization that outweighs an eigenvalue; this takes a step for each.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.krylov import minimize_residual
-from qnipm._kernels.reduced import Reduction
+from qnipm._kernels.kkt.krylov import minimize_residual
+from qnipm._kernels.kkt.reduced import Reduction
 from qnipm.factor.base import Factorization
 
-MAX_STEPS = 20
-PATIENCE = 3  # steps in which the residual must halve
+MAX_STEPS = 20  # each keeps two vectors, and by then a new factor is the better buy
+PATIENCE = 3  # steps in which the residual must halve, or it has met rounding
+TRUSTED = 1e-3  # after a solve this far inside the tolerance, the rest of the iteration's are not checked
 
 
 class Refinement:
@@ -26,20 +25,38 @@ class Refinement:
         # Rows are touched, and so take memory, only when a solve needs that many steps.
         self._directions = np.empty((MAX_STEPS, size))
         self._images = np.empty((MAX_STEPS, reduction.size))
-        self.steps = 0
+        self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, 1e10)
+        self.restart()
 
-    def improve(
-        self, factor: Factorization, solution: Vector, residual: Vector, weights: Vector, error: float
-    ) -> float:
-        """Lower the largest weighted residual from `error` to 1, or as far as it will go; returns it."""
-        reduction, errors = self._reduction, [error]
+    def restart(self) -> None:
+        """For a new factor."""
+        self.steps, self._trusted = 0, False
+
+    def require(self, weights: Vector, dual: float, primal: float) -> None:
+        self._reduction.select(weights, 1 / dual, 1 / primal, self._weights)
+        self._trusted = False
+
+    def solve(self, factor: Factorization, rhs: Vector, out: Vector) -> float:
+        """Returns the largest weighted residual that refinement could not lower to 1, or 0 if none was needed."""
+        reduction, work = self._reduction, self._work
+        reduction.reduce(rhs, work)
+        factor.solve(work, work)
+        reduction.expand(rhs, work, out)
+        if self._trusted:
+            return 0.0
+        error = reduction.residual(rhs, out, self._weights, work)
+        self._trusted = error < TRUSTED
+        return 0.0 if error <= 1 else self._improve(factor, out, error)
+
+    def _improve(self, factor: Factorization, out: Vector, error: float) -> float:
+        reduction, residual, weights, errors = self._reduction, self._work, self._weights, [error]
         for step in range(MAX_STEPS):
             direction, image = self._directions[step], self._images[step]
             factor.solve(residual, image)
             reduction.expand(None, image, direction)
             reduction.residual(None, direction, weights, image)
             self.steps += 1
-            error = minimize_residual(self._directions, self._images, step, weights, residual, solution, reduction.team)
+            error = minimize_residual(self._directions, self._images, step, weights, residual, out, reduction.space)
             if error == math.inf:
                 break
             errors.append(error)

@@ -4,21 +4,19 @@ An ordering of the augmented system shows them: it leaves them for its final den
 columns early. Without them the rows before that block fall apart into small groups, which fill far less.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 
 from qnipm._kernels import Indices
-from qnipm._kernels.graph import Graph, Tree
-from qnipm._kernels.reduced import Reduction
+from qnipm._kernels.factor.graph import Graph, Tree
+from qnipm._kernels.kkt.reduced import Reduction
+from qnipm.core.run import Run
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.ordering import isolated
 from qnipm.factor.pruned import DEPENDENT
-from qnipm.run import Run
 
 DENSE = 0.9  # the share of its possible entries that each column of the final block has
-PROBE_SHIFT = 1e-14
+PROBE_SHIFT = 1e-14  # far under the pivots that count as dependent
 
 
 class Separator:

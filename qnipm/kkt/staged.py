@@ -1,20 +1,21 @@
 """Conjugate gradients for the early, well-conditioned iterations of a costly problem, and a factor after them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from qnipm._kernels import Vector
+from qnipm.core.operators import Matrix
 from qnipm.kkt.base import Cost, KKTSolver
-from qnipm.kkt.matrix_free import MatrixFreeSolver
-from qnipm.operators import Matrix
 
-GROWTH = 2.0  # of the steps, from one iteration to the next
+if TYPE_CHECKING:
+    from qnipm.kkt.matrix_free import MatrixFreeSolver
+
+GROWTH = 2.0  # of the steps, that the next iteration is assumed to bring, so that it is not wasted
 
 
 class StagedSolver:
     def __init__(
-        self, early: MatrixFreeSolver, late: Callable[[], KKTSolver], budget: int, cost: Cost, description: str
+        self, early: "MatrixFreeSolver", late: Callable[[], KKTSolver], budget: int, cost: Cost, description: str
     ) -> None:
         """`late` is called once an iteration would take over `budget` steps. `cost` is what it is expected to have."""
         self._early, self._late, self._budget = early, late, budget
@@ -27,13 +28,8 @@ class StagedSolver:
     def cost(self) -> Cost:
         return self._cost if self._active is self._early else self._active.cost
 
-    @property
-    def error(self) -> float:
-        return self._active.error
-
-    @property
-    def iterative(self) -> bool:
-        return self._active.iterative
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._active, name)
 
     def _switch(self) -> None:
         self._active = self._late()

@@ -1,14 +1,12 @@
 """A KKT solver for a Hessian that changes from one factorization to the next."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
 from qnipm._kernels import Vector
-from qnipm._kernels.sparse import Sparse
+from qnipm._kernels.core.sparse import Sparse
+from qnipm.core.operators import Matrix
 from qnipm.kkt.base import KKTSolver
-from qnipm.operators import Matrix
 
 
 class VaryingHessian:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.optimality import tidy
+from qnipm._kernels.core.optimality import tidy
+from qnipm.core.model import Model
 from qnipm.prepare.presolve import presolve
 from qnipm.prepare.standard import StandardForm
-from qnipm.problem import NO_BOUND, Model
 
 # In a series of solves, a presolve that leaves more than this share of the problem costs more than it saves.
 WORTHWHILE = 0.9
@@ -21,31 +19,19 @@ def _size(model: Model) -> int:
     return model.A.rows + model.A.columns + model.A.nnz + model.Q.nnz
 
 
-def _without_copied_bounds(model: Model) -> Model:
-    """Only the root of a team bounds what is shared. The others add to its rows, and still remove a fixed variable."""
-    if not model.team.rank:
-        return model
-    n, m = model.team.copies
-    own = replace(model, **{name: getattr(model, name).copy() for name in NO_BOUND})
-    free = np.flatnonzero(model.lower[:n] != model.upper[:n])
-    own.lower[free], own.upper[free] = -np.inf, np.inf
-    own.row_lower[:m] = own.row_upper[:m] = 0
-    return own
-
-
 class Prepared:
-    def __init__(self, model: Model, with_presolve: bool, previous: Prepared | None = None) -> None:
+    def __init__(self, model: Model, with_presolve: bool, previous: Prepared | None = None, scale: bool = True) -> None:
         self.model = model
-        own = _without_copied_bounds(model)
-        self._idle_rounds: int = previous._idle_rounds if previous and previous.model.A is model.A else 0
-        with_presolve = with_presolve and self._idle_rounds < IDLE_ROUNDS
+        own = model.own_part()
+        self.idle_rounds: int = previous.idle_rounds if previous and previous.model.A is model.A else 0
+        with_presolve = with_presolve and self.idle_rounds < IDLE_ROUNDS
         self.reduced, self._stack = presolve(own, not with_presolve) if model.has_entries else (own, None)
         if with_presolve and self._stack is None:
-            self._idle_rounds = IDLE_ROUNDS
+            self.idle_rounds = IDLE_ROUNDS
         elif with_presolve and _size(self.reduced) > WORTHWHILE * _size(model):
-            self._idle_rounds += 1
-        self.constant = model.team.sum(self.reduced.offset if self._stack else 0.0)
-        self.form: StandardForm = StandardForm(self.reduced, previous.form if previous else None)
+            self.idle_rounds += 1
+        self.constant = model.sum(self.reduced.offset if self._stack else 0.0)
+        self.form: StandardForm = StandardForm(self.reduced, previous.form if previous else None, scale)
 
     def standard(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of the standard form, from those of the model."""
@@ -57,9 +43,8 @@ class Prepared:
         if self._stack is not None:
             tidy(x, z, self.reduced.lower, self.reduced.upper)
             x, y, z = self._stack.undo(x, y, z)
-        if (team := self.model.team).spread:
-            team.collect(z[: team.columns])
-            team.share(x[: team.columns], z[: team.columns])
+        self.model.complete([z])
+        self.model.agree([x, z])
         return x, y, z
 
     def farkas_ray(self, y: Vector) -> Vector:

@@ -1,20 +1,19 @@
 """Refusing an objective that is not convex."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from qnipm._kernels.reduced import Reduction
-from qnipm._kernels.sparse import Sparse, no_entries
+from qnipm._kernels.core.sparse import Sparse, no_entries
+from qnipm._kernels.kkt.reduced import Reduction
+from qnipm.core.model import UNSHARED
+from qnipm.core.operators import Matrix
+from qnipm.core.run import Run
 from qnipm.factor import ordering
 from qnipm.factor.ldl import LDLFactorization
-from qnipm.operators import Matrix
-from qnipm.run import Run
 
 # Scaled to a unit diagonal, Q may have eigenvalues down to minus this: data with few digits does.
 INDEFINITENESS = 1e-4
-NEGLIGIBLE = 1e-10  # share of the largest diagonal entry
-LANCZOS_STEPS = 40
+NEGLIGIBLE = 1e-10  # share of the largest diagonal entry that rounding in a product such as F F' can leave
+LANCZOS_STEPS = 40  # as costly as one solve by conjugate gradients
 
 
 def _shows_negative_curvature(Q: Matrix) -> bool:
@@ -47,7 +46,7 @@ def require_convex(Q: Matrix, maximize: bool, run: Run, name: str = "Q") -> None
     j = int(np.argmin(diagonal))
     if diagonal[j] < -floor:
         raise ValueError(f"{complaint}, but Q[{j}, {j}] is {-diagonal[j] if maximize else diagonal[j]:g}")
-    reduction = Reduction(no_entries(0, Q.columns), Q, np.ones(Q.columns, dtype=bool))
+    reduction = Reduction(no_entries(0, Q.columns), Q, np.ones(Q.columns, dtype=bool), UNSHARED)
     reduction.assemble(np.full(Q.columns, floor), INDEFINITENESS)
     factor = LDLFactorization(reduction.lower, ordering.improved(ordering.greedy_tree(reduction.lower, run), run), run)
     factor.factorize(reduction.lower.data, reduction.magnitudes)

@@ -1,16 +1,14 @@
 """Removing the rows and columns whose fate is plain. The rules are in the kernels."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from qnipm._kernels.duplicates import merge_duplicates
-from qnipm._kernels.editable import Editable
-from qnipm._kernels.postsolve import UndoStack
-from qnipm._kernels.presolve import apply_rules
-from qnipm.problem import Model
+from qnipm._kernels.prepare.duplicates import merge_duplicates
+from qnipm._kernels.prepare.editable import Editable
+from qnipm._kernels.prepare.postsolve import UndoStack
+from qnipm._kernels.prepare.presolve import apply_rules
+from qnipm.core.model import Model
 
-MAX_ROUNDS = 4
+MAX_ROUNDS = 4  # each reads the whole matrix, and finds less than the one before
 WORTH_A_ROUND = 0.02  # the share of rows and columns that one round must merge for another to follow
 
 
@@ -28,10 +26,4 @@ def presolve(model: Model, only_fixed: bool = False) -> tuple[Model, UndoStack |
         apply_rules(problem)
         if merged <= WORTH_A_ROUND * (model.A.rows + model.A.columns):
             break
-    remainder = problem.remainder()
-    if remainder is None:
-        return model, None
-    team = model.team
-    if n := team.columns:
-        team = team.sharing(int((model.lower[:n] != model.upper[:n]).sum()), team.rows)
-    return Model(*remainder, team=team), problem.stack
+    return (model.reduced_to(*left), problem.stack) if (left := problem.remainder()) else (model, None)

@@ -1,0 +1,32 @@
+"""Scans of vectors that would take NumPy several temporaries."""
+
+cimport numpy  # no-cython-lint
+from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan
+
+from qnipm._kernels.common cimport doubles
+
+
+def first_unusable(values, double infinite):
+    """The index of the first NaN or infinity, or -1.
+
+    If `infinite` is positive, infinities are allowed, and magnitudes from there on become infinite in place.
+    """
+    cdef Py_ssize_t i, size = len(values)
+    cdef double* v = doubles(values, size)
+    for i in range(size):
+        if isnan(v[i]) or (infinite == 0 and not isfinite(v[i])):
+            return i
+        if infinite > 0 and fabs(v[i]) >= infinite:
+            v[i] = copysign(INFINITY, v[i])
+    return -1
+
+
+def first_crossed(lower, upper):
+    """The index of the first pair of bounds that no finite number satisfies, or -1."""
+    cdef Py_ssize_t i, size = len(lower)
+    cdef const double* low = doubles(lower, size)
+    cdef const double* high = doubles(upper, size)
+    for i in range(size):
+        if low[i] > high[i] or low[i] == INFINITY or high[i] == -INFINITY:
+            return i
+    return -1

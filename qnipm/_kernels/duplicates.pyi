@@ -1,3 +1,0 @@
-from qnipm._kernels.editable import Editable
-
-def merge_duplicates(p: Editable) -> int: ...

@@ -1,0 +1,24 @@
+from typing import Any
+
+from qnipm._kernels import Vector
+from qnipm._kernels.core.space import Space
+
+class Measures:
+    primal: float
+    dual: float
+    complementarity: float
+    slope: float
+    support: float
+    primal_effect: float
+    farkas: float
+    x_sum: float
+    y_sum: float
+    dual_norm: float
+
+def measure(
+    space: Space, form: Any, point: Vector, gradient: Vector, residual: Vector, weights: Vector
+) -> Measures: ...
+def inverse_squares(
+    values: Vector, begin: int, end: int, strength: float, reach: float, floor: float, out: Vector
+) -> None: ...
+def inner(a: Vector, b: Vector, size: int) -> float: ...

@@ -1,0 +1,133 @@
+"""The vector work of a starting point."""
+
+cimport numpy  # no-cython-lint
+from libc.math cimport fabs, sqrt
+
+from qnipm._kernels.common cimport doubles, filled_ints
+from qnipm._kernels.core.space cimport Space
+
+cdef double OVERSHOOT = 1.2  # all slacks rise by this times the most negative one, and multipliers likewise
+cdef double BALANCE = 0.25   # and then by this share of their weighted mean
+# A bound this many times further away than anything else stays out of the means, which it would swamp.
+cdef double FAR = 1e7
+# From this size, a bound probably stands for "none", and counts as far much sooner.
+cdef double HUGE = 1e8
+cdef double FAR_IF_HUGE = 1e2
+
+
+def nearest_to_zero(Space space not None, bounds, point):
+    """Set x to the point within the bounds that is nearest to zero."""
+    cdef const double* bound = doubles(bounds, space.k)
+    cdef double* x = doubles(point, space.n)
+    cdef int i
+    for i in range(space.n):
+        x[i] = 0
+    for i in range(space.lower_count):
+        x[space.owner[i]] = max(0, bound[i])
+    for i in range(space.lower_count, space.k):
+        x[space.owner[i]] = min(x[space.owner[i]], -bound[i])
+
+
+def set_pairs(Space space not None, bounds, gradient, product, point):
+    """Set the slacks and multipliers, of either sign, that satisfy the bound and dual equations. `product` is A'y."""
+    cdef list scratch = []
+    cdef int* sides = filled_ints(scratch, space.n, 0)
+    cdef const double* bound = doubles(bounds, space.k)
+    cdef const double* g = doubles(gradient, space.n)
+    cdef const double* Aty = doubles(product, space.n)
+    cdef double* x = doubles(point, space.size)
+    cdef double* s = x + space.n + space.m
+    cdef double* z = s + space.k
+    cdef double sign
+    cdef int i, j
+    with nogil:
+        for i in range(space.k):
+            sides[space.owner[i]] += 1
+        for i in range(space.k):
+            j, sign = space.owner[i], 1.0 if i < space.lower_count else -1.0
+            s[i], z[i] = sign * x[j] - bound[i], sign * (g[j] - Aty[j])
+            if sides[j] == 2:
+                z[i] = max(z[i], 0)
+
+
+def shift_inside(Space space not None, form, gradient, point):
+    """Mehrotra's shifts, which make all slacks and multipliers positive and their products alike."""
+    cdef int i, n = space.n, k = space.k
+    cdef list scratch = []
+    cdef int* far = filled_ints(scratch, k, 0)
+    cdef const double* bound = doubles(form.bound, k)
+    cdef const double* unit = doubles(form.unit, n)
+    cdef const double* g = doubles(gradient, n)
+    cdef double* x = doubles(point, space.size)
+    cdef double* s = x + n + space.m
+    cdef double* z = s + k
+    cdef double size = 1, cost = 0, near = 0, low_s = 0, low_z = 0, sum_s = 0, sum_z = 0, product = 0, ds, dz
+    for i in range(n):
+        size = max(size, fabs(x[i]))
+        cost += fabs(g[i]) / space.whole_n
+    for i in range(k):
+        size = max(size, -s[i])
+    size, cost = space.max(size), space.sum(cost)
+    for i in range(k):
+        far[i] = s[i] > size * (FAR_IF_HUGE if fabs(bound[i]) * unit[space.owner[i]] >= HUGE else FAR)
+        if not far[i]:
+            near += 1
+            low_s, low_z = min(low_s, s[i]), min(low_z, z[i])
+            sum_s += fabs(s[i])
+    near = space.sum(near)
+    # The constants keep the point off the boundary where the least-squares solutions are zero.
+    ds = OVERSHOOT * space.max(-low_s) + 0.01 * space.sum(sum_s) / max(near, 1) + 0.1
+    dz = OVERSHOOT * space.max(-low_z) + 0.1 * cost + 0.01
+    for _turn in range(2):
+        sum_s = sum_z = product = 0
+        for i in range(k):
+            if not far[i]:
+                s[i] += ds
+                z[i] += dz
+                sum_s += s[i]
+                sum_z += z[i]
+                product += s[i] * z[i]
+        product = space.sum(product)
+        ds, dz = BALANCE * product / space.sum(sum_z), BALANCE * product / space.sum(sum_s)
+    product = product / near if near else size * (cost + 0.01)
+    for i in range(k):
+        if far[i]:
+            z[i] = product / s[i]
+
+
+def typical_pair(Space space not None, point):
+    """The mean slack weighted by the multipliers, and the mean multiplier weighted by the slacks."""
+    cdef const double* s = doubles(point, space.size) + space.n + space.m
+    cdef const double* z = s + space.k
+    cdef double sum_s = 0, sum_z = 0, product = 0, capped = 0, cap
+    cdef int i
+    for i in range(space.k):
+        sum_z += z[i]
+        product += s[i] * z[i]
+    sum_z, product = space.sum(sum_z), space.sum(product)
+    cap = 1e4 * product / sum_z  # a far bound must not outweigh all others
+    for i in range(space.k):
+        sum_s += min(s[i], cap)
+        capped += min(s[i], cap) * z[i]
+    return product / sum_z, space.sum(capped) / space.sum(sum_s)
+
+
+def centre_pairs(Space space not None, point, double mu, double balance):
+    """Raise each pair whose product is under mu to that product, by the least change.
+
+    `balance` is the slack that counts as much as a multiplier of one.
+    """
+    cdef double* s = doubles(point, space.size) + space.n + space.m
+    cdef double* z = s + space.k
+    cdef double even = sqrt(mu * balance)
+    cdef int i
+    for i in range(space.k):
+        s[i], z[i] = max(s[i], 0), max(z[i], 0)
+        if s[i] * z[i] >= mu:
+            continue
+        if s[i] >= z[i] * balance:
+            s[i] = max(s[i], even)
+            z[i] = mu / s[i]
+        else:
+            z[i] = max(z[i], even / balance)
+            s[i] = mu / z[i]

@@ -1,0 +1,249 @@
+"""The KKT system with some columns eliminated: its assembly, and the ways in and out of it.
+
+With H = Q + diag(d), eliminating the columns S from [[-H, A'], [A, R]] and keeping K leaves
+
+    [[-H_K, A_K'], [A_K, A_S inv(H_S) A_S' + R]].
+
+No kept column gives the normal equations; no eliminated one, the augmented system.
+"""
+
+cimport numpy as cnp
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy, memset
+
+from qnipm._kernels.common cimport buffer, doubles, empty, filled_ints, new_doubles, new_ints
+from qnipm._kernels.core.space cimport Space
+from qnipm._kernels.core.sparse cimport Sparse, allocate, column_dot
+
+
+def column_costs(Sparse A not None, Sparse Q not None):
+    """The entries of each column of A; INT_MAX where Q ties it to another, so that it must be kept."""
+    result = empty(A.columns, cnp.NPY_INT)
+    cdef int* cost = <int*> cnp.PyArray_DATA(result)
+    cdef int j, count
+    for j in range(A.columns):
+        count = Q.start[j + 1] - Q.start[j]
+        cost[j] = A.start[j + 1] - A.start[j]
+        if count > 1 or (count == 1 and Q.index[Q.start[j]] != j):
+            cost[j] = INT_MAX
+    return result
+
+
+cdef class Reduction:
+    cdef readonly int size, kept_count
+    cdef readonly Py_ssize_t products
+    cdef readonly Sparse lower       # each column starts with its diagonal; the rest is unsorted
+    cdef readonly object magnitudes  # the sign and natural size of each pivot
+    cdef readonly Space space
+    cdef Sparse A, Q, rows, eliminated, eliminated_rows
+    cdef list _memory
+    cdef int n, m, shared
+    cdef int* kept
+    cdef int* slot       # of each column among the kept ones, or -1
+    cdef int* place      # in `lower`, of each product of two entries in an eliminated column
+    cdef double* curvature
+    cdef double* diagonal
+    cdef double* theta   # inv(H_S), and 0 on kept columns
+    cdef double* work
+
+    def __init__(self, Sparse A not None, Sparse Q not None, keep, Space space not None):
+        """The space's shared columns must be kept."""
+        cdef const unsigned char* flags = <unsigned char*> buffer(keep, cnp.NPY_BOOL, A.columns)
+        cdef int j, count, n = A.columns
+        cdef Py_ssize_t fixed = 0
+        self._memory, self.n, self.m = [], n, A.rows
+        self.space, self.shared = space, space.shared_columns if space.spread else 0
+        self.kept, self.slot = new_ints(self._memory, n), filled_ints(self._memory, n, -1)
+        self.curvature, self.diagonal = new_doubles(self._memory, n), new_doubles(self._memory, n + self.m)
+        self.theta, self.work = new_doubles(self._memory, n), new_doubles(self._memory, n)
+        for j in range(n):
+            count = A.start[j + 1] - A.start[j]
+            if flags[j]:
+                self.slot[j] = self.kept_count
+                self.kept[self.kept_count] = j
+                self.kept_count += 1
+                fixed += 1 + count + Q.start[j + 1] - Q.start[j]
+            else:
+                self.products += <Py_ssize_t> count * (count + 1) // 2
+        if self.products > INT_MAX:
+            raise MemoryError(f"the normal equations need {self.products:,} products to assemble, which is too many")
+        self.size = self.kept_count + self.m
+        self.magnitudes = empty(self.size, cnp.NPY_DOUBLE)
+        fixed += min(self.products + self.m, <Py_ssize_t> self.m * (self.m + 1) // 2)
+        self.lower = allocate(self.size, self.size, fixed)
+        self.place = new_ints(self._memory, self.products)
+        self.load(A, Q)
+        self._map_products()
+
+    def load(self, Sparse A not None, Sparse Q not None):
+        """Take the values of matrices that have the pattern of the first ones."""
+        if self.A is not None and not (A.same_pattern(self.A) and Q.same_pattern(self.Q)):
+            raise ValueError("the matrices have another pattern")
+        cdef int j, p, q = 0, count = 0
+        cdef Sparse M = self.lower, S = A
+        if self.kept_count:
+            S = allocate(self.m, self.n, A.start[self.n])
+        with nogil:
+            for j in range(self.n):
+                self.curvature[j] = 0
+                if self.slot[j] >= 0:
+                    M.index[q] = self.slot[j]
+                    q += 1
+                for p in range(Q.start[j], Q.start[j + 1]):
+                    if Q.index[p] == j:
+                        self.curvature[j] = Q.value[p]
+                    elif Q.index[p] > j and self.slot[j] >= 0:
+                        M.index[q], M.value[q] = self.slot[Q.index[p]], -Q.value[p]
+                        q += 1
+                if self.slot[j] >= 0:
+                    for p in range(A.start[j], A.start[j + 1]):
+                        M.index[q], M.value[q] = self.kept_count + A.index[p], A.value[p]
+                        q += 1
+                    M.start[self.slot[j] + 1] = q
+                elif self.kept_count:
+                    for p in range(A.start[j], A.start[j + 1]):
+                        S.index[count], S.value[count] = A.index[p], A.value[p]
+                        count += 1
+                if self.kept_count:
+                    S.start[j + 1] = count
+        self.A, self.Q, self.eliminated = A, Q, S
+        self.rows, self.eliminated_rows = A.transpose(), S.transpose()
+
+    cdef int _map_products(self) except -1:
+        cdef Sparse M = self.lower, S = self.eliminated, T = self.eliminated_rows
+        cdef list scratch = []
+        cdef int* found = filled_ints(scratch, self.m, -1)
+        cdef int* entry = new_ints(scratch, self.n)
+        cdef int* cursor = new_ints(scratch, self.n)
+        cdef int i, j, p, r, row, count, begin, at, total = 0, q = M.start[self.kept_count]
+        with nogil:
+            for j in range(self.n):
+                count = S.start[j + 1] - S.start[j]
+                entry[j], cursor[j] = S.start[j], total
+                total += <int> (<Py_ssize_t> count * (count + 1) // 2)
+            for i in range(self.m):
+                begin = found[i] = q
+                M.index[q] = self.kept_count + i
+                q += 1
+                for p in range(T.start[i], T.start[i + 1]):
+                    j = T.index[p]
+                    at = cursor[j]
+                    for r in range(entry[j], S.start[j + 1]):
+                        row = S.index[r]
+                        if found[row] < begin:
+                            found[row] = q
+                            M.index[q] = self.kept_count + row
+                            q += 1
+                        self.place[at] = found[row]
+                        at += 1
+                    cursor[j] = at
+                    entry[j] += 1
+                M.start[self.kept_count + i + 1] = q
+        return 0
+
+    def assemble(self, diagonal, double shift, double row_share=1):
+        """Fill `lower` for the positive diagonal (d, R), with each pivot moved out by `shift` times its size.
+
+        Only `row_share` of R goes into `lower`. Residuals are always those of the true system.
+        """
+        cdef const double* d = doubles(diagonal, self.n + self.m)
+        cdef double* size = doubles(self.magnitudes, self.size)
+        cdef double* row_size = size + self.kept_count
+        cdef Sparse M = self.lower, A = self.A
+        cdef double* values = M.value
+        cdef const double* a = A.value
+        cdef const int* place = self.place
+        cdef int i, j, p, r, end, begin = M.start[self.kept_count]
+        cdef double h, inverse, scaled
+        for j in range(self.shared):
+            self.work[j] = d[j] + max(self.curvature[j], 0)
+        self.space.combine(self.work, self.shared, 0)
+        with nogil:
+            memset(values + begin, 0, (M.start[self.size] - begin) * sizeof(double))
+            memset(row_size, 0, self.m * sizeof(double))
+            memcpy(self.diagonal, d, (self.n + self.m) * sizeof(double))
+            for j in range(self.n):
+                h = d[j] + max(self.curvature[j], 0)
+                inverse, end = 1 / (self.work[j] if j < self.shared else h), A.start[j + 1]
+                if self.slot[j] >= 0:
+                    self.theta[j] = 0
+                    size[self.slot[j]] = -h
+                    values[M.start[self.slot[j]]] = -h * (1 + shift)
+                    for p in range(A.start[j], end):
+                        row_size[A.index[p]] += a[p] * a[p] * inverse
+                    continue
+                self.theta[j] = inverse
+                for p in range(A.start[j], end):
+                    scaled = a[p] * inverse
+                    for r in range(end - p):
+                        values[place[r]] += scaled * a[p + r]
+                    place += end - p
+            for i in range(self.kept_count, self.size):
+                values[M.start[i]] += row_share * d[self.n + i - self.kept_count]
+                size[i] += values[M.start[i]]
+                values[M.start[i]] += shift * size[i]
+
+    def reduce(self, rhs, out):
+        """The right-hand side of the reduced system."""
+        cdef const double* r = doubles(rhs, self.n + self.m)
+        cdef double* result = doubles(out, self.size)
+        cdef int i, j
+        with nogil:
+            for j in range(self.n):
+                self.work[j] = self.theta[j] * r[j]
+            for j in range(self.kept_count):
+                result[j] = r[self.kept[j]]
+            for i in range(self.m):
+                result[self.kept_count + i] = r[self.n + i] + column_dot(self.eliminated_rows, i, self.work)
+
+    def expand(self, rhs, solution, out):
+        """The whole solution from the reduced one. `rhs` is None if it is zero on the eliminated columns."""
+        cdef const double* r = NULL if rhs is None else doubles(rhs, self.n)
+        cdef const double* u = doubles(solution, self.size)
+        cdef const double* y = u + self.kept_count
+        cdef double* result = doubles(out, self.n + self.m)
+        cdef int i, j
+        with nogil:
+            for j in range(self.n):
+                result[j] = self.theta[j] * (column_dot(self.eliminated, j, y) - (r[j] if r != NULL else 0))
+            for j in range(self.kept_count):
+                result[self.kept[j]] = u[j]
+            for i in range(self.m):
+                result[self.n + i] = y[i]
+
+    def select(self, weights, double dual, double primal, out):
+        """The weights of the equations that remain, times one factor for each block."""
+        cdef const double* w = doubles(weights, self.n + self.m)
+        cdef double* result = doubles(out, self.size)
+        cdef int i
+        for i in range(self.kept_count):
+            result[i] = w[self.kept[i]] * dual
+        for i in range(self.m):
+            result[self.kept_count + i] = w[self.n + i] * primal
+
+    def residual(self, rhs, solution, weights, out):
+        """out = rhs - K solution on the equations that remain; returns its largest weighted entry."""
+        cdef const double* r = NULL if rhs is None else doubles(rhs, self.n + self.m)
+        cdef const double* x = doubles(solution, self.n + self.m)
+        cdef const double* w = doubles(weights, self.size)
+        cdef double* result = doubles(out, self.size)
+        cdef double error, largest = 0, total = 0
+        cdef int i, j
+        with nogil:
+            for i in range(self.kept_count):
+                j = self.kept[i]
+                result[i] = (r[j] if r != NULL else 0) + (
+                    self.diagonal[j] * x[j] + column_dot(self.Q, j, x) - column_dot(self.A, j, x + self.n)
+                )
+            for i in range(self.m):
+                result[self.kept_count + i] = (r[self.n + i] if r != NULL else 0) - (
+                    self.diagonal[self.n + i] * x[self.n + i] + column_dot(self.rows, i, x)
+                )
+        if self.space.spread:
+            self.space.complete([out], [out[self.kept_count:]])
+        for i in range(self.size):
+            error = fabs(result[i]) * w[i]
+            largest = max(largest, error)
+            total += error
+        return self.space.max(largest if total == total else INFINITY)

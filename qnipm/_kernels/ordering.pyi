@@ -1,6 +1,0 @@
-from collections.abc import Callable
-
-from qnipm._kernels import Indices
-from qnipm._kernels.graph import Graph
-
-def minimum_fill(graph: Graph, dense: int, poll: Callable[[], None], mean: bool = True) -> Indices: ...

@@ -1,0 +1,10 @@
+from typing import Any
+
+from qnipm._kernels import Vector
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.prepare.postsolve import UndoStack
+
+class Editable:
+    stack: UndoStack
+    def __init__(self, model: Any) -> None: ...
+    def remainder(self) -> tuple[Vector, Sparse, Sparse, Vector, Vector, Vector, Vector, float] | None: ...

@@ -1,0 +1,3 @@
+from qnipm._kernels.prepare.editable import Editable
+
+def apply_rules(problem: Editable, only_fixed: bool = False) -> None: ...

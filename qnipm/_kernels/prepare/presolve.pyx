@@ -1,0 +1,286 @@
+"""Presolve rules that look at one row or one column.
+
+A rule never declares a problem infeasible or unbounded. It leaves the conflict in place, so
+that the solver finds a ray for it like for any other.
+"""
+
+from libc.math cimport INFINITY, fabs, isfinite
+
+from qnipm._kernels.common cimport clip
+from qnipm._kernels.prepare.editable cimport Editable, Entry, Line, Range
+from qnipm._kernels.prepare.postsolve cimport (
+    DOUBLETON, FIXED_COLUMN, FORCING_ROW, SINGLETON_COLUMN, SINGLETON_ROW, Record,
+)
+
+cdef double ROUNDING = 1e-13   # sums that agree to this share of their terms are equal
+cdef double MAX_RATIO = 1e3    # between the two entries of a doubleton, which multiplies errors
+cdef double FAR = 1e7          # a variable that costs nothing is not sent to a bound beyond this
+cdef int WORK_PER_ENTRY = 30   # keeps presolve linear in the size of the problem
+
+
+def apply_rules(Editable problem not None, bint only_fixed=False):
+    """Work off the queue of rows and columns, or only remove the fixed columns."""
+    cdef Py_ssize_t budget = WORK_PER_ENTRY * (<Py_ssize_t> problem.start[problem.m] + problem.m + problem.n)
+    cdef int line
+    with nogil:
+        while problem.queue_length > 0:
+            line = problem.next_line()
+            if problem.column[line].count < 0:
+                continue
+            if line < problem.n and problem.column[line].lower == problem.column[line].upper:
+                _fix_column(problem, line, problem.column[line].lower)
+            elif only_fixed or problem.work > budget:
+                continue
+            elif line < problem.n:
+                _examine_column(problem, line)
+            else:
+                _examine_row(problem, line - problem.n)
+
+
+cdef inline Line _mapped(const Line* line, double shift, double ratio) noexcept nogil:
+    """The bounds on t that follow from those on shift + ratio t."""
+    cdef double low = (line.lower - shift) / ratio, high = (line.upper - shift) / ratio
+    return Line(min(low, high), max(low, high), (line.size + fabs(shift)) / fabs(ratio), 0, False)
+
+
+cdef bint compatible(const Line* kept, const Line* removed, double shift, double ratio) noexcept nogil:
+    """Whether the bounds of removed = shift + ratio kept leave room within those of kept."""
+    cdef Line new = _mapped(removed, shift, ratio)
+    cdef double low = max(new.lower, kept.lower), high = min(new.upper, kept.upper)
+    return low <= high or (isfinite(low - high) and low - high <= ROUNDING * (fabs(low) + new.size + kept.size))
+
+
+cdef void inherit_bounds(Line* kept, const Line* removed, double shift, Record* record) noexcept nogil:
+    cdef Line new = _mapped(removed, shift, record.ratio)
+    record.gave_lower, record.gave_upper = new.lower > kept.lower, new.upper < kept.upper
+    if record.gave_lower:
+        kept.lower = min(new.lower, kept.upper)
+    if record.gave_upper:
+        kept.upper = max(new.upper, kept.lower)
+    if record.gave_lower or record.gave_upper:
+        kept.size = max(kept.size, new.size)
+        if isfinite(kept.upper - kept.lower) and kept.upper - kept.lower <= ROUNDING * (fabs(kept.lower) + new.size):
+            if record.gave_lower:
+                kept.lower = kept.upper
+            else:
+                kept.upper = kept.lower
+
+
+cdef void widen(Line* line, const Line* added, double ratio) noexcept nogil:
+    """The bounds of line + ratio added."""
+    cdef double low = ratio * added.lower, high = ratio * added.upper
+    line.lower += min(low, high)
+    line.upper += max(low, high)
+
+
+cdef inline double _sum(double a, double b) noexcept nogil:
+    """a + b, and exactly zero if only rounding is left of it."""
+    return a + b if fabs(a + b) > ROUNDING * fabs(a) else 0
+
+
+cdef inline bint _has_room(Editable p, int count) noexcept nogil:
+    """Whether a rule may save entries that stay in the problem. Those that leave it always have room."""
+    return p.stack.used + count + <Py_ssize_t> p.start[p.m] + p.Q.start[p.n] <= p.stack.capacity
+
+
+cdef void _fix_column(Editable p, int j, double value) noexcept nogil:
+    cdef Record* record = p.stack.push(FIXED_COLUMN, -1, j, -1)
+    cdef int q, k, e = p.extra[j].top
+    record.lower, record.cost = value, p.extra[j].cost + p.extra[j].curvature * value
+    p.offset += value * (p.extra[j].cost + p.extra[j].curvature * value / 2)
+    while e >= 0:
+        if p.entry[e].value != 0:
+            p.stack.save(p.entry[e].row, p.entry[e].value)
+            p.shift_row(p.entry[e].row, p.entry[e].value * value)
+        e = p.entry[e].below
+    p.remove_column(j)
+    for q in range(p.Q.start[j], p.Q.start[j + 1]):
+        k = p.Q.index[q]
+        if p.column[k].count >= 0:
+            p.stack.save(-1 - k, p.Q.value[q])
+            p.extra[k].cost = _sum(p.extra[k].cost, p.Q.value[q] * value)
+            p.extra[k].coupled -= 1
+            p.touch(k)
+
+
+cdef inline int _next_entry(Editable p, int e) noexcept nogil:
+    while p.entry[e].value == 0:
+        e += 1
+    return e
+
+
+cdef void _examine_row(Editable p, int i) noexcept nogil:
+    cdef Line* row = p.row + i
+    if row.lower == -INFINITY and row.upper == INFINITY:
+        p.remove_row(i)
+        return
+    if row.count == 1:
+        _singleton_row(p, i)
+        return
+    cdef Range r = p.activity(i, -1)
+    cdef double low_slack = ROUNDING * (r.low_size + row.size) if isfinite(r.low) else 0
+    cdef double high_slack = ROUNDING * (r.high_size + row.size) if isfinite(r.high) else 0
+    cdef bint lower_holds = r.low >= row.lower - low_slack, upper_holds = r.high <= row.upper + high_slack
+    if lower_holds and upper_holds:
+        p.remove_row(i)
+    elif fabs(r.low - row.upper) <= low_slack:
+        _forcing_row(p, i, -1)
+    elif fabs(r.high - row.lower) <= high_slack:
+        _forcing_row(p, i, 1)
+    elif row.lower == row.upper:
+        if row.count == 2:
+            _doubleton(p, i)
+    elif lower_holds and isfinite(row.lower) and isfinite(row.upper):
+        row.lower = -INFINITY
+    elif upper_holds and isfinite(row.lower) and isfinite(row.upper):
+        row.upper = INFINITY
+
+
+cdef void _singleton_row(Editable p, int i) noexcept nogil:
+    cdef Entry entry = p.entry[_next_entry(p, p.start[i])]
+    cdef Record* record
+    if compatible(p.column + entry.column, p.row + i, 0, entry.value):
+        record = p.stack.push(SINGLETON_ROW, i, entry.column, -1)
+        record.ratio = entry.value
+        inherit_bounds(p.column + entry.column, p.row + i, 0, record)
+        p.remove_row(i)
+        if record.gave_lower or record.gave_upper:
+            p.touch_rows(entry.column)
+
+
+cdef void _forcing_row(Editable p, int i, double side) noexcept nogil:
+    """Only the highest (side 1) or lowest (side -1) activity meets the row, which fixes all its columns."""
+    cdef Record* record = p.stack.push(FORCING_ROW, i, -1, -1)
+    cdef Py_ssize_t q
+    cdef int e, j
+    record.ratio = side
+    for e in range(p.start[i], p.start[i + 1]):
+        if p.entry[e].value != 0:
+            p.stack.save(p.entry[e].column, p.entry[e].value)
+    p.remove_row(i)
+    for q in range(record.begin, record.end):
+        j = p.stack.index[q]
+        _fix_column(p, j, p.column[j].upper if p.stack.value[q] * side > 0 else p.column[j].lower)
+
+
+cdef void _doubleton(Editable p, int i) noexcept nogil:
+    """An equation with two entries: substitute for the shorter column."""
+    cdef int e = _next_entry(p, p.start[i]), twin, below
+    cdef Entry gone = p.entry[e], kept = p.entry[_next_entry(p, e + 1)]
+    if p.extra[gone.column].coupled or (
+        p.column[gone.column].count > p.column[kept.column].count and not p.extra[kept.column].coupled
+    ):
+        gone, kept = kept, gone
+    cdef int k = gone.column, j = kept.column
+    cdef double ratio = -kept.value / gone.value, shift = p.row[i].lower / gone.value
+    cdef double cost = p.extra[k].cost, curvature = p.extra[k].curvature
+    if (
+        p.extra[k].coupled or not 1 / MAX_RATIO <= fabs(ratio) <= MAX_RATIO
+        or not _has_room(p, p.column[k].count)
+        or not compatible(p.column + j, p.column + k, shift, ratio)
+    ):
+        return
+    cdef Record* record = p.stack.push(DOUBLETON, i, k, j)
+    record.pivot, record.ratio, record.other_lower = gone.value, ratio, shift
+    record.cost, record.curvature, record.lower, record.upper = cost, curvature, p.column[k].lower, p.column[k].upper
+    inherit_bounds(p.column + j, p.column + k, shift, record)
+    p.offset += shift * (cost + curvature * shift / 2)
+    p.extra[j].cost = _sum(p.extra[j].cost, ratio * (cost + curvature * shift))
+    p.extra[j].curvature += curvature * ratio * ratio
+    p.remove_row(i)
+    e = p.extra[k].top
+    while e >= 0:
+        gone = p.entry[e]
+        below = gone.below
+        if gone.value != 0:
+            p.stack.save(gone.row, gone.value)
+            p.shift_row(gone.row, gone.value * shift)
+            p.touch(p.n + gone.row)
+            twin = p.find(gone.row, j)
+            if twin < 0:
+                p.entry[e] = Entry(gone.value * ratio, gone.row, j, p.extra[j].top)
+                p.extra[j].top = e
+                p.column[j].count += 1
+            else:
+                p.remove_entry(e)
+                p.entry[twin].value = _sum(p.entry[twin].value, gone.value * ratio)
+                if p.entry[twin].value == 0:
+                    p.remove_entry(twin)
+        e = below
+    p.column[k].count = -1
+    if record.gave_lower or record.gave_upper:
+        p.touch_rows(j)
+
+
+cdef void _examine_column(Editable p, int j) noexcept nogil:
+    cdef Line* column = p.column + j
+    cdef double value, cost = p.extra[j].cost, curvature = p.extra[j].curvature
+    if p.extra[j].coupled or curvature < 0:
+        return
+    if column.count == 0:
+        value = -cost / curvature if curvature > 0 else 0 if cost == 0 else -cost * INFINITY
+        value = clip(value, column.lower, column.upper)
+        if isfinite(value):
+            _fix_column(p, j, value)
+    elif not _dominated_column(p, j) and column.count == 1 and curvature == 0:
+        _singleton_column(p, j)
+
+
+cdef bint _dominated_column(Editable p, int j) noexcept nogil:
+    """Fix a column at a bound towards which neither the objective nor any row resists."""
+    cdef Line* column = p.column + j
+    cdef Line* row
+    cdef double cost = p.extra[j].cost, curvature = p.extra[j].curvature
+    cdef bint down = fabs(column.lower) < (FAR if cost == 0 else INFINITY) and cost + curvature * column.lower >= 0
+    cdef bint up = fabs(column.upper) < (FAR if cost == 0 else INFINITY) and cost + curvature * column.upper <= 0
+    cdef int e = p.extra[j].top
+    while e >= 0 and (down or up):
+        p.work += 1
+        if p.entry[e].value != 0:
+            row = p.row + p.entry[e].row
+            down &= not isfinite(row.lower if p.entry[e].value > 0 else row.upper)
+            up &= not isfinite(row.upper if p.entry[e].value > 0 else row.lower)
+        e = p.entry[e].below
+    if down or up:
+        _fix_column(p, j, column.lower if down else column.upper)
+    return down or up
+
+
+cdef void _singleton_column(Editable p, int j) noexcept nogil:
+    """One entry: a slack if it costs nothing; if it is free in effect, it decides its row's multiplier."""
+    cdef int i, e = p.extra[j].top
+    while p.entry[e].value == 0:
+        e = p.entry[e].below
+    i = p.entry[e].row
+    cdef Line* row = p.row + i
+    cdef Line* column = p.column + j
+    cdef double pivot = p.entry[e].value, price = p.extra[j].cost / pivot
+    cdef double side = row.lower if price > 0 else row.upper
+    cdef Range r
+    cdef Line needed
+    if price != 0:
+        if not isfinite(side):
+            return
+        r = p.activity(i, j)
+        needed = Line(r.low, r.high, 0, 0, False)
+        needed = _mapped(&needed, side, -pivot)
+        if needed.lower < column.lower or needed.upper > column.upper:
+            return
+        row.lower = row.upper = side
+        p.offset += price * side
+    elif not _has_room(p, row.count):
+        return
+    cdef Record* record = p.stack.push(SINGLETON_COLUMN, i, j, -1)
+    record.pivot, record.cost, record.lower, record.upper = pivot, price, column.lower, column.upper
+    record.other_lower, record.other_upper = row.lower, row.upper
+    p.remove_column(j)
+    p.work += p.start[i + 1] - p.start[i]
+    for e in range(p.start[i], p.start[i + 1]):
+        if p.entry[e].value != 0:
+            p.stack.save(p.entry[e].column, p.entry[e].value)
+            p.extra[p.entry[e].column].cost = _sum(p.extra[p.entry[e].column].cost, -price * p.entry[e].value)
+            p.touch(p.entry[e].column)
+    if price != 0:
+        p.remove_row(i)
+    else:
+        widen(row, column, -pivot)

@@ -1,0 +1,16 @@
+from typing import Any
+
+from qnipm._kernels import Indices, Vector
+from qnipm._kernels.core.space import Space
+from qnipm._kernels.core.sparse import Sparse
+
+def slack_rows(row_lower: Vector, row_upper: Vector) -> Indices: ...
+def scaled_matrix(
+    A: Sparse, row_scale: Vector, column_scale: Vector, rows: int, columns: int, slacks: Indices | None = None
+) -> Sparse: ...
+def scaled_vectors(
+    model: Any, row_scale: Vector, column_scale: Vector, slacks: Indices
+) -> tuple[Vector, Vector, Vector, Indices, Vector, int]: ...
+def unscaled_point(
+    space: Space, point: Vector, row_scale: Vector, column_scale: Vector, slacks: Indices
+) -> tuple[Vector, Vector, Vector]: ...

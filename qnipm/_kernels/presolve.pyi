@@ -1,3 +1,0 @@
-from qnipm._kernels.editable import Editable
-
-def apply_rules(problem: Editable, only_fixed: bool = False) -> None: ...

@@ -1,0 +1,33 @@
+"""What all the parts of one solve share: its clock, its counters and its cores."""
+
+import math
+import os
+from time import perf_counter
+
+
+class OutOfTime(Exception):
+    """Raised by `Run.poll`; it unwinds a factorization or an analysis, and never reaches the user."""
+
+
+class Run:
+    __slots__ = ("backsolves", "deadline", "factorizations", "started", "stops", "threads")
+
+    def __init__(self, time_limit: float | None = None, threads: int | None = None, ctrl_c: bool = False) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self.threads = min(threads or 16, cores)
+        self.stops = (OutOfTime, KeyboardInterrupt) if ctrl_c else (OutOfTime,)  # these end a solve with its best point
+        self.restart(time_limit)
+
+    def restart(self, time_limit: float | None) -> None:
+        self.started = perf_counter()
+        self.deadline = math.inf if time_limit is None else self.started + time_limit
+        self.factorizations = self.backsolves = 0
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self.started
+
+    def poll(self) -> None:
+        """Kernels call this now and then. Running any Python code also lets Ctrl-C through."""
+        if perf_counter() >= self.deadline:
+            raise OutOfTime

@@ -1,0 +1,1 @@
+"""From a model to its verdict. `stages.py` tells the whole story."""

@@ -1,0 +1,45 @@
+"""Starting the loop, and running it to its end."""
+
+import math
+
+from qnipm.ipm.loop import follow_path
+from qnipm.ipm.start import mehrotra_start
+from qnipm.ipm.termination import Ending, Termination
+from qnipm.ipm.warm import step_on_old_factor, warm_start
+from qnipm.pipeline.values import Carry, Method, Task
+from qnipm.prepare.chain import Prepared
+from qnipm.result import Status
+
+AUXILIARY_JUDGED_FROM = 1e-6  # a ray often shows well before the optimum of an auxiliary problem
+
+
+def status_of(stop: BaseException) -> Status:
+    if isinstance(stop, FloatingPointError):
+        return Status.numerical_error
+    return Status.interrupted if isinstance(stop, KeyboardInterrupt) else Status.time_limit
+
+
+def iterate(task: Task, prepared: Prepared, method: Method, carry: Carry) -> Ending:
+    settings, monitor, start, state = task.settings, task.monitor, task.start, method.iterate
+    if settings.verbose:
+        A = prepared.reduced.A
+        monitor.say(f"solving {A.rows:,} rows and {A.columns:,} columns by {method.parts.kkt.description}")
+    patience = max(1.0, math.sqrt(state.space.whole_k)) if settings.method == "short-step" else 1.0
+    tol = AUXILIARY_JUDGED_FROM if task.judge else settings.tol
+    termination = Termination(state, method.judge, tol, patience, start.steps if start else math.inf)
+    try:
+        step = None
+        if start and carry.newton and carry.reach and not monitor.limit_reached():
+            state.reach, state.dual_reach = carry.reach
+            step = step_on_old_factor(state, carry.newton, settings.tol)
+        if step:
+            monitor.record(state, step)
+            if not settings.polish and (ending := termination.check(None)):
+                return ending
+        elif start:
+            warm_start(state, *prepared.standard(start.x, start.y))
+        elif task.smooth is None:  # which had to start before its first Hessian could be analysed
+            mehrotra_start(state, method.parts.kkt)
+        return follow_path(state, method.parts, termination, monitor, settings.tol)
+    except (*task.run.stops, FloatingPointError) as stop:
+        return termination.ending(status_of(stop))

@@ -1,0 +1,98 @@
+"""Choosing the parts of the loop from the settings and the cost model.
+
+The methods that most solves never need are imported on first use.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from qnipm._kernels.core.sparse import Sparse
+from qnipm.core.run import Run
+from qnipm.ipm.directions import Directions, PredictorCorrector
+from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.judge import ModelJudge
+from qnipm.ipm.loop import Parts
+from qnipm.ipm.objective import Linear, Objective, Quadratic
+from qnipm.ipm.regularization import Regularization
+from qnipm.ipm.start import interior_start
+from qnipm.jacobian.base import InverseJacobian
+from qnipm.jacobian.newton import Newton
+from qnipm.jacobian.schedule import Schedule
+from qnipm.kkt.choice import choose_kkt
+from qnipm.pipeline.values import Carry, Method, Task
+from qnipm.prepare.chain import Prepared
+from qnipm.prepare.convexity import require_convex
+from qnipm.prepare.standard import StandardForm
+from qnipm.settings import Settings
+
+if TYPE_CHECKING:
+    from qnipm.ipm.smooth import Smooth
+
+
+def choose_parts(task: Task, prepared: Prepared, carry: Carry) -> Method:
+    form, settings, run = prepared.form, task.settings, task.run
+    if task.smooth is not None:
+        return _smooth_method(task, form, task.smooth)
+    iterate = Iterate(form, choose_objective(form), prepared.constant)
+    kkt = carry.kkt or (task.kkt(task, form) if task.kkt else choose_kkt(form.A, form.Q, settings, run, task.safety))
+    newton, judge = Newton(form.space, kkt), task.judge(prepared) if task.judge else ModelJudge(prepared, settings.tol)
+    parts = loop_parts(iterate, newton, _choose_directions(iterate, settings), settings, run, task.safety)
+    return Method(iterate, newton, parts, judge)
+
+
+def _smooth_method(task: Task, form: StandardForm, objective: Smooth) -> Method:
+    from qnipm.ipm.smooth import GuardedDirections, SmoothJudge
+    from qnipm.kkt.varying import VaryingHessian
+
+    def hessian() -> Sparse:
+        require_convex(objective.hessian, False, task.run, "the objective's Hessian")
+        return objective.hessian
+
+    interior_start(iterate := Iterate(form, objective))
+    choose = partial(choose_kkt, settings=task.settings, run=task.run, well_conditioned=True)
+    newton = Newton(form.space, VaryingHessian(form.A, hessian, choose))
+    parts = loop_parts(iterate, newton, GuardedDirections(iterate), task.settings, task.run)
+    return Method(iterate, newton, parts, SmoothJudge(iterate, objective))
+
+
+def choose_objective(form: StandardForm) -> Objective:
+    return Quadratic(form.c, form.Q) if form.Q.nnz else Linear(form.c, form.Q)
+
+
+def loop_parts(
+    iterate: Iterate, newton: Newton, directions: Directions, settings: Settings, run: Run, safety: float = 1.0
+) -> Parts:
+    space, kkt = iterate.space, newton.kkt
+    jacobian: InverseJacobian = newton
+    if settings.method == "modified-newton":
+        from qnipm.jacobian.modified import DEFAULT_RANK, ModifiedNewton, interval
+        from qnipm.kkt.low_rank import LowRankUpdate
+
+        rank = DEFAULT_RANK if settings.rank is None else settings.rank
+        schedule = Schedule(settings, kkt, space.whole_k, run, interval(space, max(rank, 1)))
+        if schedule.memory:
+            update = LowRankUpdate(kkt, iterate.form.A, iterate.form.Q)
+            jacobian = ModifiedNewton(space, newton, update, rank, settings.selection)
+    else:
+        schedule = Schedule(settings, kkt, space.whole_k, run)
+        if schedule.memory:
+            jacobian = _broyden(iterate, newton, schedule.memory, settings.update)
+    return Parts(kkt, jacobian, schedule, directions, Regularization(iterate, safety))
+
+
+def _broyden(iterate: Iterate, newton: Newton, memory: int, update: str) -> InverseJacobian:
+    from qnipm.jacobian.broyden import BadBroyden, GoodBroyden
+
+    if update == "good":
+        return GoodBroyden(iterate.space, newton, memory)
+    return BadBroyden(iterate.space, newton, memory, sparse=update == "sparse-bad")
+
+
+def _choose_directions(iterate: Iterate, settings: Settings) -> Directions:
+    if settings.method != "short-step":
+        return PredictorCorrector(iterate)
+    from qnipm.ipm.short_step import ShortStep
+
+    return ShortStep(iterate)

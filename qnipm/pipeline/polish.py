@@ -1,0 +1,87 @@
+"""Ye's finite termination: guess which bounds are active, and project onto that face."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from qnipm._kernels import Vector
+from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.judge import Judge, better
+from qnipm.ipm.loop import follow_path
+from qnipm.ipm.termination import Ending, Termination
+from qnipm.kkt.base import KKTSolver
+from qnipm.pipeline.values import Method, Outcome, Task
+from qnipm.result import Status
+
+POLISHED = 1e-13  # an error that is only rounding
+TRIES = 4  # each 30 times nearer, which leads from the default tolerance to that error
+ROUNDS = 3  # of one projection, whose weights are too far apart for a single solve
+PINNED = 1e24  # how much more an active variable resists a change than a free one
+PROXIMAL = 1e-8  # for a QP, against the Hessian
+
+
+def polish(task: Task, method: Method, ending: Ending, found: Outcome) -> Outcome:
+    """A point is kept only if it checks better, so this cannot make the answer worse."""
+    if not task.settings.polish or ending.status != Status.optimal:
+        return found
+    iterate, best = method.iterate, found.solution
+    with suppress(*task.run.stops, FloatingPointError):
+        for _ in range(TRIES):
+            best = better(best, method.judge.solution(_projected(iterate, ending.direction, method.parts.kkt)))
+            if best is None or min(best.errors.worst, iterate.error) <= POLISHED:
+                break
+            # The guess may be wrong, and it is clearer nearer to the optimum.
+            tol = max(iterate.error / 30, POLISHED)
+            ending = follow_path(iterate, method.parts, Termination(iterate, Judge(), tol, 1, 4), task.monitor, tol)
+            if ending.status != Status.optimal:
+                break
+    return found._replace(solution=best)
+
+
+def _projected(iterate: Iterate, direction: Vector | None, kkt: KKTSolver) -> Vector:
+    """A point with exact complementarity near the iterate. `direction` is the step that led there."""
+    form, space, objective = iterate.form, iterate.space, iterate.objective
+    n, head, k = space.n, space.n + space.m, space.k
+    point = iterate.point.copy()
+    x, y, (s, z) = point[:n], point[n:head], point[head:].reshape(2, k)
+    if direction is None:
+        active = s * iterate.dual_reach < z * iterate.reach
+    else:  # of each pair, the member that the last step cut by more is going to zero
+        active = direction[head : head + k] / s < direction[head + k :] / z
+    owners, sign = space.owners[active], np.where(np.arange(k) < space.lower_count, 1.0, -1.0)[active]
+    values = sign * form.bound[active] + 0.0
+
+    typical = (iterate.measures.x_sum + 1e-9) / max(n, 1)
+    room = np.abs(x) + typical
+    np.minimum.at(room, space.owners, np.maximum(s, 1e-5 * typical))
+    curved = objective.hessian.nnz > 0
+    weight = PROXIMAL * (iterate.measures.dual_norm + 1e-9) * typical if curved else 1.0
+    diagonal = np.append(weight / room**2, np.full(space.m, 1e-16 * typical**2 / weight))
+    diagonal[owners] = PINNED * max(weight, 1.0) / typical**2
+    kkt.factor(diagonal)
+    kkt.require(iterate.weights, 1e-14, 1e-14)
+
+    rhs, out, product = np.empty(head), np.empty(head), np.empty(n)
+
+    def reduced_costs() -> Vector:
+        objective.evaluate(x)
+        form.A.multiply_transposed(y, product)
+        return objective.gradient - product
+
+    x[owners] = values
+    for _ in range(ROUNDS):
+        form.A.multiply(x, rhs[n:])
+        rhs[n:], rhs[:n] = form.b - rhs[n:], reduced_costs()
+        rhs[owners] = 0
+        if curved:
+            kkt.solve(rhs, out)
+            point[:head] += out
+        else:  # the two projections are independent, and rounding in one must not move the other
+            kkt.solve(np.append(np.zeros(n), rhs[n:]), out)
+            x += out[:n]
+            kkt.solve(np.append(rhs[:n], np.zeros(space.m)), out)
+            y += out[n:]
+        x[owners] = values
+    z[:] = 0
+    z[active] = np.maximum(sign * reduced_costs()[owners], 0)
+    return point

@@ -1,0 +1,53 @@
+"""Putting a verdict into a `Result`, in the user's signs and names."""
+
+import numpy as np
+
+from qnipm._kernels import Vector
+from qnipm.pipeline.values import Outcome, Task
+from qnipm.problem import Problem
+from qnipm.result import Result, Status
+from qnipm.verify import crossed_bounds
+
+NAMED = 5  # entries of a ray that its message lists, which fit on a line
+STOPPED = {
+    Status.optimal: "solved",
+    Status.inaccurate: "progress stalled short of the tolerance",
+    Status.iteration_limit: "stopped at the iteration limit",
+    Status.time_limit: "stopped at the time limit",
+    Status.interrupted: "stopped on request",
+    Status.numerical_error: "no solution and no proof that there is none; check the scaling of the data",
+}
+
+
+def report(problem: Problem, task: Task, outcome: Outcome, message: str | None = None) -> Result:
+    """`message` is for crossed bounds that lie elsewhere than in `problem`."""
+    (status, best, ray), run, history = outcome[:3], task.run, task.monitor.history
+    assert best is not None
+    objective, primal, dual, gap = best.errors
+    objective += problem.minimization.offset
+    y, z = best.y, best.z
+    if status in STOPPED:
+        message = f"{STOPPED[status]}: primal residual {primal:.1e}, dual residual {dual:.1e}, gap {gap:.1e}"
+    else:
+        objective = np.inf if status == Status.primal_infeasible else -np.inf
+        message = (message or crossed_bounds(problem)) if ray is None else _describe_ray(problem, status, ray)
+    if problem.maximize:
+        objective, y, z = -objective, 0.0 - y, 0.0 - z
+    return Result(
+        status, message or "", best.x, y, z, objective, primal, dual, gap,
+        len(history), run.factorizations, run.backsolves, run.seconds, history, ray,
+        problem.row_names, problem.column_names,
+    )  # fmt: skip
+
+
+def _describe_ray(problem: Problem, status: Status, ray: Vector) -> str:
+    primal = status == Status.primal_infeasible
+    names, kind = (problem.row_names, "row") if primal else (problem.column_names, "column")
+    count = np.count_nonzero(ray)
+    heaviest = np.argsort(-np.abs(ray), kind="stable")[: min(count, NAMED)]
+    listed = ", ".join(names[i] if names else f"{kind} {i}" for i in heaviest)
+    listed += f" and {count - NAMED} more" if count > NAMED else ""
+    listed = listed or f"{kind}s of other blocks"
+    if primal:
+        return f"no point meets the bounds and these rows together: {listed}"
+    return f"the objective improves without limit along a direction in: {listed}"

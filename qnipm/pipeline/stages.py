@@ -1,0 +1,64 @@
+"""The stages of every solve, in order."""
+
+from qnipm._kernels.core.vectors import first_crossed
+from qnipm.ipm.judge import Candidate, better
+from qnipm.ipm.termination import Ending
+from qnipm.pipeline.iterate import iterate, status_of
+from qnipm.pipeline.parts import choose_parts
+from qnipm.pipeline.polish import polish
+from qnipm.pipeline.remedies import UNDECIDED, conclude, merge, remedy
+from qnipm.pipeline.values import Carry, Method, Outcome, Task
+from qnipm.prepare.chain import Prepared
+from qnipm.prepare.convexity import require_convex
+from qnipm.result import Status
+
+NEAR = 100  # times `tol`: scaling and presolve can make the loop's measure this much stricter than the check
+
+
+def run_stages(task: Task, carry: Carry) -> tuple[Outcome, Carry]:
+    """The verdict, and what the next solve can use. Each round is a trial: the task itself, and then remedies."""
+    outcome = Outcome(Status.primal_infeasible)  # which stands if the bounds cross
+    try:
+        trial, carry = validate(task, carry), Carry(True, *carry[1:])
+        while trial is not None:
+            prepared = prepare(trial, carry)
+            carry = carry.fitted_to(trial, prepared)
+            method = choose_parts(trial, prepared, carry)
+            ending = iterate(trial, prepared, method, carry)
+            solution = undo(trial, method, ending)
+            found = check(trial, method, ending, solution)
+            found = polish(trial, method, ending, found)
+            outcome, carry = merge(outcome, trial, found), carry.after(trial, method, found)
+            trial = remedy(task, trial, outcome)
+    except task.run.stops as stop:
+        outcome = outcome._replace(status=status_of(stop))
+    return conclude(task, outcome), carry
+
+
+def validate(task: Task, carry: Carry) -> Task | None:
+    """Refuses a nonconvex objective. Crossed bounds need no trial."""
+    model = task.model
+    if not carry.convex:
+        require_convex(model.Q, task.maximize, task.run)
+    crossed = max(first_crossed(model.lower, model.upper), first_crossed(model.row_lower, model.row_upper))
+    return task if model.max(crossed) < 0 else None
+
+
+def prepare(task: Task, carry: Carry) -> Prepared:
+    plain = task.smooth is None  # a function takes its variables as they are
+    return Prepared(task.model, plain and task.settings.presolve, carry.prepared if task.is_first else None, plain)
+
+
+def undo(task: Task, method: Method, ending: Ending) -> Candidate | None:
+    """The best point, in the terms of the model. The judge has already undone one that ended the loop."""
+    if ending.solution is not None and ending.solution.errors.worst <= task.settings.tol:
+        return ending.solution
+    return better(ending.solution, method.judge.solution(ending.point))
+
+
+def check(task: Task, method: Method, ending: Ending, solution: Candidate | None) -> Outcome:
+    """The errors on the model have the last word on a stall."""
+    status, tol = ending.status, task.settings.tol
+    if status in UNDECIDED and solution and ending.error <= NEAR * tol and solution.errors.worst <= tol:
+        status = Status.optimal
+    return Outcome(status, solution, ending.ray, ending.error, method.parts.kkt.iterative)

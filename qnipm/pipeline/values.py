@@ -1,0 +1,104 @@
+"""What the stages hand to each other."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+from qnipm._kernels import Vector
+from qnipm.core.model import Model
+from qnipm.core.operators import same_pattern
+from qnipm.core.run import Run
+from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.judge import Candidate, Judge
+from qnipm.ipm.loop import Parts
+from qnipm.ipm.monitor import Monitor
+from qnipm.jacobian.newton import Newton
+from qnipm.kkt.base import KKTSolver
+from qnipm.prepare.chain import Prepared
+from qnipm.prepare.standard import StandardForm
+from qnipm.result import Status
+from qnipm.settings import Settings
+
+if TYPE_CHECKING:
+    from qnipm.ipm.smooth import Smooth
+
+WARM_STEPS = 30  # about a cold solve's Newton steps; a warm start that needs more has saved nothing
+
+
+class Warm(NamedTuple):
+    """A solution to start from, and the Newton steps after which a cold start is the better bet."""
+
+    x: Vector
+    y: Vector
+    steps: int = WARM_STEPS
+
+
+class Task(NamedTuple):
+    """A model to solve, and how. A remedy is a changed copy."""
+
+    model: Model
+    settings: Settings
+    run: Run
+    monitor: Monitor
+    maximize: bool = False
+    start: Warm | None = None
+    smooth: Smooth | None = None  # an objective in place of the model's
+    kkt: Callable[[Task, StandardForm], KKTSolver] | None = None  # in place of the usual choice
+    judge: Callable[[Prepared], Judge] | None = None  # of an auxiliary problem
+    safety: float = 1.0  # multiplies all regularization
+    is_first: bool = True  # it has the user's model and settings, so it takes and leaves a `Carry`
+    remedies_passed: int = 0
+
+
+class Method(NamedTuple):
+    iterate: Iterate
+    newton: Newton
+    parts: Parts
+    judge: Judge
+
+
+class Outcome(NamedTuple):
+    status: Status
+    solution: Candidate | None = None
+    ray: Vector | None = None
+    error: float = math.inf  # the loop's least in the first trial
+    iterative: bool = False  # that trial ended on an iterative solver
+
+
+class Carry(NamedTuple):
+    """What one solve hands to the next."""
+
+    convex: bool = False
+    point: Warm | None = None  # the last optimum
+    prepared: Prepared | None = None
+    kkt: KKTSolver | None = None  # the analysis
+    newton: Newton | None = None  # the last factor, with its point
+    reach: tuple[float, float] | None = None  # of the iterate that it served
+
+    def fitted_to(self, task: Task, prepared: Prepared) -> Carry:
+        """Only what serves a new form, so that the rest is freed before another factor is made."""
+        bare = Carry(self.convex, self.point, prepared if task.is_first else self.prepared)
+        if not (task.is_first and self.prepared and self.kkt):
+            return bare
+        new, old = prepared.form, self.prepared.form
+        if not (same_pattern(new.A, old.A) and same_pattern(new.Q, old.Q)):
+            return bare
+        if new.A is not old.A or new.Q is not old.Q:
+            self.kkt.load(new.A, new.Q)
+        elif new.has_bounds_of(old):
+            return Carry(*bare[:3], *self[3:])
+        return Carry(*bare[:3], self.kkt)
+
+    def after(self, task: Task, method: Method, found: Outcome) -> Carry:
+        point, newton, settings = self.point, None, task.settings
+        if found.status == Status.optimal and (best := found.solution):
+            steps = task.start.steps if task.start else max(WARM_STEPS // 2, task.run.factorizations + 2)
+            point = Warm(best.x.copy(), best.y.copy(), steps)
+            if not settings.polish and settings.method != "modified-newton":  # these leave another factor
+                newton = method.newton if method.newton.is_ready else self.newton
+        if not task.is_first:
+            return self._replace(point=point)
+        reach = method.iterate.reach, method.iterate.dual_reach
+        return Carry(self.convex, point, self.prepared, method.parts.kkt, newton, reach)
