@@ -61,7 +61,7 @@ def _work(name: str, data: peers.Data, pipe: Connection) -> None:
         started = time.perf_counter()
         answer = solve(data)
         times.append(time.perf_counter() - started)
-    pipe.send(Timing(answer.optimal and peers.error(data, answer) <= ACCEPTED, min(times), *answer[4:]))
+    pipe.send(Timing(answer.optimal and peers.error(data, answer) <= ACCEPTED, min(times), *answer[4:7]))
 
 
 def timed(name: str, data: peers.Data, limit: float) -> Timing:

@@ -24,6 +24,7 @@ class Answer(NamedTuple):
     iterations: int
     factorizations: int = 0
     backsolves: int = 0
+    infeasible: bool = False  # or unbounded
 
 
 def plain_data(problem: qnipm.Problem) -> Data:
@@ -47,7 +48,9 @@ def error(d: Data, answer: Answer) -> float:
 
 def _qnipm(settings: dict[str, Any], _module: Any, d: Data) -> Answer:
     r = qnipm.solve(qnipm.Problem(**d), **settings)
-    return Answer(r.status == "optimal", r.x, r.y, r.z, r.iterations, r.factorizations, r.backsolves)
+    return Answer(
+        r.status == "optimal", r.x, r.y, r.z, r.iterations, r.factorizations, r.backsolves, "infeasible" in r.status
+    )
 
 
 def _piqp(piqp: Any, d: Data) -> Answer:
@@ -67,7 +70,7 @@ def _piqp(piqp: Any, d: Data) -> Answer:
     )
     optimal, r, y = solver.solve() == piqp.PIQP_SOLVED, solver.result, np.zeros(len(low))
     y[tight], y[loose] = -r.y, r.z_l - r.z_u
-    return Answer(optimal, r.x.copy(), y, r.z_bl - r.z_bu, r.info.iter)
+    return Answer(optimal, r.x.copy(), y, r.z_bl - r.z_bu, r.info.iter, infeasible="INFEASIBLE" in str(r.info.status))
 
 
 def _clarabel(clarabel: Any, d: Data) -> Answer:
@@ -86,7 +89,11 @@ def _clarabel(clarabel: Any, d: Data) -> Answer:
     G = (pick @ sp.vstack([d["A"], sp.identity(n)])).tocsc()
     r = clarabel.DefaultSolver(sp.triu(d["Q"], format="csc"), d["c"], G, limits, cones, options).solve()
     duals = -(pick.T @ np.array(r.z))
-    return Answer(r.status == clarabel.SolverStatus.Solved, np.array(r.x), duals[:m], duals[m:], r.iterations)
+    optimal, infeasible = (
+        r.status == clarabel.SolverStatus.Solved,
+        str(r.status) in ("PrimalInfeasible", "DualInfeasible"),
+    )
+    return Answer(optimal, np.array(r.x), duals[:m], duals[m:], r.iterations, infeasible=infeasible)
 
 
 def _highs(algorithm: str, highspy: Any, d: Data) -> Answer:
@@ -101,10 +108,10 @@ def _highs(algorithm: str, highspy: Any, d: Data) -> Answer:
     if Q.nnz:
         highs.passHessian(n, Q.nnz, highspy.HessianFormat.kTriangular, Q.indptr, Q.indices, Q.data)
     highs.run()
-    found, optimal = highs.getSolution(), highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return Answer(
-        optimal, *map(np.array, (found.col_value, found.row_dual, found.col_dual)), highs.getInfo().ipm_iteration_count
-    )
+    found, status = highs.getSolution(), highs.getModelStatus().name
+    point = map(np.array, (found.col_value, found.row_dual, found.col_dual))
+    infeasible = status in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible")
+    return Answer(status == "kOptimal", *point, highs.getInfo().ipm_iteration_count, infeasible=infeasible)
 
 
 def _value(text: str) -> Any:

@@ -4,11 +4,13 @@ from typing import Any
 
 import cvxpy.settings as keys
 import numpy as np
+from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
 from qnipm.interfaces.stacking import stacked
+from qnipm.prepare.convexity import NotConvex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.solver import Solver
@@ -26,6 +28,10 @@ STATUSES = {
     Status.numerical_error: keys.SOLVER_ERROR,
 }
 NOT_OURS = ("use_quad_obj",)
+
+
+class _Refused(SolverError, ValueError):
+    """What CVXPY's users catch, and what qnipm's own doors raise."""
 
 
 class QNIPM(QpSolver):
@@ -73,12 +79,15 @@ class QNIPM(QpSolver):
         cache = {} if solver_cache is None else solver_cache
         solver: Solver
         solver, kept_settings = cache.get(self.name(), (None, None))
-        if warm_start and kept_settings == settings:
-            solver.update(**arguments)
-        else:
-            solver = Solver(Problem(**arguments), **settings)
-            cache[self.name()] = solver, settings
-        return solver.solve()
+        try:
+            if warm_start and kept_settings == settings:
+                solver.update(**arguments)
+            else:
+                solver = Solver(Problem(**arguments), **settings)
+                cache[self.name()] = solver, settings
+            return solver.solve()
+        except NotConvex as error:
+            raise _Refused(str(error)) from None
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
         status = STATUSES[solution.status]

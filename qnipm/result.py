@@ -71,6 +71,7 @@ class Result:
     certificate: Vector | None
     row_names: list[str] | None = None
     column_names: list[str] | None = None
+    polished: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": pickles.FORMAT, **{name: value for name, value in vars(self).items() if name[0] != "_"}}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qnipm.core import arrays
+from qnipm.core import arrays, pickles
 from qnipm.core.run import Run
 from qnipm.factor import cholmod
 from qnipm.ipm.monitor import Monitor
@@ -55,6 +56,17 @@ class Solver:
         self._problem, self._settings = problem, checked_settings(settings)
         self._run, self._carry = Run(threads=self._settings.threads), Carry()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The problem, the settings and the last optimum. A copy makes its own analysis and factor."""
+        settings = {field.name: getattr(self._settings, field.name) for field in fields(Settings)}
+        point = self._carry.point and tuple(self._carry.point)
+        return {"format": pickles.FORMAT, "problem": self._problem, "settings": settings, "point": point}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        pickles.format_of(state)
+        Solver.__init__(self, state["problem"], **state["settings"])
+        self._carry = Carry(point=state["point"] and Warm(*state["point"]))
+
     @property
     def problem(self) -> Problem:
         """The problem with all updates so far."""
@@ -64,8 +76,8 @@ class Solver:
         """Replace any of c, Q, A, row_lower, row_upper, lower, upper and offset. If it raises, nothing has changed."""
         problem = self._problem.with_data(data)
         if "Q" in data:
-            require_convex(problem.minimization.Q, problem.maximize, Run(threads=self._settings.threads))
-            self._carry = self._carry._replace(convex=True)
+            convexity = require_convex(problem.minimization.Q, problem.maximize, Run(threads=self._settings.threads))
+            self._carry = self._carry._replace(convexity=convexity)
         A, point = problem.minimization.A, self._carry.point
         if point and (len(point.x), len(point.y)) != (A.columns, A.rows):
             self._carry = self._carry._replace(point=None)
@@ -81,7 +93,7 @@ class Solver:
 
     def _hand_over(self) -> Carry:
         """The solve may change or free the factor, so none is left here in case it raises."""
-        carry, self._carry = self._carry, Carry(self._carry.convex, self._carry.point)
+        carry, self._carry = self._carry, Carry(self._carry.convexity, self._carry.point)
         return carry
 
 

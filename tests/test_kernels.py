@@ -6,11 +6,12 @@ from helpers import dense, planted, random_sparse, sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qnipm._kernels.core.optimality import optimality
+from qnipm._kernels.core.scaling import equilibrate
 from qnipm._kernels.ipm.residuals import inner, inverse_squares
 from qnipm._kernels.ipm.start import set_pairs, shift_inside
 from qnipm._kernels.kkt.reduced import Reduction, column_costs
-from qnipm._kernels.prepare.scaling import equilibrate
 from qnipm.core.model import UNSHARED
+from qnipm.core.units import units_of
 from qnipm.ipm.iterate import Iterate
 from qnipm.pipeline.parts import choose_objective
 from qnipm.prepare.standard import StandardForm
@@ -18,7 +19,8 @@ from qnipm.prepare.standard import StandardForm
 
 def interior(seed=0, curvature="full"):
     """An iterate at a random interior point, and the matrix E of its bounds."""
-    form = StandardForm(planted(seed, 12, 17, curvature)[0].minimization)
+    model = planted(seed, 12, 17, curvature)[0].minimization
+    form = StandardForm(model, units_of(model))
     iterate, space, rng = Iterate(form, choose_objective(form)), form.space, np.random.default_rng(seed)
     iterate.point[:] = np.r_[rng.standard_normal(space.n + space.m), rng.uniform(0.5, 2, 2 * space.k)]
     iterate.begin()
@@ -65,7 +67,7 @@ def test_small_vector_kernels(size):
     a, b, out = np.random.default_rng(size).standard_normal((3, size))
     assert inner(a, b, size) == pytest.approx(a @ b)
     inverse_squares(a, 0, size, 3.0, 0.5, 0.25, out)
-    assert_allclose(out, 0.25 + 3 / (0.5 + abs(a)) ** 2)
+    assert_allclose(out, 0.25 + 3 / (0.25 + a**2))
 
 
 def test_scaling_undoes_bad_units_with_powers_of_two():
@@ -139,7 +141,7 @@ def test_start_kernels_give_an_interior_point():
     set_pairs(space, form.bound, form.c, np.zeros(space.n), iterate.point)
     assert_allclose(s, E @ x - form.bound)
     assert_allclose(E.T @ z, np.where(abs(E).any(axis=0), form.c, 0))
-    shift_inside(space, form, form.c, iterate.point)
+    shift_inside(space, form.c, iterate.point)
     assert s.min() > 0 and z.min() > 0
 
 
@@ -147,5 +149,7 @@ def test_optimality_measures_each_row_against_its_own_terms():
     import qnipm
 
     model = qnipm.Problem([0, 0], None, np.eye(2), [1e9, 1], [1e9, 1]).minimization
-    assert optimality(model, np.array([1e9, 1.5]), np.zeros(2), np.zeros(2))[1] == pytest.approx(0.5 / 2.5)
-    assert optimality(model, np.array([1e9, np.nan]), np.zeros(2), np.zeros(2))[1] == np.inf
+    assert optimality(model, units_of(model), np.array([1e9, 1.5]), np.zeros(2), np.zeros(2))[4] == pytest.approx(
+        0.5 / 2.5
+    )
+    assert optimality(model, units_of(model), np.array([1e9, np.nan]), np.zeros(2), np.zeros(2))[1] == np.inf

@@ -16,6 +16,7 @@ from helpers import (
 import qnipm
 from qnipm.core import arrays
 from qnipm.core.run import Run
+from qnipm.core.units import units_of
 from qnipm.pipeline import remedies
 from qnipm.pipeline.stages import run_stages
 from qnipm.pipeline.values import Carry
@@ -123,7 +124,7 @@ def test_undo_of_presolve_meets_the_optimality_conditions():
         n = len(problem.c)
         root = rng.integers(-1, 2, (2, n)) * (rng.random((2, n)) < 0.3)
         problem = changed(problem, Q=[None, np.diag(rng.integers(0, 2, n)), root.T @ root][seed % 3])
-        m, stack = run_presolve(problem.minimization)
+        m, stack = run_presolve(problem.minimization, units_of(problem.minimization))
         Q, A = arrays.to_scipy(m.Q), arrays.to_scipy(m.A)
         reduced = qnipm.Problem(m.c, Q, A, m.row_lower, m.row_upper, m.lower, m.upper, m.offset)
         result = qnipm.solve(reduced, presolve=False, tol=1e-11)

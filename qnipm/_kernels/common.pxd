@@ -17,6 +17,7 @@ ctypedef fused real:
     double
 
 cdef extern from "portable.h" nogil:
+    const double ROUNDING "QN_ROUNDING"
     # The return type of a function that is compiled once for each vector instruction set.
     ctypedef void cloned "QN_CLONED void"
     int atomic_load "qn_load"(int* flag)

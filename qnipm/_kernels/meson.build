@@ -1,9 +1,9 @@
 kernels = {
-  'core': ['optimality', 'space', 'sparse', 'vectors'],
+  'core': ['optimality', 'scaling', 'space', 'sparse', 'units', 'vectors'],
   'factor': ['backsolve', 'crew', 'graph', 'ldl', 'ordering', 'panels'],
   'kkt': ['gradients', 'krylov', 'normal', 'reduced'],
   'jacobian': ['newton', 'secant', 'selection'],
-  'prepare': ['duplicates', 'editable', 'postsolve', 'presolve', 'scaling', 'standard'],
+  'prepare': ['duplicates', 'editable', 'postsolve', 'presolve', 'standard'],
   'ipm': ['residuals', 'start', 'steps'],
 }
 

@@ -4,6 +4,9 @@
 
 #include <stdlib.h>
 
+/* What rounding can leave of a sum, as a share of its terms: some tens of units in the last place. */
+#define QN_ROUNDING 1e-14
+
 /* The loader picks a clone for the CPU it runs on. This needs glibc's indirect functions. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define QN_CLONED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))

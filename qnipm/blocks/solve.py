@@ -17,14 +17,13 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.judge import Candidate
 from qnipm.ipm.monitor import Monitor
 from qnipm.jacobian.base import Step
-from qnipm.pipeline.report import report
+from qnipm.pipeline.report import crossed_bounds, report
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Carry, Outcome, Task
-from qnipm.prepare.convexity import require_convex
+from qnipm.pipeline.values import Carry, Task
+from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Settings, integer, read_settings
-from qnipm.verify import crossed_bounds
 
 SUPPORTED = {"method": ("auto", "newton", "quasi-newton"), "linear_solver": ("auto", "ldl"), "polish": (False,)}
 OWN_SETTINGS = ("threads", "verbose", "callback", "time_limit")  # may differ between ranks
@@ -91,21 +90,23 @@ def _crossed_bounds(blocks: list[Problem], team: Team) -> str | None:
 def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result]:
     run = Run(threads=settings.threads)
     shared = agreed(blocks, team)
+    nearly = False
     for i, block in enumerate(blocks):
         try:
-            require_convex(block.minimization.Q, block.maximize, Run(threads=run.threads))
+            nearly |= require_convex(block.minimization.Q, block.maximize, Run(threads=run.threads)) == Convexity.nearly
         except ValueError as error:
             raise ValueError(f"in blocks[{i}], {error}") from None
     model, rows, columns = merged(blocks, shared, team)
     task = Task(model, settings, run, _Monitor(settings, run, shared.maximize, model.offset, team), kkt=schur_solver)
     crossed = _crossed_bounds(blocks, team)
-    status, best, ray = run_stages(task, Carry(convex=True))[0][:3]
+    outcome, _ = run_stages(task, Carry(Convexity.nearly if team.max(nearly) else Convexity.certain))
+    status, best, ray = outcome[:3]
     assert best is not None
     seconds, results = team.max(run.seconds), []
     for i, block in enumerate(blocks):
         errors = best.errors._replace(objective=best.errors.objective + model.offset - block.minimization.offset)
         part = Candidate(columns.part(best.x, i), rows.part(best.y, i), columns.part(best.z, i), errors)
         own = None if ray is None else (rows if status == Status.primal_infeasible else columns).part(ray, i)
-        results.append(report(block, task, Outcome(status, part, own), crossed))
+        results.append(report(block, task, outcome._replace(solution=part, ray=own), crossed))
         results[-1].seconds, results[-1].objective = seconds, results[0].objective
     return results

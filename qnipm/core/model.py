@@ -37,11 +37,23 @@ class Model:
         return isinstance(self.A, Sparse) and isinstance(self.Q, Sparse)
 
     @property
+    def is_at_hand(self) -> bool:
+        """Whether this process has all the entries."""
+        return self.has_entries and not self.team.spread
+
+    @property
     def copies(self) -> tuple[int, int]:
         return self.team.copies
 
     def sum(self, value: float) -> float:
         return self.team.sum(value)
+
+    def sum_each(self, values: Vector) -> None:
+        """In place."""
+        self.team.combine(values, len(values))
+
+    def max_each(self, values: Vector) -> None:
+        self.team.combine(values, 0)
 
     def max(self, value: float) -> float:
         return self.team.max(value)

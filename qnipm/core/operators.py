@@ -109,3 +109,9 @@ Matrix = Sparse | Operator
 
 def same_pattern(a: Matrix, b: Matrix) -> bool:
     return a is b or (isinstance(a, Sparse) and isinstance(b, Sparse) and a.same_pattern(b))
+
+
+def equal(a: Matrix, b: Matrix) -> bool:
+    if a is b or not (isinstance(a, Sparse) and isinstance(b, Sparse) and a.same_pattern(b)):
+        return a is b
+    return a.data[: a.nnz].tobytes() == b.data[: b.nnz].tobytes()

@@ -9,9 +9,9 @@ from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.run import Run
 from qnipm.kkt.costs import predicted_cost
 from qnipm.kkt.partition import choose_plan
+from qnipm.pipeline.report import crossed_bounds
 from qnipm.prepare.chain import Prepared
 from qnipm.problem import Problem
-from qnipm.verify import crossed_bounds
 
 
 def _range(*vectors: Vector) -> str:

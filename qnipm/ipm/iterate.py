@@ -13,11 +13,18 @@ from qnipm.prepare.standard import StandardForm
 
 GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet
 ROUNDING = 1e-13  # a relative residual that no solve can be asked to beat
+FLOOR = 0.1  # units that every size has at least; under the judge's one, so that it is seldom asked in vain
+OWN_SIZE = 10  # the objective counts for at most this many times its change from the origin
+
+
+def feasible(tol: float) -> float:
+    """The primal residual to aim for. It is 1e-11 by default, which nearly all feasible problems reach anyway."""
+    return min(tol, max(1e5 * tol * tol, ROUNDING))
 
 
 class Iterate:
     def __init__(self, form: StandardForm, objective: Objective, constant: float = 0.0) -> None:
-        """`constant` is what presolve took out of the objective."""
+        """`constant` is what presolve and the origin took out of the objective."""
         self.form, self.objective, self.constant = form, objective, constant
         self.space = space = form.space
         self.point, self.residual = np.zeros(space.size), np.empty(space.size)
@@ -39,7 +46,9 @@ class Iterate:
         form.A.multiply_transposed(self._y, self.residual, self.weights)
         self.space.complete((self.residual, self.weights, self.objective.gradient), (self._Ax, self._Ax_terms))
         value = self.space.sum(value)
-        self.measures = found = measure(self.space, form, point, self.objective.gradient, self.residual, self.weights)
+        self.measures = found = measure(
+            self.space, form, point, self.objective.gradient, self.residual, self.weights, FLOOR
+        )
         self.primal, self.dual = found.primal, found.dual
         self.complementarity = found.complementarity
         self.mu = self.complementarity / (self.space.whole_k or 1)
@@ -51,7 +60,8 @@ class Iterate:
         self.primal_effect = abs(found.primal_effect)
         self.dual_effect = abs(difference - self.complementarity + found.primal_effect)
         self.absolute_gap = max(abs(difference), self.complementarity, self.primal_effect)
-        self.gap = self.absolute_gap / (1 + abs(self.value))
+        self.size = FLOOR + min(abs(self.value), OWN_SIZE * (1 + abs(value)))
+        self.gap = self.absolute_gap / self.size
         self.error = max(self.primal, self.dual, self.gap)
 
     def advance(self, kind: str, direction: Vector, primal: float, dual: float) -> Step:
@@ -62,8 +72,8 @@ class Iterate:
 
     def set_accuracy(self, kkt: KKTSolver, tol: float, share: float) -> None:
         """Ask for solves that are as exact as this step needs, and no more."""
-        floor = max(GAP_SHARE * min(self.gap, 1.0), tol)
-        harmless = max(self.complementarity, tol * (1 + abs(self.value)))
-        primal = max(self.primal, min(floor, self.primal * harmless / (self.primal_effect + 1e-300)), ROUNDING)
-        dual = max(self.dual, min(floor, self.dual * harmless / (self.dual_effect + 1e-300)), ROUNDING)
+        floor, harmless = GAP_SHARE * min(self.gap, 1.0), max(self.complementarity, tol * self.size)
+        primal = min(max(floor, feasible(tol)), self.primal * harmless / (self.primal_effect + 1e-300))
+        dual = min(max(floor, tol), self.dual * harmless / (self.dual_effect + 1e-300))
+        primal, dual = max(self.primal, primal, ROUNDING), max(self.dual, dual, ROUNDING)
         kkt.require(self.weights, share * dual, share * primal)

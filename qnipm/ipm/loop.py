@@ -38,7 +38,7 @@ def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monito
             step = None
         if step is None or not (schedule.keeps_factor(step) and jacobian.observe(step)):
             factorize()
-        iterate.set_accuracy(kkt, tol, schedule.style.accuracy)
+        iterate.set_accuracy(kkt, min(tol, termination.target), schedule.style.accuracy)
         directions.find(jacobian, schedule.style)
         while parts.regularization.raised_for(kkt.error):
             factorize()

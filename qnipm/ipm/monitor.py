@@ -34,10 +34,10 @@ class Monitor:
         return None
 
     def record(self, iterate: Iterate, step: Step) -> None:
-        sign, offset = self._sign, self._offset
+        sign, offset, worth = self._sign, self._offset, iterate.form.worth
         entry = Iteration(
-            len(self.history) + 1, step.kind, iterate.mu,
-            sign * (iterate.value + offset), sign * (iterate.dual_value + offset),
+            len(self.history) + 1, step.kind, worth * iterate.mu,
+            sign * (worth * iterate.value + offset), sign * (worth * iterate.dual_value + offset),
             iterate.primal, iterate.dual, iterate.gap, step.primal, step.dual,
             self._run.factorizations, self._run.seconds,
         )  # fmt: skip

@@ -9,12 +9,12 @@ import scipy.sparse as sp
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm.core import arrays
+from qnipm.core.measures import Errors
 from qnipm.ipm.directions import PredictorCorrector
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.judge import Candidate, Judge
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
-from qnipm.verify import Errors
 
 Function = Callable[[Vector], tuple[Any, Any, Any]]
 

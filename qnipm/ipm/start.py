@@ -40,7 +40,7 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
         form.A.multiply_transposed(out[n:], work)
         space.complete((objective.gradient, work))
         set_pairs(space, form.bound, objective.gradient, work, point)
-        shift_inside(space, form, objective.gradient, point)
+        shift_inside(space, objective.gradient, point)
     iterate.begin()
 
 

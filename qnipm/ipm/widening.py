@@ -1,8 +1,11 @@
 """The cure for a start that was too small.
 
 If the solution lies far beyond the start, mu falls faster than the residuals, the point gets caught
-near the boundary, and the steps shrink. Raising all slacks and multipliers frees it.
+near the boundary, and the steps shrink. Raising all multipliers frees it. The slacks rise only as far as the last
+direction asked: what moves at no cost, such as the flux in a cycle, never comes back, and spoils the rest by rounding.
 """
+
+import numpy as np
 
 from qnipm._kernels.ipm.start import typical_pair
 from qnipm.ipm.iterate import Iterate
@@ -11,9 +14,10 @@ from qnipm.jacobian.base import Step
 SHORT = 0.2  # a Newton step under this removes next to none of the residuals
 STREAK = 3  # one or two short steps are common in a sound solve
 DOMINANT = 0.3  # the residuals' share of the gap from which they are to blame
-CRAMPED, OTHER = 1e3, 10.0  # the growth of the side that lacks room, and of the other
+GROWTH = 1e3  # of the multipliers; measured on the liswet and stadat problems
+FAR = 100  # typical slacks, beyond which a bound is raised less, or it would drag its variable to mid-range
 MAX_TIMES = 5  # each is a thousandfold, and a double holds five of those
-NEARLY_SOLVED = 1e-7  # short steps so close to the end are due to rounding
+NEARLY_SOLVED = 1e-4  # short steps so close to the end are due to rounding, and widening would undo the solve
 
 
 class Widening:
@@ -29,11 +33,11 @@ class Widening:
         blamed = max(iterate.primal_effect, iterate.dual_effect) > DOMINANT * iterate.complementarity > 0
         if self._streak < STREAK or not self._left or not blamed or iterate.error < NEARLY_SOLVED:
             return False
-        size, k = iterate.space.size, iterate.space.k
-        slack, multiplier = typical_pair(iterate.space, iterate.point)
-        needs_multipliers = iterate.primal_effect > iterate.dual_effect
-        iterate.point[size - 2 * k : size - k] += slack * (OTHER if needs_multipliers else CRAMPED)
-        iterate.point[size - k :] += multiplier * (CRAMPED if needs_multipliers else OTHER)
+        space = iterate.space
+        (s, z), (ds, _) = (v[space.n + space.m :].reshape(2, space.k) for v in (iterate.point, step.direction))
+        slack, multiplier = typical_pair(space, iterate.point)
+        s += min(space.sum(np.abs(ds).sum()) / space.whole_k, GROWTH * slack)
+        z += GROWTH * multiplier * np.minimum(1, FAR * slack / s)
         iterate.evaluate()
         self._streak, self._left = 0, self._left - 1
         return True

@@ -32,7 +32,7 @@ class KKTSolver(Protocol):
     def description(self) -> str: ...
 
     def load(self, A: Matrix, Q: Matrix) -> None:
-        """Take other values for the same patterns."""
+        """Take the values of another problem with the same patterns, and forget what went wrong on the last."""
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
         """Set the accuracy of the solves that follow: the weighted residuals that the two blocks may keep."""

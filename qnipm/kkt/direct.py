@@ -1,5 +1,7 @@
 """The KKT system by a sparse factorization of its reduced form."""
 
+import math
+
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.operators import Matrix
@@ -17,6 +19,7 @@ WIDE_SHIFT = 1e-14  # for indefinite or dense factors, which round more
 # Repaired pivots show that rounding outweighs the shift. It then grows by a factor, up to a limit.
 AFTER_REPAIRS, AFTER_FAILURE = (10, 1e-13), (30, 1e-10)  # limits that refinement can still undo
 FAILURE = 10.0  # times the error allowed, which is itself a small share of the residual
+SHORT = 3.0  # times the error allowed: a shortcut whose refinement ends above this is slowing the steps
 SINGLE_FROM = 15.0  # solves that a factorization must cost for single precision to pay
 
 
@@ -39,12 +42,14 @@ class DirectSolver:
             self._mode = Revealing(plan, own, run, not late) if costly and definite else Plain(plan, own)
         if costly and not (definite or late):
             self._mode = Single(self._mode)
-        self._shift = safety * (SHIFT if definite and not costly else WIDE_SHIFT)
+        self._shift = self._first_shift = safety * (SHIFT if definite and not costly else WIDE_SHIFT)
         self._repaired, self.error = False, 0.0
 
     def load(self, A: Matrix, Q: Matrix) -> None:
         assert isinstance(A, Sparse) and isinstance(Q, Sparse)
-        self._mode.plan.reduction.load(A, Q)
+        if A is not self._matrices[0] or Q is not self._matrices[1]:
+            self._mode.plan.reduction.load(A, Q)
+        self._matrices, self._shift, self._repaired = (A, Q), self._first_shift, False
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
         self._refinement.require(weights, dual, primal)
@@ -53,8 +58,9 @@ class DirectSolver:
         if self._repaired:
             growth, limit = AFTER_FAILURE if self.error > FAILURE else AFTER_REPAIRS
             self._shift = max(self._shift, min(growth * self._shift, limit))
+        spent = self._refinement.steps * self.cost.solve / (self.cost.factor or 1)
         plan, self._diagonal = self._mode.plan, diagonal
-        self._mode = self._mode.following(self._refinement.steps * self.cost.solve / (self.cost.factor or 1))
+        self._mode = self._mode.following(math.inf if self.error > SHORT else spent)
         if self._mode.plan is not plan:
             self.cost = predicted_cost(*self._matrices, self._mode.plan)
         self._factorize()

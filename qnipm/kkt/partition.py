@@ -18,6 +18,7 @@ from qnipm.kkt.separator import Separator
 
 COUPLED = np.iinfo(np.intc).max  # the cost of a column that Q ties to another
 PRODUCT_COST = 12  # of one product in assembling the normal equations
+FULL = 0.8  # a few columns with this share of the rows are a least-squares fit, which loses digits if they go first
 NEVER_DENSE = 24  # entries up to which a column is always eliminated: it fills at most 300
 # Another analysis costs about this much for each entry of A and Q, spread over the iterations that could repay it.
 SECOND_ANALYSIS_COST = 2000
@@ -99,7 +100,10 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSH
     if border:
         costs[: space.shared_columns] = COUPLED
     # A column with one entry fills nothing, so even the augmented system does without it.
-    plan = analyse(costs > 1 if system == "augmented" else dense_columns(costs, A.rows))
+    keep = costs > 1 if system == "augmented" else dense_columns(costs, A.rows)
+    if Q.nnz and np.count_nonzero(full := costs > max(FULL * A.rows, 4)) < A.rows:
+        keep |= full
+    plan = analyse(keep)
     if system == "auto" and plan.cost > SECOND_ANALYSIS_COST * (A.nnz + Q.nnz):
         keep = costs > 1
         if np.count_nonzero(keep) > plan.reduction.kept_count:

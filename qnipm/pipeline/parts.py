@@ -37,7 +37,10 @@ def choose_parts(task: Task, prepared: Prepared, carry: Carry) -> Method:
         return _smooth_method(task, form, task.smooth)
     iterate = Iterate(form, choose_objective(form), prepared.constant)
     kkt = carry.kkt or (task.kkt(task, form) if task.kkt else choose_kkt(form.A, form.Q, settings, run, task.safety))
-    newton, judge = Newton(form.space, kkt), task.judge(prepared) if task.judge else ModelJudge(prepared, settings.tol)
+    newton, judge = (
+        Newton(form.space, kkt),
+        task.judge(prepared) if task.judge else ModelJudge(prepared, settings.tol, run),
+    )
     parts = loop_parts(iterate, newton, _choose_directions(iterate, settings), settings, run, task.safety)
     return Method(iterate, newton, parts, judge)
 

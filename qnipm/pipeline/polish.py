@@ -22,20 +22,21 @@ PROXIMAL = 1e-8  # for a QP, against the Hessian
 
 def polish(task: Task, method: Method, ending: Ending, found: Outcome) -> Outcome:
     """A point is kept only if it checks better, so this cannot make the answer worse."""
-    if not task.settings.polish or ending.status != Status.optimal:
+    if not task.settings.polish or found.status != Status.optimal:
         return found
     iterate, best = method.iterate, found.solution
     with suppress(*task.run.stops, FloatingPointError):
         for _ in range(TRIES):
-            best = better(best, method.judge.solution(_projected(iterate, ending.direction, method.parts.kkt)))
-            if best is None or min(best.errors.worst, iterate.error) <= POLISHED:
+            point = method.judge.solution(_projected(iterate, ending.direction, method.parts.kkt))
+            best = point if point and point.errors.strict <= POLISHED else better(best, point)
+            if best is None or min(best.errors.worst if best is not found.solution else 1, iterate.error) <= POLISHED:
                 break
             # The guess may be wrong, and it is clearer nearer to the optimum.
             tol = max(iterate.error / 30, POLISHED)
             ending = follow_path(iterate, method.parts, Termination(iterate, Judge(), tol, 1, 4), task.monitor, tol)
             if ending.status != Status.optimal:
                 break
-    return found._replace(solution=best)
+    return found._replace(solution=best, polished=best is not found.solution)
 
 
 def _projected(iterate: Iterate, direction: Vector | None, kkt: KKTSolver) -> Vector:

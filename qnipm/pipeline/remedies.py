@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from qnipm.core.model import Model
+from qnipm.core.run import Run
 from qnipm.ipm.judge import better, origin
 from qnipm.pipeline.auxiliary import RayJudge, Reader, least_violation, steepest_ray
 from qnipm.pipeline.values import Outcome, Task
@@ -53,9 +54,11 @@ def _as_given(task: Task) -> Task:
     return _careful(task, 2.0, system=system, presolve=False)
 
 
-def _auxiliary(build: Callable[[Model], tuple[Model, Reader]], verdict: Status, task: Task) -> Task:
-    model, read = build(task.model)
-    return _careful(task, 1.0, tol=AUXILIARY_TOLERANCE)._replace(model=model, judge=partial(RayJudge, read, verdict))
+def _auxiliary(build: Callable[[Model, Run], tuple[Model, Reader]], verdict: Status, task: Task) -> Task:
+    model, read = build(task.model, task.run)
+    return _careful(task, 1.0, tol=AUXILIARY_TOLERANCE)._replace(
+        model=model, judge=partial(RayJudge, read, verdict, task.run)
+    )
 
 
 _ASKING = "solving an auxiliary problem, to see whether this one is"
@@ -89,7 +92,8 @@ def merge(so_far: Outcome, trial: Task, found: Outcome) -> Outcome:
     if so_far.status == Status.dual_infeasible and found.status != Status.primal_infeasible:
         return so_far
     first = found if trial.is_first else so_far
-    return Outcome(found.status, better(so_far.solution, found.solution), found.ray, first.error, first.iterative)
+    best = found.solution if found.status == Status.optimal else better(so_far.solution, found.solution)
+    return Outcome(found.status, best, found.ray, first.error, first.iterative, "", found.polished)
 
 
 def conclude(task: Task, outcome: Outcome) -> Outcome:
@@ -99,4 +103,4 @@ def conclude(task: Task, outcome: Outcome) -> Outcome:
         status = Status.inaccurate if best and best.errors.worst < ROUGH else Status.numerical_error
     if best is None or best.errors.worst == float("inf"):
         best = origin(task.model) if task.smooth is None else task.smooth.unsolved(origin(task.model))
-    return Outcome(status, best, outcome.ray)
+    return Outcome(status, best, *outcome[2:])

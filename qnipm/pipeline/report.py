@@ -1,12 +1,14 @@
 """Putting a verdict into a `Result`, in the user's signs and names."""
 
+import warnings
+
 import numpy as np
 
 from qnipm._kernels import Vector
+from qnipm._kernels.core.vectors import first_crossed
 from qnipm.pipeline.values import Outcome, Task
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.verify import crossed_bounds
 
 NAMED = 5  # entries of a ray that its message lists, which fit on a line
 STOPPED = {
@@ -23,11 +25,16 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
     """`message` is for crossed bounds that lie elsewhere than in `problem`."""
     (status, best, ray), run, history = outcome[:3], task.run, task.monitor.history
     assert best is not None
-    objective, primal, dual, gap = best.errors
+    objective, primal, dual, gap = best.errors[:4]
     objective += problem.minimization.offset
     y, z = best.y, best.z
     if status in STOPPED:
-        message = f"{STOPPED[status]}: primal residual {primal:.1e}, dual residual {dual:.1e}, gap {gap:.1e}"
+        figures = f"primal residual {primal:.1e}, dual residual {dual:.1e}, gap {gap:.1e}"
+        message = f"{outcome.warning or STOPPED[status]}: {figures}"
+        if outcome.warning:
+            warnings.warn(outcome.warning, UserWarning, stacklevel=4)
+        if task.settings.polish and status == Status.optimal and not outcome.polished:
+            message += "; polishing failed, so this is the interior solution"
     else:
         objective = np.inf if status == Status.primal_infeasible else -np.inf
         message = (message or crossed_bounds(problem)) if ray is None else _describe_ray(problem, status, ray)
@@ -36,8 +43,21 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
     return Result(
         status, message or "", best.x, y, z, objective, primal, dual, gap,
         len(history), run.factorizations, run.backsolves, run.seconds, history, ray,
-        problem.row_names, problem.column_names,
+        problem.row_names, problem.column_names, outcome.polished,
     )  # fmt: skip
+
+
+def crossed_bounds(problem: Problem) -> str | None:
+    """A description of the first pair of bounds that no number satisfies."""
+    model = problem.minimization
+    for prefix, lower, upper, names in (
+        ("", model.lower, model.upper, problem.column_names),
+        ("row_", model.row_lower, model.row_upper, problem.row_names),
+    ):
+        if (i := first_crossed(lower, upper)) >= 0:
+            named = f" ({names[i]})" if names else ""
+            return f"no value lies between {prefix}lower[{i}] = {lower[i]} and {prefix}upper[{i}] = {upper[i]}{named}"
+    return None
 
 
 def _describe_ray(problem: Problem, status: Status, ray: Vector) -> str:

@@ -3,6 +3,7 @@
 from qnipm._kernels.core.vectors import first_crossed
 from qnipm.ipm.judge import Candidate, better
 from qnipm.ipm.termination import Ending
+from qnipm.pipeline.curvature import examine_curvature
 from qnipm.pipeline.iterate import iterate, status_of
 from qnipm.pipeline.parts import choose_parts
 from qnipm.pipeline.polish import polish
@@ -12,14 +13,12 @@ from qnipm.prepare.chain import Prepared
 from qnipm.prepare.convexity import require_convex
 from qnipm.result import Status
 
-NEAR = 100  # times `tol`: scaling and presolve can make the loop's measure this much stricter than the check
-
 
 def run_stages(task: Task, carry: Carry) -> tuple[Outcome, Carry]:
     """The verdict, and what the next solve can use. Each round is a trial: the task itself, and then remedies."""
     outcome = Outcome(Status.primal_infeasible)  # which stands if the bounds cross
     try:
-        trial, carry = validate(task, carry), Carry(True, *carry[1:])
+        trial, carry = validate(task, carry)
         while trial is not None:
             prepared = prepare(trial, carry)
             carry = carry.fitted_to(trial, prepared)
@@ -30,18 +29,19 @@ def run_stages(task: Task, carry: Carry) -> tuple[Outcome, Carry]:
             found = polish(trial, method, ending, found)
             outcome, carry = merge(outcome, trial, found), carry.after(trial, method, found)
             trial = remedy(task, trial, outcome)
+        outcome = examine_curvature(task, carry, outcome)
     except task.run.stops as stop:
         outcome = outcome._replace(status=status_of(stop))
     return conclude(task, outcome), carry
 
 
-def validate(task: Task, carry: Carry) -> Task | None:
+def validate(task: Task, carry: Carry) -> tuple[Task | None, Carry]:
     """Refuses a nonconvex objective. Crossed bounds need no trial."""
     model = task.model
-    if not carry.convex:
-        require_convex(model.Q, task.maximize, task.run)
+    if carry.convexity is None:
+        carry = Carry(require_convex(model.Q, task.maximize, task.run), *carry[1:])
     crossed = max(first_crossed(model.lower, model.upper), first_crossed(model.row_lower, model.row_upper))
-    return task if model.max(crossed) < 0 else None
+    return task if model.max(crossed) < 0 else None, carry
 
 
 def prepare(task: Task, carry: Carry) -> Prepared:
@@ -51,7 +51,7 @@ def prepare(task: Task, carry: Carry) -> Prepared:
 
 def undo(task: Task, method: Method, ending: Ending) -> Candidate | None:
     """The best point, in the terms of the model. The judge has already undone one that ended the loop."""
-    if ending.solution is not None and ending.solution.errors.worst <= task.settings.tol:
+    if ending.solution is not None and ending.solution.errors.lenient <= task.settings.tol:
         return ending.solution
     return better(ending.solution, method.judge.solution(ending.point))
 
@@ -59,6 +59,6 @@ def undo(task: Task, method: Method, ending: Ending) -> Candidate | None:
 def check(task: Task, method: Method, ending: Ending, solution: Candidate | None) -> Outcome:
     """The errors on the model have the last word on a stall."""
     status, tol = ending.status, task.settings.tol
-    if status in UNDECIDED and solution and ending.error <= NEAR * tol and solution.errors.worst <= tol:
+    if status in UNDECIDED and solution and solution.errors.lenient <= tol:
         status = Status.optimal
     return Outcome(status, solution, ending.ray, ending.error, method.parts.kkt.iterative)

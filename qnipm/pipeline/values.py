@@ -17,6 +17,7 @@ from qnipm.ipm.monitor import Monitor
 from qnipm.jacobian.newton import Newton
 from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.chain import Prepared
+from qnipm.prepare.convexity import Convexity
 from qnipm.prepare.standard import StandardForm
 from qnipm.result import Status
 from qnipm.settings import Settings
@@ -65,12 +66,14 @@ class Outcome(NamedTuple):
     ray: Vector | None = None
     error: float = math.inf  # the loop's least in the first trial
     iterative: bool = False  # that trial ended on an iterative solver
+    warning: str = ""
+    polished: bool = False
 
 
 class Carry(NamedTuple):
     """What one solve hands to the next."""
 
-    convex: bool = False
+    convexity: Convexity | None = None
     point: Warm | None = None  # the last optimum
     prepared: Prepared | None = None
     kkt: KKTSolver | None = None  # the analysis
@@ -79,26 +82,26 @@ class Carry(NamedTuple):
 
     def fitted_to(self, task: Task, prepared: Prepared) -> Carry:
         """Only what serves a new form, so that the rest is freed before another factor is made."""
-        bare = Carry(self.convex, self.point, prepared if task.is_first else self.prepared)
+        bare = Carry(self.convexity, self.point, prepared if task.is_first else self.prepared)
         if not (task.is_first and self.prepared and self.kkt):
             return bare
         new, old = prepared.form, self.prepared.form
         if not (same_pattern(new.A, old.A) and same_pattern(new.Q, old.Q)):
             return bare
-        if new.A is not old.A or new.Q is not old.Q:
-            self.kkt.load(new.A, new.Q)
-        elif new.has_bounds_of(old):
+        self.kkt.load(new.A, new.Q)
+        if new.A is old.A and new.Q is old.Q and new.has_bounds_of(old):
             return Carry(*bare[:3], *self[3:])
         return Carry(*bare[:3], self.kkt)
 
     def after(self, task: Task, method: Method, found: Outcome) -> Carry:
         point, newton, settings = self.point, None, task.settings
         if found.status == Status.optimal and (best := found.solution):
-            steps = task.start.steps if task.start else max(WARM_STEPS // 2, task.run.factorizations + 2)
+            earlier = task.start or point
+            steps = earlier.steps if earlier else max(WARM_STEPS // 2, task.run.factorizations + 2)
             point = Warm(best.x.copy(), best.y.copy(), steps)
             if not settings.polish and settings.method != "modified-newton":  # these leave another factor
                 newton = method.newton if method.newton.is_ready else self.newton
         if not task.is_first:
             return self._replace(point=point)
         reach = method.iterate.reach, method.iterate.dual_reach
-        return Carry(self.convex, point, self.prepared, method.parts.kkt, newton, reach)
+        return Carry(self.convexity, point, self.prepared, method.parts.kkt, newton, reach)

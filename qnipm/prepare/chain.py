@@ -6,7 +6,9 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.optimality import tidy
+from qnipm._kernels.core.units import Units
 from qnipm.core.model import Model
+from qnipm.core.units import given_units, units_of
 from qnipm.prepare.presolve import presolve
 from qnipm.prepare.standard import StandardForm
 
@@ -22,16 +24,21 @@ def _size(model: Model) -> int:
 class Prepared:
     def __init__(self, model: Model, with_presolve: bool, previous: Prepared | None = None, scale: bool = True) -> None:
         self.model = model
+        self.units: Units = units_of(model, previous.units if previous else None) if scale else given_units(model)
         own = model.own_part()
         self.idle_rounds: int = previous.idle_rounds if previous and previous.model.A is model.A else 0
         with_presolve = with_presolve and self.idle_rounds < IDLE_ROUNDS
-        self.reduced, self._stack = presolve(own, not with_presolve) if model.has_entries else (own, None)
+        self.reduced, self._stack = presolve(own, self.units, not with_presolve) if model.has_entries else (own, None)
         if with_presolve and self._stack is None:
             self.idle_rounds = IDLE_ROUNDS
         elif with_presolve and _size(self.reduced) > WORTHWHILE * _size(model):
             self.idle_rounds += 1
-        self.constant = model.sum(self.reduced.offset if self._stack else 0.0)
-        self.form: StandardForm = StandardForm(self.reduced, previous.form if previous else None, scale)
+        form, units = previous.form if previous else None, self.units
+        if model.max((stack := self._stack) is not None):  # all processes measure the new origin together
+            kept = (stack.kept_columns, stack.kept_rows) if stack else (slice(None), slice(None))
+            units = units.of_part(self.reduced, *kept)
+        self.form: StandardForm = StandardForm(self.reduced, units, form)
+        self.constant = model.sum(self.form.constant + (self.reduced.offset if self._stack else 0.0)) / self.form.worth
 
     def standard(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of the standard form, from those of the model."""

@@ -1,5 +1,7 @@
 """Refusing an objective that is not convex."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from qnipm._kernels.core.sparse import Sparse, no_entries
@@ -12,8 +14,18 @@ from qnipm.factor.ldl import LDLFactorization
 
 # Scaled to a unit diagonal, Q may have eigenvalues down to minus this: data with few digits does.
 INDEFINITENESS = 1e-4
+ROUNDED = 1e-12  # the same for one that is semidefinite but for the rounding in it and in its factorization
 NEGLIGIBLE = 1e-10  # share of the largest diagonal entry that rounding in a product such as F F' can leave
 LANCZOS_STEPS = 40  # as costly as one solve by conjugate gradients
+
+
+class NotConvex(ValueError):
+    pass
+
+
+class Convexity(Enum):
+    certain = auto()
+    nearly = auto()  # so a solution must be examined
 
 
 def _shows_negative_curvature(Q: Matrix) -> bool:
@@ -32,23 +44,31 @@ def _shows_negative_curvature(Q: Matrix) -> bool:
     return bool(values[0] < -INDEFINITENESS * np.abs(values).max())
 
 
-def require_convex(Q: Matrix, maximize: bool, run: Run, name: str = "Q") -> None:
-    if isinstance(Q, Sparse) and Q.is_diagonally_dominant():
-        return
+def is_semidefinite(Q: Sparse, run: Run, shift: float = ROUNDED, floor: float = 1e-300) -> bool:
+    """With each diagonal entry raised by `floor`, and by the share `shift`."""
+    if Q.diagonal().min(initial=0.0) < -floor:
+        return False
+    reduction = Reduction(no_entries(0, Q.columns), Q, np.ones(Q.columns, dtype=bool), UNSHARED)
+    reduction.assemble(np.full(Q.columns, floor), shift)
+    factor = LDLFactorization(reduction.lower, ordering.improved(ordering.greedy_tree(reduction.lower, run), run), run)
+    factor.factorize(reduction.lower.data, reduction.magnitudes)
+    return not factor.repairs
+
+
+def require_convex(Q: Matrix, maximize: bool, run: Run, name: str = "Q") -> Convexity:
+    if isinstance(Q, Sparse) and (Q.is_diagonally_dominant() or is_semidefinite(Q, run)):
+        return Convexity.certain
     needed = f"to be maximized, {name} must be negative" if maximize else f"{name} must be positive"
     complaint = f"the problem is not convex: {needed} semidefinite"
     if not isinstance(Q, Sparse):
         if _shows_negative_curvature(Q):
-            raise ValueError(f"{complaint}, but it has an eigenvalue of the other sign")
-        return
+            raise NotConvex(f"{complaint}, but it has an eigenvalue of the other sign")
+        return Convexity.certain
     diagonal = Q.diagonal()
     floor = NEGLIGIBLE * max(diagonal.max(), 1e-290)
     j = int(np.argmin(diagonal))
     if diagonal[j] < -floor:
-        raise ValueError(f"{complaint}, but Q[{j}, {j}] is {-diagonal[j] if maximize else diagonal[j]:g}")
-    reduction = Reduction(no_entries(0, Q.columns), Q, np.ones(Q.columns, dtype=bool), UNSHARED)
-    reduction.assemble(np.full(Q.columns, floor), INDEFINITENESS)
-    factor = LDLFactorization(reduction.lower, ordering.improved(ordering.greedy_tree(reduction.lower, run), run), run)
-    factor.factorize(reduction.lower.data, reduction.magnitudes)
-    if factor.repairs:
-        raise ValueError(f"{complaint}, but it has an eigenvalue of the other sign")
+        raise NotConvex(f"{complaint}, but Q[{j}, {j}] is {-diagonal[j] if maximize else diagonal[j]:g}")
+    if not is_semidefinite(Q, run, INDEFINITENESS, floor):
+        raise NotConvex(f"{complaint}, but it has an eigenvalue of the other sign")
+    return Convexity.nearly

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qnipm._kernels.core.units import Units
 from qnipm._kernels.prepare.duplicates import merge_duplicates
 from qnipm._kernels.prepare.editable import Editable
 from qnipm._kernels.prepare.postsolve import UndoStack
@@ -12,14 +13,14 @@ MAX_ROUNDS = 4  # each reads the whole matrix, and finds less than the one befor
 WORTH_A_ROUND = 0.02  # the share of rows and columns that one round must merge for another to follow
 
 
-def presolve(model: Model, only_fixed: bool = False) -> tuple[Model, UndoStack | None]:
+def presolve(model: Model, units: Units, only_fixed: bool = False) -> tuple[Model, UndoStack | None]:
     """The reduced model, whose offset is only what presolve moved there, and its undo; None if nothing changed.
 
     Fixed columns go even when presolve is off: they have no interior, so their two multipliers would grow and cancel.
     """
     if only_fixed and not np.count_nonzero(model.lower == model.upper):
         return model, None
-    problem = Editable(model)
+    problem = Editable(model, units.primal)
     apply_rules(problem, only_fixed)
     for _ in range(0 if only_fixed else MAX_ROUNDS):
         merged = merge_duplicates(problem)

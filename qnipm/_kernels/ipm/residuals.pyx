@@ -1,7 +1,7 @@
-"""The residuals of a point, and their sizes in the units of the unscaled problem."""
+"""The residuals of a point, and their sizes in the units of the standard form."""
 
 cimport numpy  # no-cython-lint
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from qnipm._kernels.common cimport CANCELLATION, cloned, dot, doubles
 from qnipm._kernels.core.space cimport Space
@@ -18,15 +18,15 @@ cdef class Measures:
     cdef readonly double dual_norm        # the largest entry of the gradient
 
 
-def measure(Space space not None, form, point, gradient, residual, weights):
+def measure(Space space not None, form, point, gradient, residual, weights, double floor):
     """Finish the residuals and measure them.
 
     On entry `residual` starts with A'y and Ax, and `weights` with the sums of the magnitudes of their
     terms. On exit they hold -F(point), and what makes each dual and primal residual a relative one.
+    `floor` is added to every size.
     """
     cdef int n = space.n, m = space.m, k = space.k, i, j
     cdef const double* b = doubles(form.b, m)
-    cdef const double* unit = doubles(form.unit, n + m)
     cdef const double* bound = doubles(form.bound, k)
     cdef const double* g = doubles(gradient, n)
     cdef const double* x = doubles(point, space.size)
@@ -42,27 +42,27 @@ def measure(Space space not None, form, point, gradient, residual, weights):
     with nogil:
         for j in range(n):
             dual_norm = max(dual_norm, fabs(g[j]))
-            scale = max(scale, max(fabs(g[j]), fabs(r[j])) / unit[j])
+            scale = max(scale, fabs(g[j]), fabs(r[j]))
         for i in range(k):
             j, sign = space.owner[i], 1.0 if i < space.lower_count else -1.0
             r[j] += sign * z[i]
             w[j] += z[i]
             r_bound[i] = bound[i] - sign * x[j] + s[i]
             r_bound[k + i] = -s[i] * z[i]
-            if fabs(r_bound[i]) * unit[j] > primal * (1 + (fabs(x[j]) + s[i]) * unit[j]):
-                primal = fabs(r_bound[i]) * unit[j] / (1 + (fabs(x[j]) + s[i]) * unit[j])
+            if fabs(r_bound[i]) > primal * (floor + fabs(x[j]) + s[i]):
+                primal = fabs(r_bound[i]) / (floor + fabs(x[j]) + s[i])
     scale = space.max(scale)
     with nogil:
         for j in range(n):
             farkas = max(farkas, fabs(r[j]))
             r[j] = g[j] - r[j]
-            w[j] = 1 / (unit[j] + min(w[j] + fabs(g[j]), CANCELLATION * scale * unit[j]))
+            w[j] = 1 / (floor + min(w[j] + fabs(g[j]), CANCELLATION * scale))
             dual = max(dual, fabs(r[j]) * w[j])
             x_sum += fabs(x[j]) if j >= space.copied_columns else 0
         for i in range(m):
             y_sum += fabs(y[i]) if i >= space.copied_rows else 0
             r[n + i] = b[i] - r[n + i]
-            w[n + i] = 1 / (unit[n + i] + w[n + i])
+            w[n + i] = 1 / (floor + w[n + i])
             primal = max(primal, fabs(r[n + i]) * w[n + i])
         found[:] = [
             dot(k, s, z), dot(n, x, g), dot(m, b, y) + dot(k, bound, z), dot(m, y, r + n) + dot(k, z, r_bound),
@@ -80,15 +80,27 @@ cdef cloned _inverse_squares(
 ) noexcept nogil:
     cdef int i
     for i in range(size):
-        out[i] = floor + strength / ((reach + fabs(v[i])) * (reach + fabs(v[i])))
+        out[i] = floor + strength / (reach * reach + v[i] * v[i])
 
 
 def inverse_squares(values, int begin, int end, double strength, double reach, double floor, out):
-    """out = floor + strength / (reach + |values|)^2 on a range."""
+    """out = floor + strength / (reach^2 + values^2) on a range."""
     cdef const double* v = doubles(values, end)
     cdef double* result = doubles(out, end)
     with nogil:
         _inverse_squares(end - begin, v + begin, strength, reach, floor, result + begin)
+
+
+def usual_size(Space space not None, point):
+    """Of the variables: the square of their mean root, which a few huge ones hardly move."""
+    cdef const double* x = doubles(point, space.n)
+    cdef double total = 0
+    cdef int j
+    with nogil:
+        for j in range(space.copied_columns, space.n):
+            total += sqrt(fabs(x[j]))
+    total = space.sum(total) / max(space.whole_n, 1)
+    return total * total
 
 
 def inner(a, b, Py_ssize_t size):

@@ -9,10 +9,7 @@ from qnipm._kernels.core.space cimport Space
 cdef double OVERSHOOT = 1.2  # all slacks rise by this times the most negative one, and multipliers likewise
 cdef double BALANCE = 0.25   # and then by this share of their weighted mean
 # A bound this many times further away than anything else stays out of the means, which it would swamp.
-cdef double FAR = 1e7
-# From this size, a bound probably stands for "none", and counts as far much sooner.
-cdef double HUGE = 1e8
-cdef double FAR_IF_HUGE = 1e2
+cdef double FAR = 1e3
 
 
 def nearest_to_zero(Space space not None, bounds, point):
@@ -50,13 +47,11 @@ def set_pairs(Space space not None, bounds, gradient, product, point):
                 z[i] = max(z[i], 0)
 
 
-def shift_inside(Space space not None, form, gradient, point):
+def shift_inside(Space space not None, gradient, point):
     """Mehrotra's shifts, which make all slacks and multipliers positive and their products alike."""
     cdef int i, n = space.n, k = space.k
     cdef list scratch = []
     cdef int* far = filled_ints(scratch, k, 0)
-    cdef const double* bound = doubles(form.bound, k)
-    cdef const double* unit = doubles(form.unit, n)
     cdef const double* g = doubles(gradient, n)
     cdef double* x = doubles(point, space.size)
     cdef double* s = x + n + space.m
@@ -69,7 +64,7 @@ def shift_inside(Space space not None, form, gradient, point):
         size = max(size, -s[i])
     size, cost = space.max(size), space.sum(cost)
     for i in range(k):
-        far[i] = s[i] > size * (FAR_IF_HUGE if fabs(bound[i]) * unit[space.owner[i]] >= HUGE else FAR)
+        far[i] = s[i] > size * FAR
         if not far[i]:
             near += 1
             low_s, low_z = min(low_s, s[i]), min(low_z, z[i])

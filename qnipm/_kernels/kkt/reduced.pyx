@@ -9,12 +9,15 @@ No kept column gives the normal equations; no eliminated one, the augmented syst
 
 cimport numpy as cnp
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, ldexp
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from qnipm._kernels.common cimport buffer, doubles, empty, filled_ints, new_doubles, new_ints
 from qnipm._kernels.core.space cimport Space
 from qnipm._kernels.core.sparse cimport Sparse, allocate, column_dot
+
+cdef int TALL = 4  # entries up to which a column's rows are too few to be trusted with its pivot
 
 
 def column_costs(Sparse A not None, Sparse Q not None):
@@ -155,7 +158,7 @@ cdef class Reduction:
         cdef const double* a = A.value
         cdef const int* place = self.place
         cdef int i, j, p, r, end, begin = M.start[self.kept_count]
-        cdef double h, inverse, scaled
+        cdef double h, stiffness, inverse, scaled
         for j in range(self.shared):
             self.work[j] = d[j] + max(self.curvature[j], 0)
         self.space.combine(self.work, self.shared, 0)
@@ -164,16 +167,11 @@ cdef class Reduction:
             memset(row_size, 0, self.m * sizeof(double))
             memcpy(self.diagonal, d, (self.n + self.m) * sizeof(double))
             for j in range(self.n):
-                h = d[j] + max(self.curvature[j], 0)
-                inverse, end = 1 / (self.work[j] if j < self.shared else h), A.start[j + 1]
                 if self.slot[j] >= 0:
                     self.theta[j] = 0
-                    size[self.slot[j]] = -h
-                    values[M.start[self.slot[j]]] = -h * (1 + shift)
-                    for p in range(A.start[j], end):
-                        row_size[A.index[p]] += a[p] * a[p] * inverse
                     continue
-                self.theta[j] = inverse
+                self.theta[j] = inverse = 1 / (d[j] + max(self.curvature[j], 0))
+                end = A.start[j + 1]
                 for p in range(A.start[j], end):
                     scaled = a[p] * inverse
                     for r in range(end - p):
@@ -181,8 +179,39 @@ cdef class Reduction:
                     place += end - p
             for i in range(self.kept_count, self.size):
                 values[M.start[i]] += row_share * d[self.n + i - self.kept_count]
+            for i in range(self.kept_count):
+                j = self.kept[i]
+                h, stiffness = d[j] + max(self.curvature[j], 0), self._stiffness(j)
+                size[i], values[M.start[i]] = -h - stiffness, -h - shift * (h + stiffness)
+                inverse = 1 / (self.work[j] if j < self.shared else h + stiffness)
+                for p in range(A.start[j], A.start[j + 1]):
+                    row_size[A.index[p]] += a[p] * a[p] * inverse
+            for i in range(self.kept_count, self.size):
                 size[i] += values[M.start[i]]
                 values[M.start[i]] += shift * size[i]
+
+    cdef double _stiffness(self, int j) noexcept nogil:
+        """What its rows add at least to the pivot of a column that has more of them than there are kept columns.
+
+        Such a column, as in least squares, needs no curvature of its own, and its rows need no shift to make up for it.
+        """
+        cdef int[512] counts  # of the rows' terms, by their exponents to base 16
+        cdef int p, count = 0
+        cdef const int* diagonal = self.lower.start + self.kept_count
+        cdef uint64_t bits
+        cdef double term
+        if self.A.start[j + 1] - self.A.start[j] <= max(self.kept_count, TALL) or self.space.spread:
+            return 0
+        memset(counts, 0, sizeof(counts))
+        for p in range(self.A.start[j], self.A.start[j + 1]):
+            term = self.A.value[p] * self.A.value[p] / self.lower.value[diagonal[self.A.index[p]]]
+            memcpy(&bits, &term, 8)
+            counts[(bits >> 54) & 511] += 1
+        for p in range(511, 0, -1):
+            count += counts[p]
+            if count > self.kept_count:
+                return count * ldexp(1, 4 * p - 1023) if p < 511 else 0
+        return 0
 
     def reduce(self, rhs, out):
         """The right-hand side of the reduced system."""

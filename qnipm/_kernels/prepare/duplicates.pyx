@@ -10,7 +10,7 @@ from qnipm._kernels.prepare.editable cimport Editable, Entry, Line
 from qnipm._kernels.prepare.postsolve cimport DUPLICATE_COLUMN, DUPLICATE_ROW, Record
 from qnipm._kernels.prepare.presolve cimport compatible, inherit_bounds, widen
 
-cdef double FAR = 1e7  # a column with a finite bound beyond this is not merged: the sum would lose digits
+cdef double FAR = 1e4  # a column with a finite bound of so many units is not merged: the sum would lose digits
 cdef double PARALLEL = 1e-14  # a few roundings, up to which two entries are in proportion
 
 
@@ -114,8 +114,8 @@ cdef void _merge_rows(Editable p, int kept, int gone, double ratio, int* where) 
     p.touch(p.n + kept)
 
 
-cdef inline bint _is_far(const Line* column) noexcept nogil:
-    return FAR < fabs(column.lower) < INFINITY or FAR < fabs(column.upper) < INFINITY
+cdef inline bint _is_far(const Line* column, double unit) noexcept nogil:
+    return FAR * unit < fabs(column.lower) < INFINITY or FAR * unit < fabs(column.upper) < INFINITY
 
 
 cdef void _merge_columns(Editable p, int kept, int gone, double ratio, int* where) noexcept nogil:
@@ -124,7 +124,7 @@ cdef void _merge_columns(Editable p, int kept, int gone, double ratio, int* wher
         return
     if not _in_proportion(p.extra[gone].cost, p.extra[kept].cost, ratio):
         return
-    if _is_far(p.column + kept) or _is_far(p.column + gone):  # the sum would lose the other's digits
+    if _is_far(p.column + kept, p.unit[kept]) or _is_far(p.column + gone, p.unit[gone]):
         return
     while e >= 0:
         if p.entry[e].value != 0:

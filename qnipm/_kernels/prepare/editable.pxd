@@ -38,6 +38,7 @@ cdef class Editable:
     cdef readonly UndoStack stack
     cdef int* start  # of each row's entries
     cdef int* queue  # columns j, and rows n + i
+    cdef const double* unit  # of each column, and then each row
     cdef Entry* entry
     cdef Line* row
     cdef Line* column

@@ -8,10 +8,12 @@ from qnipm._kernels.common cimport doubles, empty, ints, new_bytes, new_ints
 from qnipm._kernels.prepare.postsolve cimport UndoStack
 from qnipm._kernels.core.sparse cimport Sparse, allocate
 
+cdef double SEED = 1  # units that every sum is taken to hold, so that a zero spoiled by rounding is still zero
+
 
 @cython.final
 cdef class Editable:
-    def __init__(self, model):
+    def __init__(self, model, unit):
         cdef Sparse A = model.A, Q = model.Q
         cdef int m = A.rows, n = A.columns, i, j, p, e, total = A.start[n]
         cdef const double* c = doubles(model.c, n)
@@ -19,7 +21,7 @@ cdef class Editable:
         cdef const double* upper = doubles(model.upper, n)
         cdef const double* row_lower = doubles(model.row_lower, m)
         cdef const double* row_upper = doubles(model.row_upper, m)
-        self._memory, self.m, self.n, self.Q = [], m, n, Q
+        self._memory, self.m, self.n, self.Q, self.unit = [unit], m, n, Q, doubles(unit, n + m)
         self.stack = UndoStack(m, n, 4 * <Py_ssize_t> total + Q.start[n] + m)
         self.start, self.queue = new_ints(self._memory, m + 1), new_ints(self._memory, m + n)
         self.entry = <Entry*> new_bytes(self._memory, total * sizeof(Entry))
@@ -28,7 +30,7 @@ cdef class Editable:
         self.extra = <Column*> new_bytes(self._memory, n * sizeof(Column))
         with nogil:
             for i in range(m):
-                self.row[i] = Line(row_lower[i], row_upper[i], 0, 0, False)
+                self.row[i] = Line(row_lower[i], row_upper[i], SEED * self.unit[n + i], 0, False)
             for p in range(total):
                 self.row[A.index[p]].count += 1
             e = 0
@@ -38,7 +40,7 @@ cdef class Editable:
                 self.touch(n + i)
             self.start[m] = total
             for j in range(n - 1, -1, -1):
-                self.column[j] = Line(lower[j], upper[j], 0, A.start[j + 1] - A.start[j], False)
+                self.column[j] = Line(lower[j], upper[j], SEED * self.unit[j], A.start[j + 1] - A.start[j], False)
                 self.extra[j] = Column(c[j], 0, -1, 0)
                 for p in range(A.start[j + 1] - 1, A.start[j] - 1, -1):
                     i = A.index[p]

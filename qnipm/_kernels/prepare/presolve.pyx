@@ -14,7 +14,7 @@ from qnipm._kernels.prepare.postsolve cimport (
 
 cdef double ROUNDING = 1e-13   # sums that agree to this share of their terms are equal
 cdef double MAX_RATIO = 1e3    # between the two entries of a doubleton, which multiplies errors
-cdef double FAR = 1e7          # a variable that costs nothing is not sent to a bound beyond this
+cdef double FAR = 1e4          # a variable that costs nothing is not sent to a bound of so many units, to save digits
 cdef int WORK_PER_ENTRY = 30   # keeps presolve linear in the size of the problem
 
 
@@ -175,7 +175,7 @@ cdef void _doubleton(Editable p, int i) noexcept nogil:
     cdef double ratio = -kept.value / gone.value, shift = p.row[i].lower / gone.value
     cdef double cost = p.extra[k].cost, curvature = p.extra[k].curvature
     if (
-        p.extra[k].coupled or not 1 / MAX_RATIO <= fabs(ratio) <= MAX_RATIO
+        p.extra[k].coupled or not 1 / MAX_RATIO <= fabs(ratio) * p.unit[j] / p.unit[k] <= MAX_RATIO
         or not _has_room(p, p.column[k].count)
         or not compatible(p.column + j, p.column + k, shift, ratio)
     ):
@@ -231,8 +231,9 @@ cdef bint _dominated_column(Editable p, int j) noexcept nogil:
     cdef Line* column = p.column + j
     cdef Line* row
     cdef double cost = p.extra[j].cost, curvature = p.extra[j].curvature
-    cdef bint down = fabs(column.lower) < (FAR if cost == 0 else INFINITY) and cost + curvature * column.lower >= 0
-    cdef bint up = fabs(column.upper) < (FAR if cost == 0 else INFINITY) and cost + curvature * column.upper <= 0
+    cdef double reach = FAR * p.unit[j] if cost == 0 else INFINITY
+    cdef bint down = fabs(column.lower) < reach and cost + curvature * column.lower >= 0
+    cdef bint up = fabs(column.upper) < reach and cost + curvature * column.upper <= 0
     cdef int e = p.extra[j].top
     while e >= 0 and (down or up):
         p.work += 1

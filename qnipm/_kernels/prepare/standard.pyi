@@ -3,14 +3,15 @@ from typing import Any
 from qnipm._kernels import Indices, Vector
 from qnipm._kernels.core.space import Space
 from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.core.units import Units
 
 def slack_rows(row_lower: Vector, row_upper: Vector) -> Indices: ...
 def scaled_matrix(
     A: Sparse, row_scale: Vector, column_scale: Vector, rows: int, columns: int, slacks: Indices | None = None
 ) -> Sparse: ...
 def scaled_vectors(
-    model: Any, row_scale: Vector, column_scale: Vector, slacks: Indices
-) -> tuple[Vector, Vector, Vector, Indices, Vector, int]: ...
+    model: Any, units: Units, row_scale: Vector, column_scale: Vector, worth: float, slacks: Indices
+) -> tuple[Vector, Vector, Indices, Vector, int, float]: ...
 def unscaled_point(
-    space: Space, point: Vector, row_scale: Vector, column_scale: Vector, slacks: Indices
+    space: Space, point: Vector, row_scale: Vector, column_scale: Vector, worth: float, slacks: Indices
 ) -> tuple[Vector, Vector, Vector]: ...

@@ -1,11 +1,12 @@
 """Into the scaled standard form, of equations and a list of finite bounds, and out of it."""
 
 cimport numpy as cnp
-from libc.math cimport isfinite
+from libc.math cimport fabs, isfinite
 
-from qnipm._kernels.common cimport doubles, empty, ints, zeros
+from qnipm._kernels.common cimport ROUNDING, doubles, empty, ints, zeros
 from qnipm._kernels.core.space cimport Space
 from qnipm._kernels.core.sparse cimport Sparse, allocate
+from qnipm._kernels.core.units cimport Units
 
 
 def slack_rows(row_lower, row_upper):
@@ -41,46 +42,57 @@ def scaled_matrix(Sparse A not None, row_scale, column_scale, int rows, int colu
     return B
 
 
-def scaled_vectors(model, row_scale, column_scale, slacks):
-    """(c, b, unit, owner, bound, lower count) of the standard form.
+def scaled_vectors(model, Units units not None, row_scale, column_scale, double worth, slacks):
+    """(c, b, owner, bound, lower count, objective at the origin) of the standard form, measured from the origin.
 
-    `unit` is the size of 1 in each column's dual equation and each row. Bound i says
-    x[owner[i]] >= bound[i] for the lower ones, which come first, and -x[owner[i]] >= bound[i] after them.
+    Bound i says x[owner[i]] >= bound[i] for the lower ones, which come first, and -x[owner[i]] >= bound[i] after them.
     """
     cdef int given = len(column_scale), m = len(row_scale), n = given + len(slacks), i, j, side, k = 0, lower_count = 0
     cdef const double* row = doubles(row_scale, m)
     cdef const double* column = doubles(column_scale, given)
     cdef const int* slack = ints(slacks, n - given)
+    cdef const double* origin = doubles(units.origin, given)
+    cdef const double* at = doubles(units.at_origin, given + m)
+    cdef const double* terms = doubles(units.origin_terms, given + m)
     cdef const double* cost = doubles(model.c, given)
     cdef const double* row_limit = doubles(model.row_lower, m)
     cdef const double* limit
-    c_array, b_array, unit_array = zeros(n, cnp.NPY_DOUBLE), empty(m, cnp.NPY_DOUBLE), empty(n + m, cnp.NPY_DOUBLE)
+    c_array, b_array = zeros(n, cnp.NPY_DOUBLE), empty(m, cnp.NPY_DOUBLE)
     owner_array, bound_array = empty(2 * n + 1, cnp.NPY_INT), empty(2 * n + 1, cnp.NPY_DOUBLE)
     cdef double* c = doubles(c_array, n)
     cdef double* b = doubles(b_array, m)
-    cdef double* unit = doubles(unit_array, n + m)
     cdef double* bound = doubles(bound_array, 2 * n)
     cdef int* owner = ints(owner_array, 2 * n)
-    cdef double value
+    cdef double value, constant = 0
     for j in range(given):
-        c[j], unit[j] = cost[j] * column[j], column[j]
+        c[j] = _cleaned(at[j], terms[j]) * column[j] / worth
+        constant += origin[j] * (cost[j] + at[j]) / 2
     for i in range(m):
-        b[i], unit[n + i] = row_limit[i] * row[i], row[i]
-    for j in range(given, n):
-        b[slack[j - given]], unit[j] = 0, 1 / row[slack[j - given]]
+        b[i] = _cleaned(row_limit[i] - at[given + i], terms[given + i]) * row[i]
+    for j in range(n - given):
+        b[slack[j]] = 0
     for side in range(2):
         lower_count = k
         limit = doubles(model.upper if side else model.lower, given)
         row_limit = doubles(model.row_upper if side else model.row_lower, m)
         for j in range(n):
-            value = limit[j] if j < given else row_limit[slack[j - given]]
-            owner[k], bound[k] = j, (-value if side else value) / unit[j]
+            if j < given:
+                value = (limit[j] - origin[j]) / column[j]
+            else:
+                i = slack[j - given]
+                value = _cleaned(row_limit[i] - at[given + i], terms[given + i]) * row[i]
+            owner[k], bound[k] = j, -value if side else value
             k += isfinite(value) != 0
-    return c_array, b_array, unit_array, owner_array[:k], bound_array[:k], lower_count
+    return c_array, b_array, owner_array[:k], bound_array[:k], lower_count, constant
 
 
-def unscaled_point(Space space not None, point, row_scale, column_scale, slacks):
-    """(x, y, z) of the model, from a point of the standard form."""
+cdef inline double _cleaned(double value, double terms) noexcept nogil:
+    """A zero that moving the origin has spoiled could make a problem without an interior infeasible."""
+    return value if fabs(value) > 0.1 * ROUNDING * terms else 0
+
+
+def unscaled_point(Space space not None, point, row_scale, column_scale, double worth, slacks):
+    """(x, y, z) of the model, with x measured from the origin, from a point of the standard form."""
     cdef int given = len(column_scale), m = space.m, i, j
     cdef const double* row = doubles(row_scale, m)
     cdef const double* column = doubles(column_scale, given)
@@ -95,12 +107,12 @@ def unscaled_point(Space space not None, point, row_scale, column_scale, slacks)
     for j in range(given):
         x[j] = scaled[j] * column[j]
     for i in range(m):
-        y[i] = scaled[space.n + i] * row[i]
+        y[i] = scaled[space.n + i] * row[i] * worth
     # A slack's multiplier equals its row's at an optimum, and always has the sign of a finite bound.
     for j in range(space.n - given):
         y[slack[j]] = 0
     for i in range(space.k):
-        j, dual = space.owner[i], multiplier[i] if i < space.lower_count else -multiplier[i]
+        j, dual = space.owner[i], multiplier[i] * (worth if i < space.lower_count else -worth)
         if j < given:
             z[j] += dual / column[j]
         else:

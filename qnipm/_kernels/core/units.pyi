@@ -1,0 +1,18 @@
+from typing import Any
+
+from qnipm._kernels import Indices, Vector
+from qnipm._kernels.core.sparse import Sparse
+
+def independent_parts(A: Sparse, Q: Sparse, curvature_array: Vector, scale_array: Vector) -> tuple[Indices, int]: ...
+
+class Units:
+    primal: Vector
+    dual: Vector
+    objective: float
+    origin: Vector
+    at_origin: Vector
+    origin_terms: Vector
+    balance: Any
+    def __init__(self, model: Any, balance: Any, given: bool = False) -> None: ...
+    def of_part(self, model: Any, columns: Indices | slice, rows: Indices | slice) -> Units: ...
+    def is_near(self, other: Units) -> bool: ...

@@ -1,0 +1,68 @@
+"""Finding a model's own units, in which it is solved and judged."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qnipm._kernels import Indices, Vector
+from qnipm._kernels.core.scaling import equilibrate
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.core.units import Units, independent_parts
+from qnipm._kernels.prepare.standard import scaled_matrix
+from qnipm.core.model import Model
+from qnipm.core.operators import Matrix, equal
+
+SCALING_PASSES = 2  # the method hardly depends on scaling, but its start does
+
+
+class Balance(NamedTuple):
+    """What the matrices say about the units."""
+
+    A: Matrix
+    Q: Matrix
+    curvature: Vector  # the diagonal of Q
+    scale: Vector  # the units of the columns and then the rows, up to one factor for each part
+    part: Indices
+    parts: int
+
+
+def _scales(A: Sparse, model: Model) -> tuple[Vector, Vector]:
+    """Scales for the rows and columns, which on the shared ones are the same on all processes."""
+    rows, columns = equilibrate(A, SCALING_PASSES)
+    if not (team := model.team).spread:
+        return rows, columns
+
+    def agree(values: Vector, used: Vector) -> None:
+        model.sum_each(votes := np.concatenate([np.log2(values) * used, used]))
+        values[:] = np.exp2(np.round(votes[: len(used)] / np.maximum(votes[len(used) :], 1)))
+
+    agree(columns[: team.columns], np.diff(A.indptr[: team.columns + 1]))
+    rows, _ = equilibrate(scaled_matrix(A, np.ones(A.rows), columns, A.rows, A.columns), 0)
+    agree(rows[: team.rows], np.diff(A.transpose().indptr[: team.rows + 1]))
+    return rows, columns
+
+
+def _balance(model: Model) -> Balance:
+    """An operator cannot be scaled, and the parts of a model that is spread are taken as one."""
+    A, Q, size = model.A, model.Q, model.A.columns + model.A.rows
+    curvature = Q.diagonal()
+    if not (isinstance(A, Sparse) and isinstance(Q, Sparse)):
+        return Balance(A, Q, curvature, np.ones(size), np.zeros(size, np.intc), 1)
+    rows, columns = _scales(A, model)
+    scale = np.concatenate((columns, 1 / rows))
+    if model.team.spread:
+        model.complete([curvature])
+        return Balance(A, Q, curvature, scale, np.zeros(size, np.intc), 1)
+    return Balance(A, Q, curvature, scale, *independent_parts(A, Q, curvature, scale))
+
+
+def units_of(model: Model, previous: Units | None = None) -> Units:
+    if previous is not None and equal(previous.balance.A, model.A) and equal(previous.balance.Q, model.Q):
+        return Units(model, previous.balance)
+    return Units(model, _balance(model))
+
+
+def given_units(model: Model) -> Units:
+    """All ones, for an objective that is a function and so has no data to measure."""
+    n, size = model.A.columns, model.A.columns + model.A.rows
+    return Units(model, Balance(model.A, model.Q, np.zeros(n), np.ones(size), np.zeros(size, np.intc), 1), True)

@@ -1,0 +1,108 @@
+"""From a vector that is nearly a ray to a proof.
+
+A ray that leaks, however little, may only point to a solution far away. So it counts only once its leaks are rounding.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from qnipm._kernels import Vector
+from qnipm._kernels.core.optimality import tidy
+from qnipm._kernels.core.sparse import Sparse, no_entries
+from qnipm._kernels.core.units import Units
+from qnipm.core import arrays
+from qnipm.core.measures import ROUNDING, direction_defect, farkas_defect
+from qnipm.core.model import Model
+from qnipm.core.run import Run
+from qnipm.kkt.choice import choose_kkt
+from qnipm.settings import Settings
+
+# An iterate is a ray plus a bounded part. These shares of its largest entry are tried as the line between them.
+CUTOFFS = (1e-12, 1e-9, 1e-6, 1e-3, 0.0)
+ROUGH = 1e-7  # the leak from which a projection, which costs a factorization, is likely to succeed
+ROUNDS = 4  # of projection, each of which may open new leaks
+VANISHED = 1e-3  # of an entry: a projection that takes all but this share wants it gone
+DAMPING = 1e-14  # on the projection's equations, of which some must be dependent
+
+
+class Prover:
+    """Of infeasibility if `primal`, by a Farkas vector; otherwise of a direction of unbounded descent."""
+
+    def __init__(self, model: Model, units: Units, primal: bool, run: Run) -> None:
+        self._model, self._units, self._primal, self._run = model, units, primal, run
+
+    def defect(self, ray: Vector) -> float:
+        return farkas_defect(self._model, self._units, ray) if self._primal else direction_defect(self._model, ray)
+
+    def proof(self, vector: Vector) -> Vector | None:
+        """A ray near the vector whose leaks are only rounding."""
+        return next((ray for rough in self.rough(vector) if (ray := self._sharpened(rough)) is not None), None)
+
+    def rough(self, vector: Vector) -> list[Vector]:
+        """The vector without its small entries, in each way that is nearly a proof; the best comes first."""
+        model, n = self._model, len(self._model.c)
+        if self._primal:
+            tidy(None, vector := vector.copy(), model.row_lower, model.row_upper)
+            model.agree([], [vector])
+            sizes = np.abs(vector) * self._units.primal[n:]
+        else:
+            vector = np.where(np.isfinite(np.where(vector > 0, model.upper, model.lower)), 0.0, vector)
+            model.agree([vector])
+            sizes = np.abs(vector) / self._units.primal[:n]
+        largest, tried, found = model.max(sizes.max(initial=0.0)), -1.0, []
+        for cutoff in CUTOFFS if 0 < largest < np.inf else ():
+            kept = sizes > cutoff * largest
+            if (count := model.sum(int(np.count_nonzero(kept)))) != tried:
+                tried, ray = count, np.where(kept, vector, 0.0)
+                ray /= model.max(np.abs(ray).max(initial=0.0))
+                if (defect := self.defect(ray)) <= ROUNDING:
+                    return [ray]
+                found.append((defect, ray))
+        return [ray for defect, ray in sorted(found, key=lambda pair: pair[0]) if defect < ROUGH]
+
+    def _sharpened(self, ray: Vector) -> Vector | None:
+        """By projection. Without all entries at hand, only further steps of the loop can sharpen a ray."""
+        if self.defect(ray) <= ROUNDING:
+            return ray
+        if not self._model.is_at_hand:
+            return None
+        B, no_rise, no_fall = self._limits()
+        held, ray = np.zeros(B.shape[0], dtype=bool), ray.copy()
+        for _ in range(ROUNDS):
+            support = np.flatnonzero(ray)
+            M = B[:, support] @ sp.diags_array(ray[support])
+            values, terms = M.sum(axis=1), abs(M).sum(axis=1)
+            held |= (no_rise & (values > -ROUGH * terms)) | (no_fall & (values < ROUGH * terms))
+            rows = np.flatnonzero(held & (terms > 0))
+            shares = self._nearest_null_vector(sp.diags_array(1 / terms[rows]) @ M.tocsr()[rows])
+            ray[support] *= np.where(shares > VANISHED, shares, 0.0)
+            if not np.isfinite(ray).all() or not ray.any():
+                break
+            if self.defect(ray := ray / np.abs(ray).max()) <= ROUNDING:
+                return ray
+        return None
+
+    def _limits(self) -> tuple[sp.csc_array, Vector, Vector]:
+        """A matrix, and the entries of its product with a ray that must not be positive, and not negative."""
+        model = self._model
+        assert isinstance(model.A, Sparse) and isinstance(model.Q, Sparse)
+        A, flat = arrays.to_scipy(model.A), np.ones(len(model.c), dtype=bool)
+        if self._primal:
+            return A.T.tocsc(), np.isinf(model.upper), np.isinf(model.lower)
+        limited = (np.append(np.isfinite(side), flat) for side in (model.row_upper, model.row_lower))
+        return sp.vstack([A, arrays.to_scipy(model.Q)], format="csc"), *limited  # type: ignore[return-value]
+
+    def _nearest_null_vector(self, M: sp.csr_array) -> Vector:
+        """To all ones."""
+        (m, n), matrix = M.shape, arrays.matrix(M, "a ray's terms")
+        kkt = choose_kkt(matrix, no_entries(n, n), Settings(linear_solver="ldl"), self._run, safety=2.0)
+        kkt.factor(np.append(np.ones(n), np.full(m, DAMPING)))
+        shares, out = np.ones(n), np.empty(n + m)
+        for _ in range(ROUNDS):
+            left = M @ shares
+            if (size := np.abs(left).max(initial=0.0)) < 0.1 * ROUNDING:
+                break
+            kkt.require(np.ones(n + m), 1e-4 * size, 1e-4 * size)
+            kkt.solve(np.append(np.zeros(n), -left), out)
+            shares += out[:n]
+        return shares

@@ -1,0 +1,66 @@
+"""Whether the slight negative curvature of a rounded Hessian can matter at a solution.
+
+A feasible step d changes the objective by at least |z|'|d| + d'Qd/2. If no variable can move further than its reach,
+that is at least d'(Q + 2 diag(|z| / reach))d/2. The point is optimal if that is never negative along the equations.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from qnipm._kernels import Vector
+from qnipm._kernels.core.sparse import Sparse
+from qnipm.core import arrays
+from qnipm.core.model import Model
+from qnipm.core.units import units_of
+from qnipm.pipeline.values import Carry, Outcome, Task
+from qnipm.prepare.convexity import Convexity, is_semidefinite
+from qnipm.result import Status
+
+HELD = 100.0  # times the curvature, which holds a row or a variable; the negative part is a millionth of that
+MAX_PRODUCTS = 1e7  # of one row, which would otherwise fill the matrix
+LOCAL = "Q is slightly indefinite, so this point may be only a local optimum"
+SADDLE = "Q is slightly indefinite, and this point is a saddle: the objective can improve by more than the tolerance"
+
+
+def examine_curvature(task: Task, carry: Carry, found: Outcome) -> Outcome:
+    model, point = task.model, found.solution
+    if carry.convexity != Convexity.nearly or found.status != Status.optimal or point is None:
+        return found
+    assert isinstance(model.Q, Sparse)
+    if not (isinstance(model.A, Sparse) and model.is_at_hand):
+        return found._replace(warning=LOCAL)
+    A, Q, units, n = arrays.to_scipy(model.A).tocsr(), arrays.to_scipy(model.Q), units_of(model), len(model.c)
+    reach, unit = _reach(model, A, point.x), units.primal[:n]
+    allowed = task.settings.tol * (abs(point.errors.objective) + units.objective) / n
+    diagonal = np.minimum(2 * (np.abs(point.z) + allowed / reach) / reach, 1e100)
+    stiffness = HELD * (Q.diagonal() * unit * unit).max()
+
+    def is_convex(columns: Vector, rows: Vector) -> bool:
+        rows = np.flatnonzero(rows & (np.diff(A.indptr) ** 2.0 < max(MAX_PRODUCTS, Q.nnz)))
+        held = sp.diags_array(1 / units.primal[n:][rows], shape=(len(rows), len(rows))) @ A[rows]
+        whole = Q + sp.diags_array(diagonal + columns * stiffness / unit**2) + stiffness * (held.T @ held)
+        return is_semidefinite(arrays.matrix(whole, "Q"), task.run)
+
+    equations = model.row_lower == model.row_upper
+    if is_convex(np.zeros(n), equations):
+        return found
+    values = np.append(point.x, A @ point.x)
+    room = np.minimum(
+        values - np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper) - values
+    )
+    active = np.abs(np.append(point.z, point.y)) / units.dual > room / units.primal
+    if is_convex(active[:n], equations | active[n:]):
+        return found._replace(warning=LOCAL)
+    return found._replace(status=Status.inaccurate, warning=SADDLE)
+
+
+def _reach(model: Model, A: sp.csr_array, x: Vector) -> Vector:
+    """How far each variable can move, by its bounds and by each row on its own."""
+    lower, upper, entries = model.lower.copy(), model.upper.copy(), A.tocoo()
+    i, j = entries.row, entries.col
+    for a, limit in ((entries.data, model.row_upper), (-entries.data, -model.row_lower)):
+        least = np.where(a > 0, model.lower[j], model.upper[j])
+        implied = least + (limit - np.bincount(i, a * least, len(limit)))[i] / a
+        np.fmin.at(upper, j[a > 0], implied[a > 0])
+        np.fmax.at(lower, j[a < 0], implied[a < 0])
+    return np.maximum(np.maximum(upper - x, x - lower), 1e-100)
