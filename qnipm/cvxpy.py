@@ -10,7 +10,7 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
 from qnipm.interfaces.stacking import stacked
-from qnipm.prepare.convexity import NotConvex
+from qnipm.prepare.convexity import NOT_CONVEX
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.solver import Solver
@@ -86,8 +86,10 @@ class QNIPM(QpSolver):
                 solver = Solver(Problem(**arguments), **settings)
                 cache[self.name()] = solver, settings
             return solver.solve()
-        except NotConvex as error:
-            raise _Refused(str(error)) from None
+        except ValueError as error:
+            if str(error).startswith(NOT_CONVEX):
+                raise _Refused(str(error)) from None
+            raise
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
         status = STATUSES[solution.status]

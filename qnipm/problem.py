@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm.core import arrays, pickles
+from qnipm.core.labels import require_aligned
 from qnipm.core.model import NO_BOUND, Model  # format 1 of the pickles looks for Model here
 from qnipm.core.operators import Matrix, Operator, is_operator
 
@@ -85,6 +86,9 @@ class Problem:
             raise TypeError(f"maximize must be True or False, not {maximize!r}")
         if name is not None and not isinstance(name, str):
             raise TypeError(f"name must be a string, not {name!r}")
+        require_aligned(
+            {"c": c, "lower": lower, "upper": upper}, {"Q": Q}, {"A": A, "row_lower": row_lower, "row_upper": row_upper}
+        )
         hessian = None if Q is None else _matrix(Q, "Q")
         rows = None if A is None or (isinstance(A, list | tuple) and not A) else _matrix(A, "A")
         shaped = rows or hessian

@@ -1,7 +1,8 @@
 """A quick choice of public problems against their published optima. Needs QNIPM_DATA."""
 
+import numpy as np
 import pytest
-from helpers import assert_certified, assert_solved
+from helpers import assert_certified, assert_solved, changed
 
 import qnipm
 
@@ -29,6 +30,22 @@ def test_published_optimum(public_data, name, method):
     result = qnipm.solve(problem, method=method)
     assert_solved(problem, result, PUBLISHED[name])
     assert method == "auto" or name.endswith("dpklo1.qps.gz") or result.factorizations < result.iterations
+
+
+@pytest.mark.parametrize("name", ["afiro", "adlittle", "25fv47"])
+def test_tiny_costs(public_data, name):
+    problem = qnipm.read(public_data / "netlib" / f"{name}.mps.gz")
+    result = qnipm.solve(changed(problem, c=1e-6 * problem.c))
+    assert result.objective == pytest.approx(1e-6 * qnipm.solve(problem).objective, rel=1e-7)
+
+
+@pytest.mark.parametrize(("maximize", "end"), [(False, 0.0515838), (True, 2.2651565)])
+def test_a_flux_range(public_data, maximize, end):
+    problem = qnipm.read(public_data / "metabolic/e-coli.mps.gz")
+    lower, unit = problem.lower.copy(), np.zeros(len(problem.c))
+    lower[1004], unit[90] = 0.9 * qnipm.solve(problem).x[1004], 1
+    result = qnipm.solve(changed(problem, c=unit, lower=lower, maximize=maximize))
+    assert result.status == "optimal" and result.iterations < 100 and result.objective == pytest.approx(end, abs=2e-7)
 
 
 @pytest.mark.parametrize("name", ["galenet", "gosh", "klein2", "qual", "refinery"])

@@ -5,7 +5,8 @@
 # A kernel that uses these helpers must cimport numpy itself, which starts NumPy's C API for it.
 
 cimport numpy as cnp
-from libc.string cimport memset
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
 
 # A column's residual counts against its own terms, but those count for at most this many times the
 # largest entry of the gradient. Multipliers that grow and cancel must not excuse a residual.
@@ -98,3 +99,10 @@ cdef inline double* zero_doubles(list owner, Py_ssize_t size) except NULL:
 
 cdef inline double clip(double value, double low, double high) noexcept nogil:
     return min(max(value, low), high)
+
+
+cdef inline double rough_log2(double value) noexcept nogil:
+    """A double's bits are its binary logarithm to within 0.09, and exactly so for a power of two."""
+    cdef int64_t bits
+    memcpy(&bits, &value, 8)
+    return bits * 2.220446049250313e-16 - 1023

@@ -8,6 +8,7 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm.core import arrays
+from qnipm.core.labels import require_aligned
 from qnipm.interfaces.stacking import stacked
 from qnipm.problem import Problem
 from qnipm.result import Status
@@ -53,7 +54,11 @@ def _settings(method: str, options: dict[str, Any]) -> dict[str, Any]:
     if tolerances := [value for name in TOLERANCES if (value := given.pop(name, None)) is not None]:
         given.setdefault("tol", min(tolerances))
     if unknown := sorted(given.keys() - Settings.__dataclass_fields__.keys()):
-        warnings.warn(f"qnipm ignores these options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+        warnings.warn(
+            f"Unrecognized options detected: { ({name: given[name] for name in unknown}) }. qnipm ignores them.",
+            OptimizeWarning,
+            stacklevel=3,
+        )
     return settings | {name: value for name, value in given.items() if name not in unknown}
 
 
@@ -80,6 +85,7 @@ def linprog(
         raise ValueError("integrality is not supported: qnipm solves continuous problems")
     if callback is not None:
         raise ValueError("SciPy's callback is not supported; options={'callback': ...} takes one of qnipm's")
+    require_aligned({"c": c}, {}, {"A_ub": A_ub, "b_ub": b_ub}, {"A_eq": A_eq, "b_eq": b_eq})
     c = arrays.vector(c, "c", None)
     rows, (lower, upper) = stacked(len(c), A_ub=A_ub, b_ub=b_ub, A_eq=A_eq, b_eq=b_eq), _bounds(bounds, len(c))
     result = solve(Problem(c, None, rows.A, rows.lower, rows.upper, lower, upper), **_settings(method, options or {}))

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core import arrays
+from qnipm.core.labels import require_aligned
 from qnipm.core.operators import Operator, is_operator
 from qnipm.ipm.smooth import Smooth
 from qnipm.problem import Problem
@@ -57,6 +58,8 @@ def pdco(
     `objective` is a vector of costs, or a function that returns phi's value, gradient and Hessian (a vector
     for a diagonal one) and is only called strictly inside the bounds. In the result, r = D2 y.
     """
+    by_variable = {"objective": objective, "lower": lower, "upper": upper, "d1": d1}
+    require_aligned(by_variable, {}, {"A": A, "b": b, "d2": d2})
     matrix = Operator(A, "A") if is_operator(A) else arrays.matrix(A, "A")
     m, n = matrix.rows, matrix.columns
     b, d1, d2 = arrays.vector(b, "b", m), _weights(d1, "d1", n), _weights(d2, "d2", m)

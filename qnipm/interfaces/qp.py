@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from qnipm.core import arrays
+from qnipm.core.labels import require_aligned
 from qnipm.interfaces.stacking import stacked
 from qnipm.problem import Problem
 from qnipm.result import Result
@@ -19,6 +20,7 @@ def solve_qp(
 
     The result's y holds the multipliers of G and then those of A, with Px + q = [G; A]'y + z.
     """
+    require_aligned({"q": q, "lb": lb, "ub": ub}, {"P": P}, {"G": G, "h": h}, {"A": A, "b": b})
     q = arrays.vector(q, "q", None)
     n = len(q)
     if P is not None:

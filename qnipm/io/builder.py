@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qnipm.io.files import Source, quoted
-from qnipm.io.names import parse_note
+from qnipm.io.names import parse_helper, parse_note
 from qnipm.problem import Problem
 
 
@@ -21,6 +21,11 @@ class Triplets:
         self.rows.append(row)
         self.columns.append(column)
         self.values.append(value)
+
+    def drop(self, indices: "array[int]", index: int) -> None:
+        """The last entries, as long as they have this one of the `indices`."""
+        while indices and indices[-1] == index:
+            del self.rows[-1], self.columns[-1], self.values[-1]
 
     def matrix(self, rows: int, columns: int) -> sp.coo_array:
         return sp.coo_array((np.array(self.values), (np.array(self.rows), np.array(self.columns))), (rows, columns))
@@ -42,6 +47,7 @@ class Builder:
         self.A, self.Q = Triplets(), Triplets()
         self.remarks: list[str] = []
         self._restored: dict[tuple[str, str], str] = {}
+        self._helpers: set[tuple[str, str]] = set()
 
     def column(self, name: str) -> int:
         """Its index; a new name adds a column."""
@@ -53,6 +59,8 @@ class Builder:
     def comment(self, text: str) -> None:
         if note := parse_note(text):
             self._restored[note[:2]] = note[2]
+        elif helper := parse_helper(text):
+            self._helpers.add(helper)
 
     def number(self, text: str, infinite: bool = False) -> float:
         try:
@@ -76,7 +84,22 @@ class Builder:
     def refuse(self, feature: str) -> ValueError:
         return self.source.error(f"{feature} are not supported: qnipm solves continuous LPs and convex QPs")
 
+    def _drop_helpers(self) -> None:
+        """Our own LP files end with them. One that has been edited stays, and so keeps its meaning."""
+        if self.row_names and ("row", self.row_names[-1]) in self._helpers:
+            last = len(self.row_names) - 1
+            empty = not any(value for i, value in zip(self.A.rows, self.A.values, strict=True) if i == last)
+            if empty and self.row_lower[-1] <= 0 <= self.row_upper[-1]:
+                self.A.drop(self.A.rows, last)
+                del self.row_names[-1], self.row_lower[-1], self.row_upper[-1]
+        name, j = next(reversed(self.columns.items()), ("", 0))
+        is_one = ("column", name) in self._helpers and self.lower.get(j) == self.upper.get(j) == 1
+        if is_one and j not in self.A.columns and j not in self.Q.columns:
+            self.offset += self.c.pop()
+            del self.columns[name], self.lower[j], self.upper[j]
+
     def problem(self) -> Problem:
+        self._drop_helpers()
         m, n = len(self.row_names), len(self.c)
         lower, upper = np.zeros(n), np.full(n, np.inf)
         lower[list(self.lower)], upper[list(self.upper)] = list(self.lower.values()), list(self.upper.values())

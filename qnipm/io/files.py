@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import shutil
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -51,6 +52,7 @@ class Source:
 
     def __init__(self, path: Path) -> None:
         self.path, self.line = path, 0
+        self._words: dict[str, bool] = {}
         self._data = self._as_utf8(self._load())
 
     def error(self, cause: str) -> FormatError:
@@ -66,6 +68,11 @@ class Source:
             if len(text) > MAX_LINE:
                 raise self.error(f"the line is longer than the limit of {MAX_LINE:,} characters")
             yield text
+
+    def has_word(self, word: str) -> bool:
+        if word not in self._words:
+            self._words[word] = bool(re.search(rb"(?<![\w.])%b(?![\w.\[(])" % word.encode(), self._data))
+        return self._words[word]
 
     def _load(self) -> bytes:
         with self.path.open("rb") as raw:

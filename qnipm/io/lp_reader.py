@@ -64,7 +64,8 @@ class _Parser:
             raise self._source.error("an LP file must start with Minimize or Maximize")
         builder.maximize = section == "maximize"
         self._label()
-        terms, builder.offset = self._expression(objective=True)
+        terms, constant = self._expression(objective=True)
+        builder.offset += constant
         for j, value in terms:
             builder.c[j] += value
         while (section := self._take("section", "+, - or a section such as Subject To")) != "end":

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from qnipm.io.builder import Builder
 from qnipm.io.files import quoted
+from qnipm.io.lp_comments import split_comments
 
 # The comment before a row that is only the upper side of the row above. Not every reader knows ranged rows.
 SECOND_SIDE = "qnipm: upper side of the row above"
@@ -29,14 +30,18 @@ SECTION = re.compile(
     + r")(?=[\s\[]|$|(?<=[ezo]):\s*$)(?!\s+[:<>=])",
     re.I,
 )
+# Inside brackets, a name may hold any mark, as in ship[New-York,-1].
+_INDEX = r"\[(?:[^\s\[\]]|\[[^\s\[\]]*+\])++\]|\((?:[^\s()]|\([^\s()]*+\)){1,255}+\)"
+_FORTRAN = re.compile(r"(?<![\w.\])])(\d+\.?\d*|\.\d+)([dD])([-+]?\d+)(?![\w.\[(])")
+_CONSTANT = re.compile(r"\s*constant term = (\S+)\s*")  # as GLPK writes it
 _TOKEN = re.compile(
     r"(?P<comma>\d+,\d\S*)"
-    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+|(?<!\s)[dD][-+]\d+(?![\w.])|(?<=\.\d)[dD]\d+(?![\w.]))?)"
+    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
     r"|(?P<arrow><?->)"
     r"|(?P<relation><=?|>=?|=[<>=]?)"
     r"|(?P<sign>[-+\N{MINUS SIGN}])"
     r"|(?P<mark>[\[\]*^/:])"
-    r"|(?P<name>[^\s\[\]*^/:<>=+\-.](?:[^\s\[\]*^:<>=+\-]|\[[\w,.]+\])*)"
+    rf"|(?P<name>[^\s\[\]*^/:<>=+\-.](?:{_INDEX}|[^\s\[\]*^:<>=+\-])*+)"
     r"|(?P<other>\S)"
 )
 
@@ -47,24 +52,55 @@ class Token(NamedTuple):
     line: int
 
 
+def _is_name(word: str, rest: str, section: str, last: str, builder: Builder) -> bool:
+    """Whether a keyword at the start of a line is a variable after all."""
+    after = rest.split(None, 1)[0].lower() if rest.strip() else ""
+    if section == "bounds":
+        return after == "free"
+    if section in ("integers", "binaries"):
+        return word in builder.columns and word.lower() != "end"
+    return last in ("sign", "*") or (section == "rows" and after[:1] in ("+", "-"))
+
+
+def _with_fortran_numbers(line: str, section: str, builder: Builder) -> str:
+    """2.5d1 is 2.5 times the variable d1, unless only a number can stand there."""
+
+    def read(match: re.Match[str]) -> str:
+        before, after = (
+            line[max(0, match.start() - 40) : match.start()].rstrip("+- \t"),
+            line[match.end() :][:40].lstrip(),
+        )
+        is_number = section == "bounds" or (before[-1:] in ("<", ">", "=") and not after)
+        if match[3][0] not in "+-":
+            is_number |= after[:1].isalpha()
+        elif not is_number and not builder.source.has_word(match[2]):
+            builder.remarks.append(f"{quoted(match[0])} is read as a number, as no variable is named {match[2]}")
+            is_number = True
+        return f"{match[1]}e{match[3]}" if is_number else match[0]
+
+    return _FORTRAN.sub(read, line)
+
+
 def tokens(builder: Builder) -> Iterator[Token]:
     source = builder.source
-    number, in_comment = 0, False
-    for number, line in enumerate(source.lines(), 1):
-        if in_comment:
-            _, closed, line = line.partition("*\\")
-            in_comment = not closed
-        line, opened, comment = line.partition("\\")
-        if opened and comment.startswith("*") and not comment.startswith("**"):
-            _, closed, rest = comment[1:].partition("*\\")
-            line, in_comment = f"{line} {rest.partition(chr(92))[0]}", not closed
-        elif comment.strip() == SECOND_SIDE:
-            yield Token("second", "", number)
-        elif opened:
-            builder.comment(comment)
-        if section := SECTION.match(line):
-            yield Token("section", section.lastgroup or "", number)
-            line = line[section.end() :].removeprefix(":")
+    number, section, kind = 0, "", ""
+    for number, line, comment in split_comments(builder):
+        if comment is not None:
+            source.line = number
+            if comment.strip() == SECOND_SIDE:
+                yield Token("second", "", number)
+            elif section in ("minimize", "maximize") and (constant := _CONSTANT.fullmatch(comment)):
+                builder.offset += builder.number(constant[1])
+            else:
+                builder.comment(comment)
+        if (found := SECTION.match(line)) and not _is_name(
+            found[0].strip(), line[found.end() :], section, kind, builder
+        ):
+            section, kind = found.lastgroup or "", "section"
+            yield Token(kind, section, number)
+            line = line[found.end() :].removeprefix(":")
+        if "d" in line or "D" in line:
+            line = _with_fortran_numbers(line, section, builder)
         for match in _TOKEN.finditer(line):
             kind, text = match.lastgroup or "", match[0]
             if kind in ("comma", "arrow", "other"):
@@ -78,6 +114,7 @@ def tokens(builder: Builder) -> Iterator[Token]:
                 )
             if kind == "name" and text.lower() in ("inf", "infinity", "nan"):
                 kind = "number"
-            yield Token(text if kind == "mark" else kind, text, number)
+            kind = text if kind == "mark" else kind
+            yield Token(kind, text, number)
     while True:
         yield Token("eof", "", number)

@@ -30,11 +30,11 @@ def _wrapped(words: Iterable[str]) -> Iterator[str]:
     yield line
 
 
-def _objective(problem: Problem, names: Names) -> Iterator[str]:
+def _objective(problem: Problem, names: Names, constant: str) -> Iterator[str]:
     yield f"{names.objective}:"
     yield from map(_term, problem.c.tolist(), names.columns)  # zeros too, which fixes the order of the columns
-    if problem.offset:
-        yield _term(problem.offset, "")
+    if constant:
+        yield _term(problem.offset, constant)
     entries = problem.Q.tocoo()
     if entries.nnz:
         yield "+ ["
@@ -63,10 +63,19 @@ def _rows(problem: Problem, names: Names) -> Iterator[str]:
 def lp_lines(problem: Problem) -> Iterator[str]:
     names = Names(problem, _allowed)
     yield from names.notes("\\", with_title=True)
+    # GLPK reads neither a constant in the objective nor a file without rows.
+    constant = names.unused("constant") if problem.offset else ""
+    filler = names.unused("filler") if names.columns and not names.rows else ""
+    if constant:
+        yield f"\\ qnipm: column {constant} holds the constant"
+    if filler:
+        yield f"\\ qnipm: row {filler} is only a filler"
     yield "Maximize" if problem.maximize else "Minimize"
-    yield from _wrapped(_objective(problem, names))
+    yield from _wrapped(_objective(problem, names, constant))
     yield "Subject To"
     yield from _rows(problem, names)
+    if filler:
+        yield f" {filler}: 0 {names.columns[0]} >= 0"
     yield "Bounds"
     for name, lower, upper in zip(names.columns, problem.lower.tolist(), problem.upper.tolist(), strict=True):
         if lower == upper:
@@ -77,4 +86,6 @@ def lp_lines(problem: Problem) -> Iterator[str]:
             yield f" {'-inf' if lower == -math.inf else number(lower)} <= {name} <= {number(upper)}"
         elif lower != 0:
             yield f" {name} >= {number(lower)}"
+    if constant:
+        yield f" {constant} = 1"
     yield "End"

@@ -50,6 +50,8 @@ class _Reader:
         self._first_set: dict[str, str] = {}
         self._triangle: dict[tuple[int, int], float] = {}
         self._section, self._objective, self._integer = "", "", False
+        self._last_column, self._lists_unused = "", False
+        self._only_bounded: dict[str, int] = {}  # columns that no other section has named, with their lines
         self._handlers: dict[str, Callable[[list[str]], None]] = {
             "NAME": self._misplaced,
             "OBJSENSE": self._sense,
@@ -72,20 +74,32 @@ class _Reader:
             if not words:
                 continue
             if words[0][0] == "*" and (line[0] == "*" or len(words[0]) == 1 or words[0][-1] != "*"):
-                self._builder.comment(line.lstrip()[1:])
+                self._comment(line.lstrip()[1:])
             elif (len(words) == 1 or not line[0].isspace() or not self._section) and self._header(words, line):
                 handler = self._handlers[self._section]
             else:
                 if "$" in line or "*" in line:
                     words = self._without_comment(words)
+                words = self._fields(line) if self._fixed and len(words) > 1 else words
+                if len(words) in (2, 4) and self._section == "COLUMNS" and line[:14].isspace() and self._last_column:
+                    words.insert(0, self._last_column)
                 if words:
-                    handler(self._fields(line) if self._fixed and len(words) > 1 else words)
+                    handler(words)
         if self._section != "ENDATA":
             raise self._source.error(
                 "the file ends without ENDATA, so it may be truncated" if self._section else "the file is empty"
             )
         self._finish()
         return self._builder
+
+    def _comment(self, text: str) -> None:
+        """PuLP has no other place for the sense. It and Pyomo list unused variables under BOUNDS alone."""
+        if not self._section:
+            key, _, value = text.strip().upper().partition(":")
+            if key == "SENSE" and value.strip() in SENSES:
+                self._builder.maximize, self._lists_unused = SENSES[value.strip()], True
+            self._lists_unused |= "PYOMO MPS WRITER" in value
+        self._builder.comment(text)
 
     def _without_comment(self, words: list[str]) -> list[str]:
         known = self._rows, self._builder.columns
@@ -163,6 +177,7 @@ class _Reader:
         return index
 
     def _column_index(self, name: str) -> int:
+        self._only_bounded.pop(name, None)
         if (index := self._builder.columns.get(name)) is None:
             raise self._source.error(f"unknown column {quoted(name)}")
         return index
@@ -176,7 +191,7 @@ class _Reader:
             self._integer = marker == "INTORG"
             return
         self._expect(words, (3, 5), "a column and one or two pairs of a row and a number")
-        j = builder.column(words[0])
+        j, self._last_column = builder.column(words[0]), words[0]
         if self._integer:
             builder.integers.add(j)
         for at in range(1, len(words), 2):
@@ -223,7 +238,9 @@ class _Reader:
             names, (lower, upper) = words[1 : 2 if unnamed else 3], BOUNDS_WITHOUT[kind]
         else:
             raise self._source.error(f"unknown bound type {quoted(words[0])}")
-        j = self._column_index(names[-1])
+        if names[-1] not in builder.columns and not self._lists_unused:
+            self._only_bounded[names[-1]] = self._source.line
+        j = builder.column(names[-1])
         if len(names) == 2 and not self._in_first_set(names[0]):
             return
         if lower is not None:
@@ -257,6 +274,9 @@ class _Reader:
 
     def _finish(self) -> None:
         builder = self._builder
+        for name, line in self._only_bounded.items():
+            self._source.line = line
+            raise self._source.error(f"unknown column {quoted(name)}")
         if self._objective and self._rows.get(self._objective) != OBJECTIVE:
             raise self._source.error(f"OBJNAME names {quoted(self._objective)}, which is not a row of type N")
         builder.offset = 0.0 - self._rhs.get(OBJECTIVE, 0.0)

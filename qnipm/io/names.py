@@ -7,6 +7,12 @@ from collections.abc import Callable, Iterator
 from qnipm.problem import Problem
 
 _NOTE = re.compile(r'\s*qnipm: (problem|row|column) (\S+) is (".*")\s*$')
+_HELPER = re.compile(r"\s*qnipm: (row|column) (\S+) (?:is only a filler|holds the constant)\s*$")
+
+
+def parse_helper(comment: str) -> tuple[str, str] | None:
+    """(kind, name) of a row or a column that is there only for other readers."""
+    return (match[1], match[2]) if (match := _HELPER.match(comment)) else None
 
 
 def parse_note(comment: str) -> tuple[str, str, str] | None:

@@ -78,7 +78,8 @@ class Prover:
             ray[support] *= np.where(shares > VANISHED, shares, 0.0)
             if not np.isfinite(ray).all() or not ray.any():
                 break
-            if self.defect(ray := ray / np.abs(ray).max()) <= ROUNDING:
+            ray /= np.abs(ray).max()
+            if self.defect(ray) <= ROUNDING:
                 return ray
         return None
 

@@ -6,6 +6,7 @@ that is at least d'(Q + 2 diag(|z| / reach))d/2. The point is optimal if that is
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
@@ -35,8 +36,8 @@ def examine_curvature(task: Task, carry: Carry, found: Outcome) -> Outcome:
     diagonal = np.minimum(2 * (np.abs(point.z) + allowed / reach) / reach, 1e100)
     stiffness = HELD * (Q.diagonal() * unit * unit).max()
 
-    def is_convex(columns: Vector, rows: Vector) -> bool:
-        rows = np.flatnonzero(rows & (np.diff(A.indptr) ** 2.0 < max(MAX_PRODUCTS, Q.nnz)))
+    def is_convex(columns: Vector, tight: NDArray[np.bool_]) -> bool:
+        rows = np.flatnonzero(tight & (np.diff(A.indptr) ** 2.0 < max(MAX_PRODUCTS, Q.nnz)))
         held = sp.diags_array(1 / units.primal[n:][rows], shape=(len(rows), len(rows))) @ A[rows]
         whole = Q + sp.diags_array(diagonal + columns * stiffness / unit**2) + stiffness * (held.T @ held)
         return is_semidefinite(arrays.matrix(whole, "Q"), task.run)

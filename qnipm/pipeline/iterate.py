@@ -2,6 +2,7 @@
 
 import math
 
+from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.start import mehrotra_start
 from qnipm.ipm.termination import Ending, Termination
@@ -17,6 +18,17 @@ def status_of(stop: BaseException) -> Status:
     if isinstance(stop, FloatingPointError):
         return Status.numerical_error
     return Status.interrupted if isinstance(stop, KeyboardInterrupt) else Status.time_limit
+
+
+def _origin_solves(state: Iterate) -> bool:
+    """With neither slope nor demand there, the data has no unit by which to come near, and no need to."""
+    form = state.form
+    if state.space.max(form.c.any() or form.b.any() or form.bound.max(initial=0.0) > 0):
+        return False
+    head = state.space.n + state.space.m
+    state.point[:], state.point[head : head + state.space.k] = 0, -form.bound
+    state.evaluate()
+    return True
 
 
 def iterate(task: Task, prepared: Prepared, method: Method, carry: Carry) -> Ending:
@@ -38,7 +50,7 @@ def iterate(task: Task, prepared: Prepared, method: Method, carry: Carry) -> End
                 return ending
         elif start:
             warm_start(state, *prepared.standard(start.x, start.y))
-        elif task.smooth is None:  # which had to start before its first Hessian could be analysed
+        elif task.smooth is None and not _origin_solves(state):
             mehrotra_start(state, method.parts.kkt)
         return follow_path(state, method.parts, termination, monitor, settings.tol)
     except (*task.run.stops, FloatingPointError) as stop:

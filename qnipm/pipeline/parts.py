@@ -53,7 +53,7 @@ def _smooth_method(task: Task, form: StandardForm, objective: Smooth) -> Method:
         require_convex(objective.hessian, False, task.run, "the objective's Hessian")
         return objective.hessian
 
-    interior_start(iterate := Iterate(form, objective))
+    interior_start(iterate := Iterate(form, objective))  # already, since the first Hessian is analysed
     choose = partial(choose_kkt, settings=task.settings, run=task.run, well_conditioned=True)
     newton = Newton(form.space, VaryingHessian(form.A, hessian, choose))
     parts = loop_parts(iterate, newton, GuardedDirections(iterate), task.settings, task.run)

@@ -16,11 +16,8 @@ from qnipm.factor.ldl import LDLFactorization
 INDEFINITENESS = 1e-4
 ROUNDED = 1e-12  # the same for one that is semidefinite but for the rounding in it and in its factorization
 NEGLIGIBLE = 1e-10  # share of the largest diagonal entry that rounding in a product such as F F' can leave
+NOT_CONVEX = "the problem is not convex"
 LANCZOS_STEPS = 40  # as costly as one solve by conjugate gradients
-
-
-class NotConvex(ValueError):
-    pass
 
 
 class Convexity(Enum):
@@ -59,16 +56,16 @@ def require_convex(Q: Matrix, maximize: bool, run: Run, name: str = "Q") -> Conv
     if isinstance(Q, Sparse) and (Q.is_diagonally_dominant() or is_semidefinite(Q, run)):
         return Convexity.certain
     needed = f"to be maximized, {name} must be negative" if maximize else f"{name} must be positive"
-    complaint = f"the problem is not convex: {needed} semidefinite"
+    complaint = f"{NOT_CONVEX}: {needed} semidefinite"
     if not isinstance(Q, Sparse):
         if _shows_negative_curvature(Q):
-            raise NotConvex(f"{complaint}, but it has an eigenvalue of the other sign")
+            raise ValueError(f"{complaint}, but it has an eigenvalue of the other sign")
         return Convexity.certain
     diagonal = Q.diagonal()
     floor = NEGLIGIBLE * max(diagonal.max(), 1e-290)
     j = int(np.argmin(diagonal))
     if diagonal[j] < -floor:
-        raise NotConvex(f"{complaint}, but Q[{j}, {j}] is {-diagonal[j] if maximize else diagonal[j]:g}")
+        raise ValueError(f"{complaint}, but Q[{j}, {j}] is {-diagonal[j] if maximize else diagonal[j]:g}")
     if not is_semidefinite(Q, run, INDEFINITENESS, floor):
-        raise NotConvex(f"{complaint}, but it has an eigenvalue of the other sign")
+        raise ValueError(f"{complaint}, but it has an eigenvalue of the other sign")
     return Convexity.nearly

@@ -1,15 +1,18 @@
 """How far a point is from optimal, on the problem as the user gave it. docs/results.md defines the measures."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, exp2, fabs, isfinite
 
-from qnipm._kernels.common cimport CANCELLATION, ROUNDING, clip, doubles, empty, ints, zeros
+from qnipm._kernels.common cimport CANCELLATION, ROUNDING, clip, doubles, empty, ints, rough_log2, zeros
 from qnipm._kernels.core.units cimport Units
 
-# A size that holds for any origin counts this many times, as it is a mean that most terms at their bounds pull down.
-cdef double LEEWAY = 30
+# These were set so that the sizes which hold for any origin seldom bind on Netlib and Maros-Meszaros as they are.
+cdef double LEEWAY = 100  # times that such a size counts, as it is a low estimate
 cdef double DEPTH = 1e-6  # nor does it count for less than this share of the plain one, which leads to rounding
-cdef double BOX = 1e-3  # a variable with two bounds has at least this share of their distance as its room
+cdef double BOX = 1e-3    # a variable with two bounds has at least this share of their distance as its room
+cdef double OUTLYING = 10  # times the usual room; a variable with more may only have drifted where nothing holds it
+# Where this share of the slacks is this small against their own terms, the origin is far away, and those set the size.
+cdef double TELLING = 0.2, NARROW = 1e-3
 
 
 def tidy(values, multipliers, lower, upper):
@@ -40,14 +43,16 @@ cdef struct Side:
 
 
 cdef struct Typical:
-    # Sums over one part, in its units, and then their means.
-    double room, force, count  # of the inequalities
-    double curved_room, curved_force, curved_count  # of the variables that have curvature
+    # The sizes in one part that hold for any origin, in its units. They are sums first, and then means.
+    double room, force, count                       # of the inequalities
+    double free_room, free_force, free_count        # of the free variables that have curvature
+    double usual, usual_count, narrow, narrow_count  # geometric, of the rooms of what is not at a bound
+    double active, active_count                     # geometric, of the multipliers of what is
 
 
 cdef struct Gap:
-    # Sums over one part: multipliers times slacks, of all rows and of inequalities; their terms; what is at stake.
-    double slack, complementarity, noise, stake
+    # Sums over one part: multipliers times slacks, of all rows and of inequalities; their terms; curvature at stake.
+    double slack, complementarity, terms, curved
 
 
 cdef struct Sums:
@@ -55,7 +60,7 @@ cdef struct Sums:
 
 
 cdef struct Worst:
-    double primal, dual, plain_primal, unpriced
+    double primal, dual, plain, unpriced
 
 
 cdef inline double _relative(double error, double size, double steady, double terms) noexcept nogil:
@@ -63,36 +68,78 @@ cdef inline double _relative(double error, double size, double steady, double te
     return max(error / size, (error - ROUNDING * terms) / (LEEWAY * steady + DEPTH * size)) if error > 0 else 0
 
 
-cdef inline double _room(Side s, int i) noexcept nogil:
+cdef inline double _room(const Side* s, int i) noexcept nogil:
     """The distance from the nearest bound, or from zero if that is less. Infinite without bounds."""
-    cdef double room = min(fabs(s.value[i] - s.lower[i]), fabs(s.upper[i] - s.value[i])), width = s.upper[i] - s.lower[i]
-    if room == INFINITY:
-        return room
-    return max(min(room, fabs(s.terms[i])), BOX * min(width, s.unit[i]) if width < INFINITY else 0)
+    cdef double room = min(fabs(s.value[i] - s.lower[i]), fabs(s.upper[i] - s.value[i]))
+    return min(room, fabs(s.terms[i])) if room < INFINITY else room
 
 
-cdef void _add_typical(Side s, Typical* typical) noexcept nogil:
-    cdef double room
+cdef inline double _least_room(const Side* s, int i) noexcept nogil:
+    cdef double width = s.upper[i] - s.lower[i]
+    return BOX * min(width, s.unit[i]) if width < INFINITY else 0
+
+
+cdef inline double _geometric(double total, double count, double otherwise) noexcept nogil:
+    return exp2(total / count) if count else otherwise
+
+
+cdef void _add_typical(const Side* s, Typical* typical) noexcept nogil:
+    cdef Typical* own
+    cdef double room, force, inverse
     cdef int i
     for i in range(s.begin, s.end):
         room = _room(s, i)
-        if s.lower[i] < s.upper[i] and room < INFINITY:
-            typical[s.part[i]].room += room / s.unit[i]
-            typical[s.part[i]].force += fabs(s.multiplier[i]) / s.dual_unit[i]
-            typical[s.part[i]].count += 1
+        if s.lower[i] == s.upper[i] or room == INFINITY:
+            continue
+        own, inverse, force = typical + s.part[i], 1 / s.unit[i], fabs(s.multiplier[i]) / s.dual_unit[i]
+        own.room += max(room, _least_room(s, i)) * inverse
+        own.force += force
+        own.count += 1
+        if room * inverse > force:
+            own.usual += rough_log2(room * inverse)
+            own.usual_count += 1
+            if room < NARROW * fabs(s.terms[i]):
+                own.narrow += rough_log2(room * inverse)
+                own.narrow_count += 1
+        elif force > 0:
+            own.active += rough_log2(force)
+            own.active_count += 1
 
 
-cdef void _add_side(Side s, const Typical* typical, Gap* gaps, Sums* sums, Worst* worst) noexcept nogil:
+cdef void _take_means(Typical* typical, const double* worth, int parts) noexcept nogil:
+    """A part may have nothing to measure by, so the largest one with an objective lends its sizes to all."""
+    cdef Typical* own
+    cdef double widest = 0
+    cdef int k, main = 0
+    for k in range(parts):
+        own = typical + k
+        own.usual = _geometric(own.usual, own.usual_count, INFINITY)
+        if own.narrow_count >= TELLING * own.usual_count:
+            own.usual = min(own.usual, _geometric(own.narrow, own.narrow_count, INFINITY) / OUTLYING)
+        own.active = _geometric(own.active, own.active_count, 0)
+        own.room = min(own.room / max(own.count, 1), own.usual)
+        own.free_room /= max(own.free_count, 1)
+        own.force = own.force / max(own.count, 1) + own.free_force / max(own.free_count, 1) if worth[k] else 1
+        main = k if worth[k] > 0 and (worth[main] == 0 or own.count > typical[main].count) else main
+        widest = max(widest, own.room)
+    for k in range(parts):
+        own = typical + k
+        own.room, own.force = max(own.room, typical[main].room), max(own.force, typical[main].force)
+        if own.usual_count == 0 and own.room < DEPTH:
+            own.room = widest
+
+
+cdef void _add_side(const Side* s, const Typical* typical, Gap* gaps, Sums* sums, Worst* worst) noexcept nogil:
     cdef Gap* gap
-    cdef double bound, product, violation, size, room, loose, force
+    cdef double bound, product, violation, size, room, force
     cdef int i
     for i in range(s.begin, s.end):
         violation = max(s.lower[i] - s.value[i], s.value[i] - s.upper[i])
-        size, room, force = fabs(s.terms[i]) + s.unit[i], typical[s.part[i]].room * s.unit[i], fabs(s.multiplier[i])
+        size, force = fabs(s.terms[i]) + s.unit[i], fabs(s.multiplier[i])
         if violation > 0:
-            loose = typical[s.part[i]].curved_room * s.unit[i]
-            worst.primal = max(worst.primal, _relative(violation, size, room + loose, size))
-            worst.plain_primal = max(worst.plain_primal, violation / (1 + fabs(s.terms[i])))
+            room = (typical[s.part[i]].room + typical[s.part[i]].free_room) * s.unit[i]
+            worst.primal = max(worst.primal, _relative(violation, size, room, size))
+            worst.plain = max(worst.plain, violation / (1 + fabs(s.terms[i])))
         sums.total += fabs(s.value[i]) + force
         bound = s.lower[i] if s.multiplier[i] > 0 else s.upper[i]
         if not isfinite(bound):
@@ -101,10 +148,25 @@ cdef void _add_side(Side s, const Typical* typical, Gap* gaps, Sums* sums, Worst
         sums.support += bound * s.multiplier[i]
         gap, product = gaps + s.part[i], s.multiplier[i] * (s.value[i] - bound)
         gap.slack += product
-        gap.noise += force * size
+        gap.terms += force * size
         if s.lower[i] < s.upper[i]:
-            gap.complementarity += max(product, 0)
-            gap.stake += force * room
+            gap.complementarity += max(product - 0.1 * ROUNDING * force * size, 0)
+
+
+cdef double _steady_gap(
+    const Gap* gaps, const Typical* typical, const double* worth, int parts, double least
+) noexcept nogil:
+    """The worst of each part's complementarity against its own terms, and of the whole against what is at stake."""
+    cdef double gap = 0, stake = 0, slack = 0, complementarity = 0, terms = 0
+    cdef int k
+    for k in range(parts):
+        if worth[k] > 0:
+            gap = max(gap, gaps[k].complementarity / (LEEWAY * (gaps[k].terms + gaps[k].curved + worth[k])))
+            stake += gaps[k].curved + typical[k].active_count * typical[k].active * typical[k].room * worth[k]
+            slack += gaps[k].slack
+            complementarity += gaps[k].complementarity
+            terms += gaps[k].terms
+    return max(gap, max(fabs(slack) - 0.1 * ROUNDING * terms, complementarity) / (LEEWAY * stake + least))
 
 
 def optimality(model, Units units not None, x_array, y_array, z_array):
@@ -113,8 +175,8 @@ def optimality(model, Units units not None, x_array, y_array, z_array):
     cdef const double* x = doubles(x_array, n)
     cdef const double* z = doubles(z_array, n)
     cdef const double* c = doubles(model.c, n)
-    cdef const double* unit = doubles(units.primal, n + m)
     cdef const double* origin = doubles(units.origin, n)
+    cdef const double* unit = doubles(units.primal, n + m)
     cdef const double* dual_unit = doubles(units.dual, n + m)
     cdef const double* curvature = doubles(units.balance.curvature, n)
     cdef const int* part = ints(units.balance.part, n + m)
@@ -137,70 +199,54 @@ def optimality(model, Units units not None, x_array, y_array, z_array):
         doubles(model.row_lower, m), doubles(model.row_upper, m), unit + n, dual_unit + n, part + n,
     )
 
-    means = zeros(6 * <Py_ssize_t> parts, cnp.NPY_DOUBLE)
+    means, maxima = zeros(parts * (sizeof(Typical) // 8), cnp.NPY_DOUBLE), zeros(3, cnp.NPY_DOUBLE)
     cdef Typical* typical = <Typical*> doubles(means, 0)
-    cdef double scale = 0, plain_scale = 0, moved = 0, largest, room
-    rooms = zeros(n, cnp.NPY_DOUBLE)
-    cdef double* own_room = doubles(rooms, n)
-    cdef int main = 0
-    _add_typical(rows, typical)
-    _add_typical(columns, typical)
+    cdef double* largest = doubles(maxima, 3)  # of the gradient's parts, in units and plain, and of the way travelled
+    cdef double size, room
+    _add_typical(&rows, typical)
+    _add_typical(&columns, typical)
     for j in range(first_column, n):
-        largest = max(fabs(c[j]), fabs(Qx[j]), fabs(Aty[j]))
-        scale, plain_scale = max(scale, largest / dual_unit[j]), max(plain_scale, largest)
-        if curvature[j] > 0:
-            room = _room(columns, j)
-            room = own_room[j] = room if room < INFINITY else min(fabs(x[j]), fabs(c[j] + Qx[j]) / curvature[j])
-            typical[part[j]].curved_room += room / unit[j]
-            typical[part[j]].curved_force += curvature[j] * room / dual_unit[j]
-            typical[part[j]].curved_count += 1
-        moved = max(moved, fabs(x[j] - origin[j]) / unit[j])
+        size = max(fabs(c[j]), fabs(Qx[j]), fabs(Aty[j]))
+        largest[0], largest[1] = max(largest[0], size / dual_unit[j]), max(largest[1], size)
+        largest[2] = max(largest[2], fabs(x[j] - origin[j]) / unit[j])
+        if curvature[j] > 0 and _room(&columns, j) == INFINITY:
+            room = min(fabs(x[j]), fabs(c[j] + Qx[j]) / curvature[j])
+            typical[part[j]].free_room += room / unit[j]
+            typical[part[j]].free_force += curvature[j] * room / dual_unit[j]
+            typical[part[j]].free_count += 1
     model.sum_each(means)
-    scale, plain_scale, moved = model.max(scale), model.max(plain_scale), model.max(moved)
-    for j in range(parts):
-        typical[j].room /= max(typical[j].count, 1)
-        typical[j].force = 1 if worth[j] == 0 else typical[j].force / max(typical[j].count, 1)
-        typical[j].curved_room /= max(typical[j].curved_count, 1)
-        typical[j].force += typical[j].curved_force / max(typical[j].curved_count, 1)
-        main = j if worth[j] > 0 and (worth[main] == 0 or typical[j].count > typical[main].count) else main
-    for j in range(parts):  # a small part may have nothing to measure by
-        typical[j].room = max(typical[j].room, typical[main].room)
-        typical[j].force = max(typical[j].force, typical[main].force)
+    model.max_each(maxima)
+    _take_means(typical, worth, parts)
 
     totals = zeros(4 + 4 * <Py_ssize_t> parts, cnp.NPY_DOUBLE)
     cdef Sums* sums = <Sums*> doubles(totals, 0)
     cdef Gap* gaps = <Gap*> (sums + 1)
     cdef Worst worst = Worst(0, 0, 0, 0)
-    cdef double residual, terms, plain = 0
-    _add_side(rows, typical, gaps, sums, &worst)
-    _add_side(columns, typical, gaps, sums, &worst)
+    cdef double residual, terms
+    _add_side(&rows, typical, gaps, sums, &worst)
+    _add_side(&columns, typical, gaps, sums, &worst)
     for j in range(first_column, n):
         sums.linear += c[j] * x[j]
         sums.quadratic += x[j] * Qx[j] / 2
-        gaps[part[j]].stake += curvature[j] * own_room[j] * own_room[j]
+        room = _room(&columns, j) if curvature[j] > 0 else 0
+        if room == INFINITY:
+            room = min(fabs(x[j]), fabs(c[j] + Qx[j]) / curvature[j])
+            room = clip(OUTLYING * typical[part[j]].usual * unit[j], NARROW * room, room)
+        elif room > 0:
+            room = max(min(room, OUTLYING * typical[part[j]].usual * unit[j]), _least_room(&columns, j))
+        gaps[part[j]].curved += curvature[j] * room * room
         residual, terms = fabs(Qx[j] + c[j] - Aty[j] - z[j]), fabs(c[j]) + Qx_terms[j] + Aty_terms[j] + fabs(z[j])
-        plain = max(plain, residual / (1 + min(terms, CANCELLATION * plain_scale)))
-        worst.dual = max(worst.dual, _relative(
-            residual - 0.1 * ROUNDING * Qx_terms[j], dual_unit[j] + min(terms, CANCELLATION * scale * dual_unit[j]),
-            fabs(z[j]) + curvature[j] * own_room[j] + typical[part[j]].force * dual_unit[j], terms + dual_unit[j],
-        ))
+        worst.plain = max(worst.plain, residual / (1 + min(terms, CANCELLATION * largest[1])))
+        size = dual_unit[j] + min(terms, CANCELLATION * largest[0] * dual_unit[j])
+        room = fabs(z[j]) + curvature[j] * room + typical[part[j]].force * dual_unit[j]
+        residual -= 0.1 * ROUNDING * Qx_terms[j]
+        worst.dual = max(worst.dual, _relative(residual, size, room, terms + dual_unit[j]))
     model.sum_each(totals)
     cdef double objective = sums.linear + sums.quadratic, gap = fabs(objective + sums.quadratic - sums.support)
-    cdef double size = fabs(objective) + units.objective
-    if not isfinite(sums.total + objective + scale + sums.support):
+    if not isfinite(sums.total + objective + largest[0] + sums.support):
         return objective, INFINITY, INFINITY, INFINITY, INFINITY
-    plain = max(plain, worst.plain_primal, worst.unpriced / (1 + plain_scale), gap / (1 + fabs(objective)))
-    gap /= size
-    cdef Gap whole = Gap(0, 0, 0, 0), own
-    for j in range(parts):
-        own = gaps[j]
-        if worth[j] > 0:
-            gap = max(gap, own.complementarity / (LEEWAY * (own.noise + own.stake + worth[j])))
-            whole = Gap(
-                whole.slack + own.slack, whole.complementarity + own.complementarity,
-                whole.noise + own.noise, whole.stake + own.stake,
-            )
+    cdef double plain = max(worst.plain, worst.unpriced / (1 + largest[1]), gap / (1 + fabs(objective)))
     # Nothing is at stake in a solution at the origin. Elsewhere, the unit may owe its size to the origin.
-    size = LEEWAY * whole.stake + DEPTH * units.objective / (1 + moved * moved / DEPTH)
-    gap = max(gap, (max(fabs(whole.slack), whole.complementarity) - 0.1 * ROUNDING * whole.noise) / size)
+    cdef double least = DEPTH * units.objective / (1 + largest[2] * largest[2] / DEPTH)
+    gap = max(gap / (fabs(objective) + units.objective), _steady_gap(gaps, typical, worth, parts, least))
     return objective, model.max(worst.primal), model.max(worst.dual), gap, model.max(plain)

@@ -3,7 +3,7 @@ cdef struct Mean:
 
 
 cdef struct Part:
-    Mean limit, demand, cost, curvature
+    Mean limit, low_limit, demand, cost, curvature
 
 
 cdef class Units:

@@ -4,14 +4,13 @@ import numpy
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite, ldexp, lround
-from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
-from qnipm._kernels.common cimport ROUNDING, clip, doubles, empty, ints, new_doubles, new_ints, zeros
+from qnipm._kernels.common cimport ROUNDING, clip, doubles, empty, ints, new_doubles, new_ints, rough_log2, zeros
 from qnipm._kernels.core.sparse cimport Sparse
 
 # Limits may stand for "none", but what the rows demand is real. A unit is at most this many doublings above that.
 cdef double ABOVE_DEMAND = 5
+cdef double FAR = 1e-4     # where nothing is demanded, limits this far under the largest are taken as the real ones
 cdef double NOISE = 1e-14  # files hold zeros that rounding has spoiled; a datum this far under the largest is one
 cdef double MINOR = 1e-6   # a demand or a cost this far under the largest says little about the solution's size
 
@@ -21,11 +20,8 @@ cdef struct Largest:
 
 
 cdef inline void _add(Mean* mean, double value) noexcept nogil:
-    """A double's bits are its binary logarithm to within 0.09, and exactly so for a power of two."""
-    cdef int64_t bits
     if 0 < value < INFINITY:
-        memcpy(&bits, &value, 8)
-        mean.total += bits * 2.220446049250313e-16 - 1023
+        mean.total += rough_log2(value)
         mean.count += 1
 
 
@@ -101,7 +97,7 @@ cdef class Units:
         cdef const double* upper = doubles(model.upper, n)
         cdef const double* row_lower = doubles(model.row_lower, m)
         cdef const double* row_upper = doubles(model.row_upper, m)
-        sums = zeros(8 * <Py_ssize_t> count, cnp.NPY_DOUBLE)
+        sums = zeros(10 * <Py_ssize_t> count, cnp.NPY_DOUBLE)
         cdef Part* parts = <Part*> doubles(sums, 0)
         maxima = zeros(3 * <Py_ssize_t> count, cnp.NPY_DOUBLE)
         cdef Largest* largest = <Largest*> doubles(maxima, 0)
@@ -194,6 +190,8 @@ cdef class Units:
             price[k] = _mean(p.cost) if p.cost.count else INFINITY
             if p.demand.count:
                 length[k] = clip(length[k], _mean(p.demand) - ABOVE_DEMAND, _mean(p.demand) + ABOVE_DEMAND)
+            elif p.low_limit.count:
+                length[k] = min(length[k], _mean(p.low_limit) + ABOVE_DEMAND)
             if p.curvature.count and not p.limit.count:
                 length[k] = price[k] - _mean(p.curvature) if p.cost.count else 0
             if p.curvature.count and not p.cost.count:
@@ -229,4 +227,6 @@ cdef inline void _add_limits(
     noise = max(noise, NOISE * top.limit)
     _add(&part.limit, low if low > noise else 0)
     _add(&part.limit, high if high > noise else 0)
+    _add(&part.low_limit, low if noise < low < FAR * top.limit else 0)
+    _add(&part.low_limit, high if noise < high < FAR * top.limit else 0)
     _add(&part.demand, demand if demand > max(noise, MINOR * top.demand) else 0)
