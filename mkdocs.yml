@@ -6,6 +6,7 @@ nav:
   - Settings: settings.md
   - Results and statuses: results.md
   - Solving again, and solving many: resolving.md
+  - Vertices, ranges and conflicts: questions.md
   - Interfaces: interfaces.md
   - Files and the command: files.md
   - Methods: methods.md

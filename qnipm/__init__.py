@@ -21,13 +21,17 @@ from qnipm.verify import check
 __version__ = "0.1.0"
 __all__ = [
     "Problem", "Result", "Solver", "Status",
-    "check", "linprog", "pdco", "read", "solve", "solve_blocks", "solve_many", "solve_qp", "write",
+    "check", "iis", "linprog", "pdco", "ranging", "read", "register",
+    "solve", "solve_blocks", "solve_many", "solve_qp", "write",
 ]  # fmt: skip
 
 # These are imported on first use, which keeps `import qnipm` quick.
 _LATER = {
     "read": "qnipm.io",
     "write": "qnipm.io",
+    "iis": "qnipm.explain.iis",
+    "ranging": "qnipm.explain.ranging",
+    "register": "qnipm.interfaces.registry",
     "linprog": "qnipm.interfaces.linprog",
     "pdco": "qnipm.interfaces.pdco",
     "solve_blocks": "qnipm.blocks.solve",
@@ -36,9 +40,12 @@ _LATER = {
 
 if TYPE_CHECKING:
     from qnipm.blocks.solve import solve_blocks
+    from qnipm.explain.iis import iis
+    from qnipm.explain.ranging import ranging
     from qnipm.interfaces.linprog import linprog
     from qnipm.interfaces.pdco import pdco
     from qnipm.interfaces.qp import solve_qp
+    from qnipm.interfaces.registry import register
     from qnipm.io import read, write
 else:
 

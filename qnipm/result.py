@@ -5,6 +5,9 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qnipm._kernels import Vector
 from qnipm.core import pickles
 from qnipm.core.plot import plot_history
@@ -44,6 +47,14 @@ class Iteration:
         return getattr(self, name)
 
 
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """For each variable and each row: "basic", at its "lower" or "upper" bound, or free and at "zero"."""
+
+    columns: NDArray[np.str_]
+    rows: NDArray[np.str_]
+
+
 def _by_name(names: list[str] | None, values: Vector, argument: str) -> dict[str, float]:
     if names is None:
         raise ValueError(f"the problem was given no {argument}")
@@ -72,6 +83,7 @@ class Result:
     row_names: list[str] | None = None
     column_names: list[str] | None = None
     polished: bool = False
+    basis: Basis | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": pickles.FORMAT, **{name: value for name, value in vars(self).items() if name[0] != "_"}}

@@ -2,9 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -24,7 +24,26 @@ INTEGER_RANGES = {
     "max_iterations": (0, math.inf),
     "threads": (1, 1024),
 }
-SWITCHES = ("presolve", "polish", "verbose")
+MEANINGS = {
+    "method": "the kind of steps (default: auto)",
+    "update": "the quasi-Newton update (default: sparse-bad)",
+    "memory": "most cheap steps after one factorization",
+    "correctors": "most centrality correctors in a step; 0 is plain Mehrotra",
+    "rank": "pairs that a modified Newton step updates, or the rank of the matrix-free preconditioner",
+    "selection": "which pairs a modified Newton step updates (default: log-ratio)",
+    "linear_solver": "how the Newton system is solved (default: auto)",
+    "system": "what is factorized (default: auto)",
+    "tol": "relative residuals and gap to reach (default: 1e-8)",
+    "max_iterations": "stop after this many iterations",
+    "time_limit": "stop after this many seconds",
+    "threads": "most threads to use (default: all cores)",
+    "presolve": "simplify the problem first (default: yes)",
+    "polish": "finish on the exact active set (default: no)",
+    "vertex": "finish an LP on a vertex, with its basis; needs qnipm[vertex] (default: no)",
+    "verbose": "print the iteration log",
+    "callback": "called with the record of each iteration; a true result stops the solve",
+}
+SWITCHES = ("presolve", "polish", "vertex", "verbose")
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -45,11 +64,34 @@ class Settings:
     threads: int | None = None
     presolve: bool = True
     polish: bool = False
+    vertex: bool = False
     verbose: bool = False
     callback: Callable[[Iteration], object] | None = None
 
 
-def read_settings(keywords: dict[str, Any]) -> Settings:
+class Keywords(TypedDict, total=False):
+    """The settings as a type checker and an editor see them. A test keeps it equal to `Settings`."""
+
+    method: str
+    update: str
+    memory: int | None
+    correctors: int | None
+    rank: int | None
+    selection: str
+    linear_solver: str
+    system: str
+    tol: float
+    max_iterations: int | None
+    time_limit: float | None
+    threads: int | None
+    presolve: bool
+    polish: bool
+    vertex: bool
+    verbose: bool
+    callback: Callable[[Iteration], object] | None
+
+
+def read_settings(keywords: Mapping[str, Any]) -> Settings:
     return Settings(**{name: _checked(name, value) for name, value in keywords.items()})
 
 

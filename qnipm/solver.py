@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qnipm.core import arrays, pickles
 from qnipm.core.run import Run
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from qnipm.ipm.smooth import Smooth
 
 
-def checked_settings(keywords: dict[str, Any]) -> Settings:
+def checked_settings(keywords: Mapping[str, Any]) -> Settings:
     settings = read_settings(keywords)
     if settings.linear_solver == "cholmod" and not cholmod.is_installed():
         raise ValueError("linear_solver='cholmod' needs scikit-sparse 0.4: install the extra qnipm[suitesparse]")
@@ -83,7 +84,7 @@ class Solver:
             self._carry = self._carry._replace(point=None)
         self._problem = problem
 
-    def solve(self, start: Result | None = None) -> Result:
+    def solve(self, start: Result | ArrayLike | None = None) -> Result:
         """Starts from `start` if it is given, and otherwise from the last optimum, if there is one."""
         warm = self._carry.point if start is None else _warm_from(self._problem, start)
         task = task_for(self._problem, self._settings, self._run, warm)
@@ -97,16 +98,17 @@ class Solver:
         return carry
 
 
-def _warm_from(problem: Problem, start: Result) -> Warm | None:
+def _warm_from(problem: Problem, start: Result | ArrayLike) -> Warm | None:
     if not isinstance(start, Result):
-        raise TypeError(f"start must be a qnipm.Result, not {type(start).__name__}")
+        x = arrays.vector(start, "start", len(problem.c))
+        return Warm(np.clip(x, problem.lower, problem.upper), np.zeros(len(problem.row_lower)))
     x, y = arrays.vector(start.x, "start.x", len(problem.c)), arrays.vector(start.y, "start.y", len(problem.row_lower))
     if start.status in (Status.primal_infeasible, Status.dual_infeasible, Status.numerical_error):
         return None
     return Warm(x, -y if problem.maximize else y)
 
 
-def solve(problem: Problem, *, start: Result | None = None, **settings: Any) -> Result:
+def solve(problem: Problem, *, start: Result | ArrayLike | None = None, **settings: Any) -> Result:
     """Solve a linear or convex quadratic program, from the result for a similar one if `start` is given."""
     return Solver(problem, **settings).solve(start)
 

@@ -25,7 +25,12 @@ from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Settings, integer, read_settings
 
-SUPPORTED = {"method": ("auto", "newton", "quasi-newton"), "linear_solver": ("auto", "ldl"), "polish": (False,)}
+SUPPORTED = {
+    "method": ("auto", "newton", "quasi-newton"),
+    "linear_solver": ("auto", "ldl"),
+    "polish": (False,),
+    "vertex": (False,),
+}
 OWN_SETTINGS = ("threads", "verbose", "callback", "time_limit")  # may differ between ranks
 
 

@@ -76,8 +76,10 @@ def pdco(
         for j in np.flatnonzero(~(np.nextafter(lower, np.inf) < upper))[:1]:
             raise ValueError(f"objective is called strictly inside the bounds, but lower[{j}] is not below upper[{j}]")
         checked = checked_settings(settings)
-        if checked.method not in ("auto", "newton") or checked.polish:
-            raise ValueError("for an objective that is a function, method must be 'auto' or 'newton', and polish off")
+        if checked.method not in ("auto", "newton") or checked.polish or checked.vertex:
+            raise ValueError(
+                "for an objective that is a function, method must be 'auto' or 'newton', and polish and vertex off"
+            )
         result = solve_once(problem, replace(checked, method="newton"), Smooth(objective, lower, upper, weights))
     else:
         result = solve(problem, **settings)

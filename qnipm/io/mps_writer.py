@@ -6,6 +6,7 @@ from decimal import Context, Decimal
 
 from qnipm.io.names import Names, number
 from qnipm.problem import Problem
+from qnipm.result import Basis
 
 RESERVED = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION", "'MARKER'"}
 
@@ -86,4 +87,18 @@ def mps_lines(problem: Problem) -> Iterator[str]:
         for i, j, entry in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
             if i >= j:
                 yield f"    {names.columns[j]}  {names.columns[i]}  {number(entry)}"
+    yield "ENDATA"
+
+
+def basis_lines(problem: Problem, basis: Basis) -> Iterator[str]:
+    """The MPS basis format, with the names of `mps_lines`. As in Clp, XU means that the row is at its upper bound."""
+    names = Names(problem, _allowed)
+    rows = ((name, state) for name, state in zip(names.rows, basis.rows.tolist(), strict=True) if state != "basic")
+    yield "NAME"
+    for name, state in zip(names.columns, basis.columns.tolist(), strict=True):
+        if state == "basic":
+            row, side = next(rows)
+            yield f" {'XU' if side == 'upper' else 'XL'} {name:8}  {row}"
+        elif state == "upper":
+            yield f" UL {name:8}  _dummy_"  # Clp needs a second field
     yield "ENDATA"

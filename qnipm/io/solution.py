@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,8 @@ def _entries(problem: Problem, result: Result, kind: str) -> Iterator[dict[str, 
         }
         if result.status == proved and result.certificate is not None:
             entry["certificate"] = float(result.certificate[i])
+        if result.basis is not None:
+            entry["basis"] = str(getattr(result.basis, f"{kind}s")[i])
         yield entry
 
 
@@ -55,12 +57,16 @@ def write_solution(problem: Problem, result: Result, path: Path) -> None:
         tables = {f"{kind}s": list(_entries(problem, result, kind)) for kind in ("column", "row")}
         write_lines(path, [json.dumps({"format": 1, **summary(result), **tables}, indent=1, allow_nan=False)])
         return
-    text = io.StringIO()
     fields = ["kind", "name", "value", "multiplier", *(["certificate"] if result.certificate is not None else [])]
+    entries = ({**entry, "kind": kind} for kind in ("column", "row") for entry in _entries(problem, result, kind))
+    write_csv(path, fields + ["basis"] * (result.basis is not None), entries)
+
+
+def write_csv(path: Path, fields: list[str], entries: Iterable[dict[str, Any]]) -> None:
+    text = io.StringIO()
     writer = csv.DictWriter(text, fields, lineterminator="\n")
     writer.writeheader()
-    for kind in ("column", "row"):
-        for entry in _entries(problem, result, kind):
-            name = entry["name"]  # after an apostrophe, a spreadsheet does not run it as a formula
-            writer.writerow({**entry, "kind": kind, "name": f"'{name}" if name.startswith(FORMULA_STARTS) else name})
+    for entry in entries:
+        name = entry["name"]  # after an apostrophe, a spreadsheet does not run it as a formula
+        writer.writerow({**entry, "name": f"'{name}" if name.startswith(FORMULA_STARTS) else name})
     write_lines(path, [text.getvalue().removesuffix("\n")])

@@ -36,7 +36,7 @@ class Prover:
 
     def proof(self, vector: Vector) -> Vector | None:
         """A ray near the vector whose leaks are only rounding."""
-        return next((ray for rough in self.rough(vector) if (ray := self._sharpened(rough)) is not None), None)
+        return next((ray for rough in self.rough(vector) if (ray := self.sharpened(rough)) is not None), None)
 
     def rough(self, vector: Vector) -> list[Vector]:
         """The vector without its small entries, in each way that is nearly a proof; the best comes first."""
@@ -60,7 +60,7 @@ class Prover:
                 found.append((defect, ray))
         return [ray for defect, ray in sorted(found, key=lambda pair: pair[0]) if defect < ROUGH]
 
-    def _sharpened(self, ray: Vector) -> Vector | None:
+    def sharpened(self, ray: Vector) -> Vector | None:
         """By projection. Without all entries at hand, only further steps of the loop can sharpen a ray."""
         if self.defect(ray) <= ROUNDING:
             return ray
@@ -74,7 +74,9 @@ class Prover:
             values, terms = M.sum(axis=1), abs(M).sum(axis=1)
             held |= (no_rise & (values > -ROUGH * terms)) | (no_fall & (values < ROUGH * terms))
             rows = np.flatnonzero(held & (terms > 0))
-            shares = self._nearest_null_vector(sp.diags_array(1 / terms[rows]) @ M.tocsr()[rows])
+            shares = nearest_null_vector(
+                sp.diags_array(1 / terms[rows]) @ M.tocsr()[rows], np.ones(len(support)), self._run
+            )
             ray[support] *= np.where(shares > VANISHED, shares, 0.0)
             if not np.isfinite(ray).all() or not ray.any():
                 break
@@ -93,17 +95,18 @@ class Prover:
         limited = (np.append(np.isfinite(side), flat) for side in (model.row_upper, model.row_lower))
         return sp.vstack([A, arrays.to_scipy(model.Q)], format="csc"), *limited  # type: ignore[return-value]
 
-    def _nearest_null_vector(self, M: sp.csr_array) -> Vector:
-        """To all ones."""
-        (m, n), matrix = M.shape, arrays.matrix(M, "a ray's terms")
-        kkt = choose_kkt(matrix, no_entries(n, n), Settings(linear_solver="ldl"), self._run, safety=2.0)
-        kkt.factor(np.append(np.ones(n), np.full(m, DAMPING)))
-        shares, out = np.ones(n), np.empty(n + m)
-        for _ in range(ROUNDS):
-            left = M @ shares
-            if (size := np.abs(left).max(initial=0.0)) < 0.1 * ROUNDING:
-                break
-            kkt.require(np.ones(n + m), 1e-4 * size, 1e-4 * size)
-            kkt.solve(np.append(np.zeros(n), -left), out)
-            shares += out[:n]
-        return shares
+
+def nearest_null_vector(M: sp.csr_array, start: Vector, run: Run) -> Vector:
+    """The projection of `start`, for a matrix whose rows have about unit length."""
+    (m, n), matrix = M.shape, arrays.matrix(M, "a ray's terms")
+    kkt = choose_kkt(matrix, no_entries(n, n), Settings(linear_solver="ldl"), run, safety=2.0)
+    kkt.factor(np.append(np.ones(n), np.full(m, DAMPING)))
+    point, out = start.copy(), np.empty(n + m)
+    for _ in range(ROUNDS):
+        left = M @ point
+        if (size := np.abs(left).max(initial=0.0)) < 0.1 * ROUNDING:
+            break
+        kkt.require(np.ones(n + m), 1e-4 * size, 1e-4 * size)
+        kkt.solve(np.append(np.zeros(n), -left), out)
+        point += out[:n]
+    return point

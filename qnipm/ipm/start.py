@@ -48,8 +48,7 @@ def interior_start(iterate: Iterate) -> None:
     """A point strictly inside the bounds, for an objective that is defined only there."""
     space, point, bound = iterate.space, iterate.point, iterate.form.bound
     n, head, k, lows = space.n, space.n + space.m, space.k, space.lower_count
-    lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
-    lower[space.owners[:lows]], upper[space.owners[lows:]] = bound[:lows], -bound[lows:]
+    lower, upper = iterate.form.bounds()
     nearest = np.clip(0, lower, upper)
     margin = np.minimum(1 + 1e-3 * np.abs(nearest), (upper - lower) / 2)
     point[:n], point[n:head] = np.clip(0, lower + margin, upper - margin), 0

@@ -23,7 +23,7 @@ def status_of(stop: BaseException) -> Status:
 def _origin_solves(state: Iterate) -> bool:
     """With neither slope nor demand there, the data has no unit by which to come near, and no need to."""
     form = state.form
-    if state.space.max(form.c.any() or form.b.any() or form.bound.max(initial=0.0) > 0):
+    if state.space.max(float(form.c.any() or form.b.any() or form.bound.max(initial=0.0) > 0)):
         return False
     head = state.space.n + state.space.m
     state.point[:], state.point[head : head + state.space.k] = 0, -form.bound

@@ -93,7 +93,7 @@ def merge(so_far: Outcome, trial: Task, found: Outcome) -> Outcome:
         return so_far
     first = found if trial.is_first else so_far
     best = found.solution if found.status == Status.optimal else better(so_far.solution, found.solution)
-    return Outcome(found.status, best, found.ray, first.error, first.iterative, "", found.polished)
+    return Outcome(found.status, best, found.ray, first.error, first.iterative, *found[5:])
 
 
 def conclude(task: Task, outcome: Outcome) -> Outcome:

@@ -33,8 +33,9 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
         message = f"{outcome.warning or STOPPED[status]}: {figures}"
         if outcome.warning:
             warnings.warn(outcome.warning, UserWarning, stacklevel=4)
-        if task.settings.polish and status == Status.optimal and not outcome.polished:
-            message += "; polishing failed, so this is the interior solution"
+        if task.settings.polish and status == Status.optimal and not (outcome.polished or outcome.basis):
+            message += "; polishing failed"
+        message += f"; {outcome.remark}" if outcome.remark else ""
     else:
         objective = np.inf if status == Status.primal_infeasible else -np.inf
         message = (message or crossed_bounds(problem)) if ray is None else _describe_ray(problem, status, ray)
@@ -43,7 +44,7 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
     return Result(
         status, message or "", best.x, y, z, objective, primal, dual, gap,
         len(history), run.factorizations, run.backsolves, run.seconds, history, ray,
-        problem.row_names, problem.column_names, outcome.polished,
+        problem.row_names, problem.column_names, outcome.polished, outcome.basis,
     )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from qnipm.pipeline.parts import choose_parts
 from qnipm.pipeline.polish import polish
 from qnipm.pipeline.remedies import UNDECIDED, conclude, merge, remedy
 from qnipm.pipeline.values import Carry, Method, Outcome, Task
+from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
 from qnipm.prepare.convexity import require_convex
 from qnipm.result import Status
@@ -30,6 +31,7 @@ def run_stages(task: Task, carry: Carry) -> tuple[Outcome, Carry]:
             outcome, carry = merge(outcome, trial, found), carry.after(trial, method, found)
             trial = remedy(task, trial, outcome)
         outcome = examine_curvature(task, carry, outcome)
+        outcome = find_vertex(task, carry, outcome)
     except task.run.stops as stop:
         outcome = outcome._replace(status=status_of(stop))
     return conclude(task, outcome), carry
@@ -38,6 +40,8 @@ def run_stages(task: Task, carry: Carry) -> tuple[Outcome, Carry]:
 def validate(task: Task, carry: Carry) -> tuple[Task | None, Carry]:
     """Refuses a nonconvex objective. Crossed bounds need no trial."""
     model = task.model
+    if task.settings.vertex:
+        require_vertices(model)
     if carry.convexity is None:
         carry = Carry(require_convex(model.Q, task.maximize, task.run), *carry[1:])
     crossed = max(first_crossed(model.lower, model.upper), first_crossed(model.row_lower, model.row_upper))

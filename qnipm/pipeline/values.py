@@ -19,7 +19,7 @@ from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.chain import Prepared
 from qnipm.prepare.convexity import Convexity
 from qnipm.prepare.standard import StandardForm
-from qnipm.result import Status
+from qnipm.result import Basis, Status
 from qnipm.settings import Settings
 
 if TYPE_CHECKING:
@@ -68,6 +68,8 @@ class Outcome(NamedTuple):
     iterative: bool = False  # that trial ended on an iterative solver
     warning: str = ""
     polished: bool = False
+    remark: str = ""  # on a finishing stage that failed
+    basis: Basis | None = None
 
 
 class Carry(NamedTuple):

@@ -65,6 +65,13 @@ class StandardForm:
         else:
             self.Q = Operator(Q.source, "Q", Q.sign * columns.max(initial=0) ** 2 / worth, (n, n))
 
+    def bounds(self) -> tuple[Vector, Vector]:
+        """Lower and upper, of each variable."""
+        owners, count = self.space.owners, self.space.lower_count
+        lower, upper = np.full(self.space.n, -np.inf), np.full(self.space.n, np.inf)
+        lower[owners[:count]], upper[owners[count:]] = self.bound[:count], -self.bound[count:]
+        return lower, upper
+
     def forward(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of this form, from those of the model."""
         scaled, activity = np.zeros(self.space.n), np.empty(self.space.m)

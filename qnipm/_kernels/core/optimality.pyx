@@ -10,9 +10,9 @@ from qnipm._kernels.core.units cimport Units
 cdef double LEEWAY = 100  # times that such a size counts, as it is a low estimate
 cdef double DEPTH = 1e-6  # nor does it count for less than this share of the plain one, which leads to rounding
 cdef double BOX = 1e-3    # a variable with two bounds has at least this share of their distance as its room
-cdef double OUTLYING = 10  # times the usual room; a variable with more may only have drifted where nothing holds it
 # Where this share of the slacks is this small against their own terms, the origin is far away, and those set the size.
 cdef double TELLING = 0.2, NARROW = 1e-3
+cdef double WARY = 10  # by which the leeway shrinks then
 
 
 def tidy(values, multipliers, lower, upper):
@@ -46,8 +46,8 @@ cdef struct Typical:
     # The sizes in one part that hold for any origin, in its units. They are sums first, and then means.
     double room, force, count                       # of the inequalities
     double free_room, free_force, free_count        # of the free variables that have curvature
-    double usual, usual_count, narrow, narrow_count  # geometric, of the rooms of what is not at a bound
-    double active, active_count                     # geometric, of the multipliers of what is
+    double loose_count, narrow, narrow_count  # of those not at a bound; geometric, of the rooms that are narrow
+    double active, active_count               # geometric, of the multipliers at a bound; then their sum
 
 
 cdef struct Gap:
@@ -79,10 +79,6 @@ cdef inline double _least_room(const Side* s, int i) noexcept nogil:
     return BOX * min(width, s.unit[i]) if width < INFINITY else 0
 
 
-cdef inline double _geometric(double total, double count, double otherwise) noexcept nogil:
-    return exp2(total / count) if count else otherwise
-
-
 cdef void _add_typical(const Side* s, Typical* typical) noexcept nogil:
     cdef Typical* own
     cdef double room, force, inverse
@@ -96,8 +92,7 @@ cdef void _add_typical(const Side* s, Typical* typical) noexcept nogil:
         own.force += force
         own.count += 1
         if room * inverse > force:
-            own.usual += rough_log2(room * inverse)
-            own.usual_count += 1
+            own.loose_count += 1
             if room < NARROW * fabs(s.terms[i]):
                 own.narrow += rough_log2(room * inverse)
                 own.narrow_count += 1
@@ -113,11 +108,13 @@ cdef void _take_means(Typical* typical, const double* worth, int parts) noexcept
     cdef int k, main = 0
     for k in range(parts):
         own = typical + k
-        own.usual = _geometric(own.usual, own.usual_count, INFINITY)
-        if own.narrow_count >= TELLING * own.usual_count:
-            own.usual = min(own.usual, _geometric(own.narrow, own.narrow_count, INFINITY) / OUTLYING)
-        own.active = _geometric(own.active, own.active_count, 0)
-        own.room = min(own.room / max(own.count, 1), own.usual)
+        own.room /= max(own.count, 1)
+        if own.narrow_count > TELLING * own.loose_count:  # then means may be those of what has drifted
+            own.narrow = exp2(own.narrow / own.narrow_count)
+            own.room = min(own.room, own.narrow / WARY)
+            own.active = own.active_count * exp2(own.active / max(own.active_count, 1))
+        else:
+            own.narrow, own.active = INFINITY, own.force
         own.free_room /= max(own.free_count, 1)
         own.force = own.force / max(own.count, 1) + own.free_force / max(own.free_count, 1) if worth[k] else 1
         main = k if worth[k] > 0 and (worth[main] == 0 or own.count > typical[main].count) else main
@@ -125,7 +122,7 @@ cdef void _take_means(Typical* typical, const double* worth, int parts) noexcept
     for k in range(parts):
         own = typical + k
         own.room, own.force = max(own.room, typical[main].room), max(own.force, typical[main].force)
-        if own.usual_count == 0 and own.room < DEPTH:
+        if own.narrow == INFINITY and own.room < 0.1 * DEPTH:
             own.room = widest
 
 
@@ -162,7 +159,7 @@ cdef double _steady_gap(
     for k in range(parts):
         if worth[k] > 0:
             gap = max(gap, gaps[k].complementarity / (LEEWAY * (gaps[k].terms + gaps[k].curved + worth[k])))
-            stake += gaps[k].curved + typical[k].active_count * typical[k].active * typical[k].room * worth[k]
+            stake += gaps[k].curved + typical[k].active * typical[k].room * worth[k]
             slack += gaps[k].slack
             complementarity += gaps[k].complementarity
             terms += gaps[k].terms
@@ -231,9 +228,9 @@ def optimality(model, Units units not None, x_array, y_array, z_array):
         room = _room(&columns, j) if curvature[j] > 0 else 0
         if room == INFINITY:
             room = min(fabs(x[j]), fabs(c[j] + Qx[j]) / curvature[j])
-            room = clip(OUTLYING * typical[part[j]].usual * unit[j], NARROW * room, room)
+            room = clip(typical[part[j]].narrow * unit[j], NARROW * room, room)
         elif room > 0:
-            room = max(min(room, OUTLYING * typical[part[j]].usual * unit[j]), _least_room(&columns, j))
+            room = max(min(room, typical[part[j]].narrow * unit[j]), _least_room(&columns, j))
         gaps[part[j]].curved += curvature[j] * room * room
         residual, terms = fabs(Qx[j] + c[j] - Aty[j] - z[j]), fabs(c[j]) + Qx_terms[j] + Aty_terms[j] + fabs(z[j])
         worst.plain = max(worst.plain, residual / (1 + min(terms, CANCELLATION * largest[1])))

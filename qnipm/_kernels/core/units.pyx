@@ -156,7 +156,8 @@ cdef class Units:
     def of_part(self, model, columns, rows):
         """The same units for a model that has only these columns and rows, with its own origin."""
         cdef Units result = Units.__new__(Units)
-        result.primal = numpy.concatenate((self.primal[:len(self.origin)][columns], self.primal[len(self.origin):][rows]))
+        cdef int n = len(self.origin)
+        result.primal = numpy.concatenate((self.primal[:n][columns], self.primal[n:][rows]))
         result.objective = self.objective
         result._measure_origin(model, len(model.c), len(model.row_lower), False)
         return result

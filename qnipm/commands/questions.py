@@ -1,0 +1,85 @@
+"""`qnipm ranging` and `qnipm explain`."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from qnipm.commands.common import OPTIMAL, OTHER_VERDICT, require_writable, settings_of
+from qnipm.explain.iis import Feasible, iis, sparse_direction
+from qnipm.explain.ranging import ranging
+from qnipm.io import read, write
+from qnipm.io.files import format_of
+from qnipm.io.solution import write_csv
+from qnipm.problem import Problem
+from qnipm.result import Result, Status
+from qnipm.solver import checked_settings, solve
+
+FIELDS = ["kind", "name", "basis", "value", "multiplier", "now", "from", "to"]
+
+
+def _ranges(problem: Problem, result: Result) -> Iterator[dict[str, Any]]:
+    """`now` is the cost or the bound that `from` and `to` speak of."""
+    assert result.basis and problem.column_names is not None and problem.row_names is not None
+    found, activity = ranging(problem, result), problem.A @ result.x
+    bound = np.where(problem.row_upper - activity < activity - problem.row_lower, problem.row_upper, problem.row_lower)
+    columns = result.basis.columns, result.x, result.z, problem.c, found.cost_lower, found.cost_upper
+    rows = result.basis.rows, activity, result.y, bound, found.bound_lower, found.bound_upper
+    for kind, names, table in (("column", problem.column_names, columns), ("row", problem.row_names, rows)):
+        for entry in zip(names, *(part.tolist() for part in table), strict=True):
+            yield dict(zip(FIELDS, (kind, *entry), strict=True))
+
+
+def show_ranges(arguments: argparse.Namespace) -> int:
+    if arguments.output:
+        if format_of(arguments.output) != ".csv":
+            raise ValueError(f"the ranges go into a file that ends in .csv: {arguments.output}")
+        require_writable(arguments.output, arguments.file)
+    problem = read(arguments.file)
+    result = solve(problem, **{**settings_of(arguments), "vertex": True})
+    if result.basis is None:
+        print(f"There are no ranges without an optimal basis. The status is {result.status}: {result.message}")
+        return OTHER_VERDICT
+    entries = list(_ranges(problem, result))
+    if arguments.output:
+        write_csv(arguments.output, FIELDS, entries)
+        return OPTIMAL
+    width = max((len(entry["name"]) for entry in entries), default=0) + 6
+    for kind, now in (("column", "cost"), ("row", "bound")):
+        print(f"{kind:{width}} basis" + "".join(f"{title:>14}" for title in ("value", "multiplier", now, "from", "to")))
+        for entry in (entry for entry in entries if entry["kind"] == kind):
+            print(f"{entry['name']:{width}} {entry['basis']:5}" + "".join(f"{entry[f] + 0:14.7g}" for f in FIELDS[3:]))
+    return OPTIMAL
+
+
+def explain(arguments: argparse.Namespace) -> int:
+    if arguments.output:
+        if format_of(arguments.output) not in (".lp", ".mps"):
+            raise ValueError(f"the conflict goes into a file that ends in .lp or .mps: {arguments.output}")
+        require_writable(arguments.output, arguments.file)
+    problem, settings = read(arguments.file), settings_of(arguments)
+    try:
+        conflict = iis(problem, **settings)
+    except Feasible:
+        return _explain_descent(problem, settings)
+    except TimeoutError as error:
+        print(f"Nothing is known: {error}.")
+        return OTHER_VERDICT
+    print(conflict)
+    if arguments.output:
+        write(conflict.compact(), arguments.output)
+    return OPTIMAL
+
+
+def _explain_descent(problem: Problem, settings: dict[str, Any]) -> int:
+    result = solve(problem, **settings)
+    if result.status != Status.dual_infeasible or result.certificate is None:
+        print(f"The problem is feasible, and there is nothing to explain. Its status is {result.status}.")
+        return OTHER_VERDICT
+    assert problem.column_names is not None
+    direction = sparse_direction(problem, result.certificate, checked_settings(settings))
+    print("The objective improves without limit if these variables move together, in these proportions:")
+    for j in np.flatnonzero(direction):
+        print(f"  {problem.column_names[j]}  {direction[j]:+.6g}")
+    return OPTIMAL

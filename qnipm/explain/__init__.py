@@ -1,0 +1,1 @@
+"""The questions after a solve: how sensitive the optimum is, and why there is none."""

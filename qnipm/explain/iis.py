@@ -1,0 +1,210 @@
+"""Irreducible infeasible subsystems, and sparse directions of unbounded descent.
+
+The proofs of infeasibility of G x >= h are the u >= 0 with G'u = 0 and h'u = 1. The vertices of that set are the
+irreducible subsystems (Gleeson and Ryan, 1990), and a linear program with uneven costs ends at a vertex.
+"""
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import scipy.sparse as sp
+
+from qnipm._kernels import Vector
+from qnipm.core.run import OutOfTime, Run
+from qnipm.core.units import units_of
+from qnipm.explain.conflict import Conflict
+from qnipm.explain.sides import Choice, Sides
+from qnipm.ipm.rays import Prover, nearest_null_vector
+from qnipm.problem import Problem
+from qnipm.result import Result, Status
+from qnipm.settings import Keywords, Settings
+from qnipm.solver import checked_settings, solve_once
+
+ROUNDS = 8  # of reweighting; two or three are usual
+CUTS = (1.0, 1e-4, 1e-8)  # of a weight over its reduced cost, under which it is taken for zero; the boldest is first
+RESOLVED = 1e-5  # a share of the largest weight that a solve gets to a few digits
+PARALLEL = 1e-7  # a second null vector would differ from the first by far more
+
+
+class Feasible(ValueError):
+    """Of a problem whose conflict was asked for."""
+
+
+def iis(problem: Problem, **settings: Unpack[Keywords]) -> Conflict:
+    """Rows and bounds of an infeasible problem that conflict, and that no longer do if any one is dropped.
+
+    The settings are those of `solve`, and `time_limit` is for the whole search. At that limit or at Ctrl-C, the
+    smallest conflict so far is returned with `irreducible=False`; if there is none yet, TimeoutError or
+    KeyboardInterrupt is raised. A feasible problem raises ValueError.
+
+    >>> print(qnipm.iis(qnipm.Problem([1, 1], A=[[1, 1], [1, -1]], row_lower=[5, 0], upper=2)))
+    These cannot all hold (drop any one, and the rest can):
+      row 0: x0 + x1 >= 5
+      x0 <= 2
+      x1 <= 2
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}")
+    if not problem.minimization.has_entries:
+        raise ValueError("iis needs the entries of A, which an operator does not give")
+    search, irreducible = _Search(problem, checked_settings(settings)), False
+    try:
+        irreducible = search.is_plain() or search.shrink()
+    except (OutOfTime, KeyboardInterrupt) as stop:
+        if search.best is None and isinstance(stop, OutOfTime):
+            raise TimeoutError("the time limit came before the problem was shown to be infeasible") from None
+        if search.best is None:
+            raise
+    assert search.best is not None
+    return Conflict(*search.sides.lines(search.best), search.sides.subsystem(search.best), irreducible)
+
+
+class _Solves:
+    """Under one clock."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.run = (
+            replace(settings, polish=False, vertex=False),
+            Run(settings.time_limit, settings.threads),
+        )
+
+    def __call__(self, problem: Problem, **changes: Any) -> Result:
+        self.run.poll()
+        limit = self._settings.time_limit
+        result = solve_once(problem, replace(self._settings, time_limit=limit and limit - self.run.seconds, **changes))
+        if result.status == Status.interrupted:
+            raise KeyboardInterrupt
+        if result.status == Status.time_limit:
+            raise OutOfTime
+        return result
+
+
+class _Search:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._problem, self._solve, self.sides = problem, _Solves(settings), Sides(problem)
+        self.best: Choice | None = None  # the smallest conflict so far
+        self._rng = np.random.default_rng(0)
+
+    def is_plain(self) -> bool:
+        """A side that no number meets, or two that cross."""
+        sides, A = self.sides, self._problem.A
+        empty = np.append(np.bincount(A.indices, minlength=A.shape[0]) == 0, np.zeros(A.shape[1], dtype=bool))
+        alone = np.flatnonzero(sides.h > np.where(empty[sides.line], 0, np.finfo(float).max))
+        crossed = np.flatnonzero((np.diff(sides.line) == 0) & (sides.h[:-1] > -sides.h[1:]))
+        if len(alone) or len(crossed):
+            self.best = alone[:1] if len(alone) else crossed[0] + np.arange(2)
+        return self.best is not None
+
+    def shrink(self) -> bool:
+        """True if the conflict that is left is known to be irreducible."""
+        p = self._problem
+        result = self._solve(Problem(np.zeros(len(p.c)), None, p.A, p.row_lower, p.row_upper, p.lower, p.upper))
+        if result.status == Status.optimal:
+            raise Feasible("the problem is feasible, so it has no conflict")
+        if result.certificate is None:
+            raise ValueError(f"the problem could not be shown to be infeasible; {result.message}")
+        weights = self.sides.weights(result.certificate)
+        weights = weights[(chosen := np.flatnonzero(weights))]
+        self.best = chosen
+        if self._is_vertex(chosen, weights):
+            return True
+        G = self.sides.matrix(chosen)
+        weights = 1 / units_of(Problem(0, None, G, self.sides.h[chosen]).minimization).primal[G.shape[1] :]
+        for _ in range(ROUNDS):
+            shares, reduced_costs = self._lightest(chosen, weights)
+            if shares.min() > RESOLVED:
+                break
+            # A weight too small to resolve in this round is plain in the next.
+            found, weights = (
+                self._support(chosen, weights * shares, shares, reduced_costs),
+                weights * np.maximum(shares, RESOLVED),
+            )
+            if found:
+                chosen, weights = found
+                self.best = chosen
+                if self._is_vertex(*found):
+                    return True
+        return self._filter(chosen)
+
+    def _terms(self, chosen: Choice, weights: Vector) -> sp.csr_array:
+        """G' times the weights, with rows of unit length."""
+        M = (sp.diags_array(weights) @ self.sides.matrix(chosen)).T.tocsr()
+        return sp.diags_array(1 / abs(M).sum(axis=1), shape=(M.shape[0], M.shape[0])) @ M
+
+    def _is_vertex(self, chosen: Choice, weights: Vector) -> bool:
+        """Whether all proofs from these sides are multiples of this one, so that none can do with fewer."""
+        M = self._terms(chosen, weights)
+        if M.shape[1] > M.shape[0] + 1:
+            return False
+        other = nearest_null_vector(M, self._rng.uniform(1, 2, len(chosen)), self._solve.run)
+        return bool(np.ptp(other) < PARALLEL)
+
+    def _lightest(self, chosen: Choice, weights: Vector) -> tuple[Vector, Vector]:
+        """The proof with about the least sum of its weights over these: those shares, and their reduced costs."""
+        G, h = self.sides.matrix(chosen), self.sides.h[chosen]
+        demand = np.append(np.zeros(G.shape[1]), np.abs(h * weights).max())
+        A = sp.vstack([G.T, h[None, :]]) @ sp.diags_array(weights)
+        result = self._solve(Problem(self._rng.uniform(1, 2, len(h)), None, A, demand, demand, 0), verbose=False)
+        return result.x / (result.x.max() or 1), np.abs(result.z)
+
+    def _support(self, chosen: Choice, weights: Vector, shares: Vector, costs: Vector) -> tuple[Choice, Vector] | None:
+        for cut in CUTS:
+            kept = np.flatnonzero(shares > cut * np.maximum(costs, RESOLVED**2))
+            if 0 < len(kept) < len(chosen) and (found := self._proved(chosen[kept], weights[kept])):
+                return found
+        # The rows may be right, and need some bounds with weights too small to be seen.
+        kept = np.flatnonzero((shares > np.maximum(costs, RESOLVED**2)) | self.sides.is_bound(chosen))
+        if len(kept) < len(chosen) and (result := self._test(chosen[kept])).certificate is not None:
+            return chosen[kept][result.certificate > 0], result.certificate[result.certificate > 0]
+        return None
+
+    def _test(self, chosen: Choice) -> Result:
+        G = self.sides.matrix(chosen)
+        return self._solve(Problem(np.zeros(G.shape[1]), None, G, self.sides.h[chosen]), verbose=False)
+
+    def _proved(self, chosen: Choice, weights: Vector) -> tuple[Choice, Vector] | None:
+        """A checked proof near these weights, with the sides that it needs."""
+        model, run = Problem(0, None, self.sides.matrix(chosen), self.sides.h[chosen]).minimization, self._solve.run
+        proof = Prover(model, units_of(model), True, run).sharpened(weights)
+        return None if proof is None else (chosen[proof > 0], proof[proof > 0])
+
+    def _filter(self, chosen: Choice) -> bool:
+        """Drop each side without which the rest still conflict, in groups while that works."""
+        needed, group, is_sure = chosen[:0], len(chosen) // 2, True
+        while len(open_ := np.setdiff1d(chosen, needed)):
+            group = max(1, min(group, len(open_)))
+            rest = np.setdiff1d(chosen, open_[:group])
+            result = self._test(rest)
+            if result.certificate is not None:
+                self.best = chosen = rest[result.certificate > 0]
+                if self._is_vertex(chosen, result.certificate[result.certificate > 0]):
+                    return True
+                group *= 2
+            elif group == 1:
+                needed, is_sure = np.append(needed, open_[0]), is_sure and result.status == Status.optimal
+            else:
+                group //= 2
+        return is_sure
+
+
+def sparse_direction(problem: Problem, direction: Vector, settings: Settings) -> Vector:
+    """A direction of unbounded descent in as few of the variables of this one as reweighting finds."""
+    model, solve, rng = problem.minimization, _Solves(settings), np.random.default_rng(0)
+    prover = Prover(model, units_of(model), False, solve.run)
+    lower, upper = (np.where(np.isfinite(side), 0, side) for side in (problem.row_lower, problem.row_upper))
+    flat = np.zeros(len(direction))
+    for _ in range(ROUNDS):
+        used = np.flatnonzero(direction)
+        A = sp.vstack([problem.A, problem.Q, model.c[None, :]], format="csc")[:, used] @ sp.diags_array(direction[used])
+        low, high = (np.r_[side, flat, model.c @ direction] for side in (lower, upper))
+        try:
+            result = solve(Problem(rng.uniform(1, 2, len(used)), None, A, low, high, 0), verbose=False)
+        except (OutOfTime, KeyboardInterrupt):
+            break
+        trial = flat.copy()
+        trial[used] = direction[used] * np.where(result.x > np.abs(result.z), result.x, 0)
+        if np.count_nonzero(trial) == len(used) or (proof := prover.proof(trial)) is None:
+            break
+        direction = proof
+    return direction

@@ -1,0 +1,163 @@
+"""From an interior optimum to a vertex and its basis, by HiGHS's crossover.
+
+HiGHS gets the standard form. That is in the problem's own units, and has no ranged rows, which its crossover misreads.
+It is that of the whole problem: crossing over on the presolved one first saves less than the second pass costs.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnipm._kernels import Indices, Vector
+from qnipm._kernels.core.units import Units
+from qnipm._kernels.core.sparse import Sparse
+from qnipm.core import arrays, highs
+from qnipm.core.model import Model
+from qnipm.core.run import Run
+from qnipm.ipm.judge import Candidate, candidate
+from qnipm.pipeline.iterate import status_of
+from qnipm.pipeline.values import Carry, Outcome, Task
+from qnipm.prepare.standard import StandardForm
+from qnipm.result import Basis, Status
+
+FEASIBLE = 1e-10  # in units; the least that HiGHS allows, so that the basis is also optimal in the user's units
+EXACT = 1e-11  # an error under which the simplex method has nothing to mend
+
+
+def require_vertices(model: Model) -> None:
+    if not model.has_entries:
+        raise ValueError("vertex=True needs the entries of A and Q, which an operator does not give")
+    if model.Q.nnz:
+        raise ValueError("vertex=True is for linear programs; for a QP, polish=True finishes on the active set")
+    highs.library("vertex=True")
+
+
+class _Point(NamedTuple):
+    """Of a standard form, with one signed multiplier for each variable."""
+
+    x: Vector
+    y: Vector
+    z: Vector
+
+
+def find_vertex(task: Task, carry: Carry, found: Outcome) -> Outcome:
+    if not task.settings.vertex or found.status != Status.optimal or not found.solution or not carry.prepared:
+        return found
+    task.monitor.say("crossing over to a vertex")
+    run, units, (x, y, z, _) = task.run, carry.prepared.units, found.solution
+    try:
+        model, rows = _without_free_rows(task.model)
+        form = StandardForm(model, units if model is task.model else units.of_part(model, slice(None), rows))
+        crossover = _Crossover(form, (x, y[rows], z), run)
+        vertex = _checked(task.model, units, rows, crossover)
+        if vertex is None or vertex[0].errors.strict > EXACT:
+            crossover.mend()
+            mended = _checked(task.model, units, rows, crossover)
+            vertex = (
+                mended if not vertex or (mended and mended[0].errors.lenient < vertex[0].errors.lenient) else vertex
+            )
+    except run.stops as stop:
+        reason = "ran out of time" if status_of(stop) == Status.time_limit else "was interrupted"
+        return found._replace(remark=f"crossover {reason}, so this is the interior solution")
+    if vertex is None or vertex[0].errors.lenient > task.settings.tol:
+        return found._replace(remark="crossover failed, so this is the interior solution")
+    return found._replace(solution=vertex[0], basis=vertex[1])
+
+
+def _without_free_rows(model: Model) -> tuple[Model, Indices]:
+    """They are always basic. Also returns the rows that stay."""
+    rows = np.flatnonzero(np.isfinite(model.row_lower) | np.isfinite(model.row_upper)).astype(np.intc)
+    if len(rows) == model.A.rows:
+        return model, rows
+    assert isinstance(model.A, Sparse)
+    A = arrays.matrix(arrays.to_scipy(model.A)[rows], "A")
+    return replace(model, A=A, row_lower=model.row_lower[rows], row_upper=model.row_upper[rows]), rows
+
+
+def _checked(model: Model, units: Units, kept: Indices, crossover: "_Crossover") -> tuple[Candidate, Basis] | None:
+    if crossover.point is None:
+        return None
+    y, rows = np.zeros(model.A.rows), np.ones(model.A.rows, dtype=bool)
+    (x, y[kept], z), (columns, rows[kept]) = crossover.solution(), crossover.basic()
+    model.A.multiply(x, activity := np.empty(len(y)))
+    basis = Basis(
+        _states(columns, x, model.lower, model.upper), _states(rows, activity, model.row_lower, model.row_upper)
+    )
+    x = np.select([basis.columns == "lower", basis.columns == "upper", columns], [model.lower, model.upper, x], 0.0)
+    y[rows], z[columns] = 0, 0
+    return candidate(model, units, x, y, z), basis
+
+
+def _states(basic: NDArray[np.bool_], value: Vector, lower: Vector, upper: Vector) -> NDArray[np.str_]:
+    at_upper = (lower < upper) & (np.abs(upper - value) < np.abs(value - lower))
+    return np.array(["lower", "upper", "zero", "basic"])[
+        np.where(basic, 3, at_upper + 2 * (np.isinf(lower) & np.isinf(upper)))
+    ]
+
+
+class _Crossover:
+    def __init__(self, form: StandardForm, start: tuple[Vector, Vector, Vector], run: Run) -> None:
+        assert isinstance(form.A, Sparse)
+        self.form, self._run = form, run
+        self.point: _Point | None = None
+        lower, upper = form.bounds()
+        self._highs = highs.loaded(form.A, form.c, (lower, upper), (form.b, form.b), FEASIBLE)
+        self._stop: BaseException | None = None
+        for event in (self._highs.cbIpmInterrupt, self._highs.cbSimplexInterrupt):
+            event.subscribe(self._poll)
+        given = highs.library("vertex=True").HighsSolution()
+        given.col_value, given.row_dual, given.col_dual = (part.tolist() for part in self._on_face(start, lower, upper))
+        given.value_valid = given.dual_valid = True
+        run.poll()
+        self._read(self._highs.crossover(given))
+
+    def _on_face(self, start: tuple[Vector, Vector, Vector], lower: Vector, upper: Vector) -> _Point:
+        """Of each pair of a slack and a multiplier, the smaller becomes zero."""
+        form = self.form
+        x, y = form.forward(*start[:2])
+        z = np.append(start[2] * form.column_scale / form.worth, y[form.slacks])
+        at_lower, at_upper = (z > 0) & (x - lower < z), (z < 0) & (upper - x < -z)
+        x = np.where(at_lower, lower, np.where(at_upper, upper, np.clip(x, lower, upper)))
+        return _Point(x, y, np.where(at_lower | at_upper, z, 0.0))
+
+    def _poll(self, event: Any) -> None:
+        try:
+            self._run.poll()
+        except BaseException as stop:  # it must not unwind through HiGHS
+            self._stop = stop
+            event.interrupt()
+
+    def _read(self, status: Any) -> None:
+        if self._stop:
+            raise self._stop
+        found = self._highs.getSolution()
+        usable = status.name != "kError" and self._highs.getInfo().basis_validity
+        self.point = _Point(*map(np.array, (found.col_value, found.row_dual, found.col_dual))) if usable else None
+
+    def mend(self) -> None:
+        """By the simplex method, from the basis if there is one."""
+        self._read(self._highs.run())
+
+    def solution(self) -> tuple[Vector, Vector, Vector]:
+        assert self.point is not None
+        (x, y, z), form, n = self.point, self.form, len(self.form.column_scale)
+        return (
+            form.units.origin + x[:n] * form.column_scale,
+            y * form.row_scale * form.worth,
+            z[:n] * form.worth / form.column_scale,
+        )
+
+    def basic(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The columns and rows of the model that are."""
+        basis, state, n = (
+            self._highs.getBasis(),
+            highs.library("vertex=True").HighsBasisStatus.kBasic,
+            len(self.form.column_scale),
+        )
+        columns, rows = (
+            np.array([one.value for one in part]) == state.value for part in (basis.col_status, basis.row_status)
+        )
+        rows[self.form.slacks] |= columns[n:]
+        return columns[:n], rows
