@@ -9,7 +9,7 @@ PIP := $(PY) -m pip install --quiet
 HEADERS := $(wildcard $(addsuffix /cholmod.h,/usr/include/suitesparse /usr/local/include/suitesparse /usr/include))
 EDITABLE := --no-build-isolation --editable
 
-.PHONY: install demo test lint docs bench wheel sanitize clean
+.PHONY: install demo test clients lint docs bench wheel sanitize clean
 
 install: $(VENV)/.installed
 
@@ -32,7 +32,17 @@ demo: install
 	$(PY) bench/demo.py
 
 test: $(VENV)/.extra-test
-	$(PY) -m pytest -q
+	$(PY) -m pytest -q --ignore tests/clients
+
+# Wheels only, as one of COBRApy's dependencies compiles for a long time. Without it, optlang is still tested.
+# COBRApy goes first: it declares an older pandas than PyPSA needs, and runs with the newer.
+$(VENV)/.clients: $(VENV)/.extra-test
+	$(PIP) --only-binary :all: cobra || echo "COBRApy has no wheels here; going on without it"
+	$(PIP) --only-binary :all: $(EDITABLE) '.[clients]'
+	touch $@
+
+clients: $(VENV)/.clients
+	$(PY) -m pytest -q tests/clients
 
 lint: $(VENV)/.extra-lint
 	$(PY) -m ruff check .
@@ -52,8 +62,10 @@ wheel: $(VENV)/.extra-wheel
 	$(PY) -m venv venv; \
 	venv/bin/pip install --quiet $(CURDIR)/dist/*.whl; \
 	venv/bin/qnipm solve $(CURDIR)/tests/samples/plan.mps --json; \
-	venv/bin/pip install --quiet 'numpy==1.26.*' 'scipy==1.13.*' pytest pandas; \
-	venv/bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,solve inputs seams methods))
+	venv/bin/pip install --quiet 'numpy==1.26.*' 'scipy==1.13.*' 'threadpoolctl==3.5.*' pytest pandas; \
+	venv/bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,solve inputs seams methods hosting)); \
+	venv/bin/pip install --quiet 'cvxpy==1.8.0' scikit-learn; \
+	venv/bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,interfaces guest))
 
 sanitize: $(VENV)/.extra-test
 	meson setup --reconfigure build/sanitize -Db_sanitize=address -Db_lundef=false -Doptimization=1 -Dpython.platlibdir=site

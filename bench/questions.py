@@ -107,7 +107,9 @@ def is_irreducible(p: qnipm.Problem) -> bool:
 
 
 def conflicts(sources: list[str], limit: float) -> None:
-    print("| Problem | Rows + bounds | Seconds | Confirmed | HiGHS: rows + bounds | Seconds |\n|---|---|---|---|---|---|")
+    print(
+        "| Problem | Rows + bounds | Seconds | Confirmed | HiGHS: rows + bounds | Seconds |\n|---|---|---|---|---|---|"
+    )
     for title, build in named_problems(sources):
         problem = build()
         try:

@@ -6,14 +6,13 @@ import cvxpy.settings as keys
 import numpy as np
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution
-from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
+from qnipm.interfaces.guest import Series
 from qnipm.interfaces.stacking import stacked
 from qnipm.prepare.convexity import NOT_CONVEX
-from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.solver import Solver
 
 __all__ = ["QNIPM"]
 
@@ -77,15 +76,11 @@ class QNIPM(QpSolver):
             "upper": data.get(keys.UPPER_BOUNDS),
         }
         cache = {} if solver_cache is None else solver_cache
-        solver: Solver
-        solver, kept_settings = cache.get(self.name(), (None, None))
+        if not (warm_start and self.name() in cache):
+            cache[self.name()] = Series()
+        series: Series = cache[self.name()]
         try:
-            if warm_start and kept_settings == settings:
-                solver.update(**arguments)
-            else:
-                solver = Solver(Problem(**arguments), **settings)
-                cache[self.name()] = solver, settings
-            return solver.solve()
+            return series.solve(arguments, settings)
         except ValueError as error:
             if str(error).startswith(NOT_CONVEX):
                 raise _Refused(str(error)) from None
@@ -111,3 +106,11 @@ class QNIPM(QpSolver):
         for values, kind in zip(groups, (self.NEQ_CONSTR, self.EQ_CONSTR), strict=True):
             duals.update(utilities.get_dual_values(values, utilities.extract_dual_value, inverse_data[kind]))
         return duals
+
+
+def plug_in() -> None:
+    """CVXPY looks names up in tables of its own. Ours comes last in each, so no default changes."""
+    solver, lists = QNIPM(), (defines.QP_SOLVERS, defines.INSTALLED_SOLVERS)
+    defines.SOLVER_MAP_QP[solver.name()] = solver
+    for names in lists:
+        names.append(solver.name())

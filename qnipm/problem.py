@@ -50,6 +50,12 @@ class Problem:
 
     None means no bound, a scalar is broadcast, and a magnitude of 1e19 or more is infinite. `Q` is
     the full symmetric matrix. The data is checked and copied, and cannot be changed afterwards.
+
+    `A` and `Q` may be dense, sparse or linear operators. Variables are free unless they are given bounds. With
+    `maximize`, the same objective is maximized. The names serve messages, files and `Result.values`.
+
+    >>> qnipm.Problem(c=[3, 5], A=[[3, 2], [0, 2]], row_upper=[18, 12], lower=0, maximize=True)
+    <Problem: maximize LP, 2 rows, 2 columns, 3 entries>
     """
 
     c: Vector = _shown("_given.c", _read_only)

@@ -14,6 +14,15 @@ from qnipm.core.plot import plot_history
 
 
 class Status(StrEnum):
+    """How a solve ended. Each member equals its name as a string.
+
+    `optimal`, `primal_infeasible` and `dual_infeasible` (unbounded) are checked on the problem's own data. The
+    others come with the best point found.
+
+    >>> qnipm.solve(qnipm.Problem([1], upper=0)).status == "dual_infeasible"
+    True
+    """
+
     optimal = "optimal"
     inaccurate = "inaccurate"
     primal_infeasible = "primal_infeasible"
@@ -63,7 +72,16 @@ def _by_name(names: list[str] | None, values: Vector, argument: str) -> dict[str
 
 @dataclass(eq=False, repr=False)
 class Result:
-    """The verdict and the best point, for the problem as it was given. Qx + c = A'y + z at an optimum."""
+    """The verdict and the best point, for the problem as it was given. Qx + c = A'y + z at an optimum.
+
+    `x` has the variables, `y` the rows' multipliers and `z` the reduced costs. `message` explains the `status`, and
+    `certificate` is the ray that proves an infeasibility. `history` has a record of each iteration. `basis` is None
+    unless `vertex=True` found one.
+
+    >>> result = qnipm.solve(qnipm.Problem([2], A=[[1]], row_lower=4, row_names=["demand"], column_names=["coal"]))
+    >>> round(result["coal"], 6), round(result.multipliers()["demand"], 6)
+    (4.0, 2.0)
+    """
 
     status: Status
     message: str

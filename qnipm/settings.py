@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 import numpy as np
 
@@ -44,6 +44,8 @@ MEANINGS = {
     "callback": "called with the record of each iteration; a true result stops the solve",
 }
 SWITCHES = ("presolve", "polish", "vertex", "verbose")
+
+Door = TypeVar("Door")
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -89,6 +91,13 @@ class Keywords(TypedDict, total=False):
     vertex: bool
     verbose: bool
     callback: Callable[[Iteration], object] | None
+
+
+def listing_settings(door: Door) -> Door:
+    """Ends a docstring with the settings, for `help`."""
+    lines = "".join(f"\n      {name}: {meaning}" for name, meaning in MEANINGS.items())
+    door.__doc__ = f"{(door.__doc__ or '').rstrip()}\n\n    The settings:{lines}\n"
+    return door
 
 
 def read_settings(keywords: Mapping[str, Any]) -> Settings:

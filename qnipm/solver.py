@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ from qnipm.pipeline.values import Carry, Task, Warm
 from qnipm.prepare.convexity import require_convex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.settings import Settings, read_settings
+from qnipm.settings import Keywords, Settings, listing_settings, read_settings
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -48,10 +48,21 @@ def solve_once(problem: Problem, settings: Settings, smooth: Smooth | None = Non
         return report(problem, task, run_stages(task._replace(smooth=smooth), Carry())[0])
 
 
+@listing_settings
 class Solver:
-    """Solves a problem again and again as its data changes, reusing the analysis, the factor and the solution."""
+    """Solves a problem again and again as its data changes, reusing the analysis, the factor and the solution.
 
-    def __init__(self, problem: Problem, **settings: Any) -> None:
+    One `Solver` is for one thread at a time. It can be pickled and copied.
+
+    >>> solver = qnipm.Solver(qnipm.Problem([1, 2], A=[[1, 1]], row_lower=1, lower=0))
+    >>> round(solver.solve().objective, 6)
+    1.0
+    >>> solver.update(row_lower=3)
+    >>> round(solver.solve().objective, 6)
+    3.0
+    """
+
+    def __init__(self, problem: Problem, **settings: Unpack[Keywords]) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}; qnipm.read loads a file")
         self._problem, self._settings = problem, checked_settings(settings)
@@ -108,21 +119,40 @@ def _warm_from(problem: Problem, start: Result | ArrayLike) -> Warm | None:
     return Warm(x, -y if problem.maximize else y)
 
 
-def solve(problem: Problem, *, start: Result | ArrayLike | None = None, **settings: Any) -> Result:
-    """Solve a linear or convex quadratic program, from the result for a similar one if `start` is given."""
+@listing_settings
+def solve(problem: Problem, *, start: Result | ArrayLike | None = None, **settings: Unpack[Keywords]) -> Result:
+    """Solve a linear or convex quadratic program.
+
+    `start` is the result for a similar problem, or a guess of x. Look at the result's `status` before its point:
+    an infeasible or unbounded problem is a status, while bad data or a nonconvex objective raises ValueError.
+
+    >>> problem = qnipm.Problem(c=[3, 5], A=[[3, 2], [0, 2]], row_upper=[18, 12], lower=0, maximize=True)
+    >>> result = qnipm.solve(problem, time_limit=10)
+    >>> print(result.status, result.x.round(6))
+    optimal [2. 6.]
+    """
     return Solver(problem, **settings).solve(start)
 
 
+@listing_settings
 def solve_many(
-    problems: Iterable[Problem], executor: Executor | None = None, **settings: Any
+    problems: Iterable[Problem], executor: Executor | None = None, **settings: Unpack[Keywords]
 ) -> list[Result | Exception]:
-    """A result for each problem, in their order. Where a solve raises, the exception stands in its place."""
+    """A result for each problem, in their order. Where a solve raises, the exception stands in its place.
+
+    Without an `executor` from `concurrent.futures`, `threads` problems are solved at a time, each on one thread.
+
+    >>> problems = [qnipm.Problem([1], lower=demand) for demand in (1, 2, 3)]
+    >>> [round(result.objective, 6) for result in qnipm.solve_many(problems)]
+    [1.0, 2.0, 3.0]
+    """
     checked_settings(settings)
     if executor is None:
         from concurrent.futures import ThreadPoolExecutor
 
         with ThreadPoolExecutor(Run(threads=settings.get("threads")).threads) as pool:
-            return solve_many(problems, pool, **{**settings, "threads": 1})
+            settings["threads"] = 1
+            return solve_many(problems, pool, **settings)
     futures = []
     try:
         for problem in problems:

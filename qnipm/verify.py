@@ -28,7 +28,15 @@ class Check:
 
 
 def check(problem: Problem, result: Result, tol: float = 1e-8) -> Check:
-    """Repeat the test behind a verdict: of the certificate if it is an infeasibility, and of x, y and z otherwise."""
+    """Repeat the test behind a verdict: of the certificate if it is an infeasibility, and of x, y and z otherwise.
+
+    The answer is true if the errors are within `tol`, and has the fields `ok`, `error` and `message`.
+
+    >>> problem = qnipm.Problem([1], lower=2)
+    >>> result = qnipm.solve(problem)
+    >>> qnipm.check(problem, result).ok, qnipm.check(qnipm.Problem([1], lower=3), result).ok
+    (True, False)
+    """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}")
     model = problem.minimization

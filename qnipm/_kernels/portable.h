@@ -10,6 +10,9 @@
 /* The loader picks a clone for the CPU it runs on. This needs glibc's indirect functions. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define QN_CLONED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#elif defined(__x86_64__) && defined(__GLIBC__) && defined(__clang__) && __clang_major__ >= 14
+/* Not every Clang knows the levels by name, so the features that matter stand for them. */
+#define QN_CLONED __attribute__((target_clones("avx512f", "fma", "default")))
 #else
 #define QN_CLONED
 #endif

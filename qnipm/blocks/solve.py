@@ -1,16 +1,16 @@
 """`solve_blocks`: the usual stages, with the processes in step."""
 
-import os
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from qnipm.blocks.merge import agreed, merged
 from qnipm.blocks.ranks import team_of
 from qnipm.blocks.schur import schur_solver
+from qnipm.core.cores import allowed_cores
 from qnipm.core.run import Run
 from qnipm.core.team import Team
 from qnipm.ipm.iterate import Iterate
@@ -23,7 +23,7 @@ from qnipm.pipeline.values import Carry, Task
 from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.settings import Settings, integer, read_settings
+from qnipm.settings import Keywords, Settings, integer, listing_settings, read_settings
 
 SUPPORTED = {
     "method": ("auto", "newton", "quasi-newton"),
@@ -34,13 +34,23 @@ SUPPORTED = {
 OWN_SETTINGS = ("threads", "verbose", "callback", "time_limit")  # may differ between ranks
 
 
+@listing_settings
 def solve_blocks(
-    blocks: Iterable[Problem], shared_variables: int = 0, shared_rows: int = 0, comm: Any = None, **settings: Any
+    blocks: Iterable[Problem],
+    shared_variables: int = 0,
+    shared_rows: int = 0,
+    comm: Any = None,
+    **settings: Unpack[Keywords],
 ) -> list[Result]:
     """Solve one problem that is given in blocks, of which each MPI rank passes its own.
 
     The first `shared_variables` variables of all blocks are the same ones, and their costs add up. The first
     `shared_rows` rows are summed over the blocks. Each block gets a result, with the whole's verdict and objective.
+    `comm` is an mpi4py communicator; None means all ranks if the program has imported `mpi4py.MPI`.
+
+    >>> blocks = [qnipm.Problem([0.5, 2], A=[[1, 1]], row_lower=demand, lower=0) for demand in (1, 3)]
+    >>> [result.x.round(6).tolist() for result in qnipm.solve_blocks(blocks, shared_variables=1)]
+    [[3.0, 0.0], [3.0, 0.0]]
     """
     team, failing_together = team_of(comm)
     with failing_together, np.errstate(all="ignore"):
@@ -50,7 +60,7 @@ def solve_blocks(
         return _solve(list(blocks), _agreed_settings(settings, team), team)
 
 
-def _agreed_settings(keywords: dict[str, Any], team: Team) -> Settings:
+def _agreed_settings(keywords: Mapping[str, Any], team: Team) -> Settings:
     settings = read_settings(keywords)
     for name, allowed in SUPPORTED.items():
         if (value := getattr(settings, name)) not in allowed:
@@ -62,8 +72,9 @@ def _agreed_settings(keywords: dict[str, Any], team: Team) -> Settings:
             raise ValueError(
                 f"{name} must be the same on all ranks, but it is {own[name]!r} here and {value!r} on rank 0"
             )
-    neighbours = team.everyone(platform.node()).count(platform.node())
-    threads = settings.threads or min(Run().threads, max(1, (os.cpu_count() or 1) // neighbours))
+    here, cores = platform.node(), allowed_cores()
+    rivals = sum(node == here and bool(cores & theirs) for node, theirs in team.everyone((here, cores)))
+    threads = settings.threads or min(Run().threads, max(1, len(cores) // rivals))
     return replace(settings, presolve=False, threads=threads, verbose=settings.verbose and not team.rank)
 
 

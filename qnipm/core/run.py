@@ -1,8 +1,11 @@
 """What all the parts of one solve share: its clock, its counters and its cores."""
 
 import math
-import os
 from time import perf_counter
+
+from qnipm.core.cores import allowed_cores, cpu_quota
+
+MOST_THREADS = 16  # by default; a factorization has too few tasks for more
 
 
 class OutOfTime(Exception):
@@ -13,8 +16,7 @@ class Run:
     __slots__ = ("backsolves", "deadline", "factorizations", "started", "stops", "threads")
 
     def __init__(self, time_limit: float | None = None, threads: int | None = None, ctrl_c: bool = False) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self.threads = min(threads or 16, cores)
+        self.threads = min(threads or int(min(MOST_THREADS, cpu_quota())), len(allowed_cores()))
         self.stops = (OutOfTime, KeyboardInterrupt) if ctrl_c else (OutOfTime,)  # these end a solve with its best point
         self.restart(time_limit)
 

@@ -18,7 +18,7 @@ from qnipm.explain.sides import Choice, Sides
 from qnipm.ipm.rays import Prover, nearest_null_vector
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.settings import Keywords, Settings
+from qnipm.settings import Keywords, Settings, listing_settings
 from qnipm.solver import checked_settings, solve_once
 
 ROUNDS = 8  # of reweighting; two or three are usual
@@ -31,6 +31,7 @@ class Feasible(ValueError):
     """Of a problem whose conflict was asked for."""
 
 
+@listing_settings
 def iis(problem: Problem, **settings: Unpack[Keywords]) -> Conflict:
     """Rows and bounds of an infeasible problem that conflict, and that no longer do if any one is dropped.
 

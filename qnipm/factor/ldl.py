@@ -11,7 +11,7 @@ from qnipm._kernels.factor.ldl import Factor, Workspace
 from qnipm._kernels.factor.panels import Panels
 from qnipm.core import memory
 from qnipm.core.run import Run
-from qnipm.factor.threads import run_together, serial_blas
+from qnipm.factor.threads import run_together, serial_blas, with_serial_blas
 
 # By `single`: the share of its natural size under which a pivot is rounding, and what replaces it.
 PIVOT_RULE = {False: (2e-16, 1.0), True: (1e-7, 1.0)}
@@ -59,7 +59,7 @@ class LDLFactorization:
             factor.work(self._workspaces[0], run.poll)
             return
         with serial_blas():
-            helpers = [partial(factor.work, space) for space in self._workspaces[1:]]
+            helpers = [partial(with_serial_blas, factor.work, space) for space in self._workspaces[1:]]
             run_together(partial(factor.work, self._workspaces[0], run.poll), helpers, factor.cancel)
 
     def solve(self, rhs: Vector, out: Vector, solve_border: Callable[[Vector], None] | None = None) -> None:

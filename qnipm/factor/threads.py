@@ -20,30 +20,37 @@ def _blas_libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-def _set_blas_threads(counts: Sequence[int]) -> None:
-    for library, count in zip(_blas_libraries(), counts, strict=True):
-        library.set_num_threads(count)
-        # From threadpoolctl 3.8, the thread that sets OpenBLAS's limit locks all others out until it lets go.
-        if hasattr(library, "clear_controlling_thread"):
-            library.clear_controlling_thread()
+def _set_blas_threads(counts: Sequence[int] | None, everywhere: bool) -> None:
+    """To these counts, or to one. Unless `everywhere`, only the libraries in which each thread has its own limit."""
+    for i, library in enumerate(_blas_libraries()):
+        if everywhere or library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp":
+            library.set_num_threads(counts[i] if counts else 1)
+            # From threadpoolctl 3.8, the thread that sets OpenBLAS's limit locks all others out until it lets go.
+            if hasattr(library, "clear_controlling_thread"):
+                library.clear_controlling_thread()
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """The limit is process-wide, so it is set by the first solve to enter and lifted by the last to leave."""
+    """A process-wide limit is set by the first solve to enter and lifted by the last to leave."""
     global _users
     with _lock:
         if _users == 0:
             _original[:] = [library.num_threads or 1 for library in _blas_libraries()]
-            _set_blas_threads([1] * len(_original))
+        _set_blas_threads(None, _users == 0)
         _users += 1
     try:
         yield
     finally:
         with _lock:
             _users -= 1
-            if _users == 0:
-                _set_blas_threads(_original)
+            _set_blas_threads(_original, _users == 0)
+
+
+def with_serial_blas(helper: Callable[..., None], *arguments: Any) -> None:
+    """For a thread that starts and ends within `serial_blas`."""
+    _set_blas_threads(None, False)
+    helper(*arguments)
 
 
 def run_together(main: Callable[[], None], helpers: Sequence[Callable[[], None]], cancel: Callable[[], None]) -> None:

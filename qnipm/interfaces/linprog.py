@@ -78,6 +78,10 @@ def linprog(
     """minimize c'x subject to A_ub x <= b_ub, A_eq x = b_eq and bounds. Returns a scipy.optimize.OptimizeResult.
 
     `options` also takes qnipm's settings. SciPy's method names mean "auto", and x0 is not used.
+
+    >>> found = qnipm.linprog([-1, -2], A_ub=[[1, 1], [1, 3]], b_ub=[4, 6])
+    >>> print(found.status, found.x.round(6))
+    0 [3. 1.]
     """
     from scipy.optimize import OptimizeResult
 

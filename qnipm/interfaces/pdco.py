@@ -1,7 +1,7 @@
 """Saunders' PDCO: a smooth convex objective with regularized linear constraints."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +14,7 @@ from qnipm.core.operators import Operator, is_operator
 from qnipm.ipm.smooth import Smooth
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
+from qnipm.settings import Keywords, listing_settings
 from qnipm.solver import checked_settings, solve, solve_once
 
 
@@ -43,6 +44,7 @@ def _weights(value: Any, name: str, size: int) -> Vector:
     return result
 
 
+@listing_settings
 def pdco(
     objective: Any,
     A: Any,
@@ -51,12 +53,17 @@ def pdco(
     upper: Any = None,
     d1: Any = 1e-4,
     d2: Any = 1e-4,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Result:
     """minimize phi(x) + |D1 x|^2/2 + |r|^2/2  subject to  Ax + D2 r = b,  lower <= x <= upper.
 
     `objective` is a vector of costs, or a function that returns phi's value, gradient and Hessian (a vector
     for a diagonal one) and is only called strictly inside the bounds. In the result, r = D2 y.
+
+    >>> def entropy(x):
+    ...     return x @ np.log(x), 1 + np.log(x), 1 / x
+    >>> qnipm.pdco(entropy, A=[[1, 1, 1, 1]], b=[1], lower=0).x.round(4)
+    array([0.25, 0.25, 0.25, 0.25])
     """
     by_variable = {"objective": objective, "lower": lower, "upper": upper, "d1": d1}
     require_aligned(by_variable, {}, {"A": A, "b": b, "d2": d2})

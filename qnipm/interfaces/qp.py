@@ -1,6 +1,6 @@
 """`solve_qp`, with the arguments of the qpsolvers package."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -9,16 +9,22 @@ from qnipm.core.labels import require_aligned
 from qnipm.interfaces.stacking import stacked
 from qnipm.problem import Problem
 from qnipm.result import Result
+from qnipm.settings import Keywords, listing_settings
 from qnipm.solver import solve
 
 
+@listing_settings
 def solve_qp(
     P: Any, q: Any, G: Any = None, h: Any = None, A: Any = None, b: Any = None, lb: Any = None, ub: Any = None,
-    **settings: Any,
+    *, start: Any = None, **settings: Unpack[Keywords],
 ) -> Result:  # fmt: skip
     """minimize x'Px/2 + q'x subject to Gx <= h, Ax = b and lb <= x <= ub.
 
-    The result's y holds the multipliers of G and then those of A, with Px + q = [G; A]'y + z.
+    The result's y holds the multipliers of G and then those of A, with Px + q = [G; A]'y + z. `start` is as in
+    `solve`.
+
+    >>> qnipm.solve_qp([[2, 0], [0, 2]], [-2, -5], G=[[1, 1]], h=[2], lb=0).x.round(6)
+    array([0.25, 1.75])
     """
     require_aligned({"q": q, "lb": lb, "ub": ub}, {"P": P}, {"G": G, "h": h}, {"A": A, "b": b})
     q = arrays.vector(q, "q", None)
@@ -33,4 +39,4 @@ def solve_qp(
         problem = Problem(q, P, rows.A, rows.lower, rows.upper, lower, upper)
     except ValueError as error:  # all that is left to be wrong is the symmetry of P
         raise ValueError(str(error).replace("Q", "P")) from None
-    return solve(problem, **settings)
+    return solve(problem, start=start, **settings)

@@ -18,13 +18,26 @@ def _path(path: str | os.PathLike[str]) -> Path:
 
 
 def read(path: str | os.PathLike[str]) -> Problem:
-    """Read an MPS, QPS or CPLEX LP file, plain or compressed with gzip, bzip2 or xz."""
+    """Read an MPS, QPS or CPLEX LP file, plain or compressed with gzip, bzip2 or xz.
+
+    Integer variables and the like, and any line that cannot be read, raise ValueError with the line's number.
+
+    >>> from pathlib import Path
+    >>> _ = Path("small.lp").write_text("Minimize\\n x + 2 y\\nSubject To\\n demand: x + y >= 1\\nEnd")
+    >>> qnipm.read("small.lp").column_names
+    ['x', 'y']
+    """
     source = Source(_path(path))
     return read_lp(source) if looks_like_lp(source) else read_mps(source)
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write a file named *.mps, *.qps or *.lp, with .gz, .bz2 or .xz to compress it. It appears whole or not at all."""
+    """Write a file named *.mps, *.qps or *.lp, with .gz, .bz2 or .xz to compress it. It appears whole or not at all.
+
+    >>> qnipm.write(qnipm.Problem([0.1, 2], lower=0), "small.mps.gz")
+    >>> qnipm.read("small.mps.gz").c
+    array([0.1, 2. ])
+    """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}")
     if not problem.minimization.has_entries:

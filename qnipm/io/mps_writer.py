@@ -51,6 +51,11 @@ def _bounds(lower: float, upper: float) -> Iterator[tuple[str, str]]:
             yield "UP", number(upper)
 
 
+def _card(first: str, second: str, value: str, kind: str = "") -> str:
+    """Short names stand in the columns of the fixed format, in which some readers look for them."""
+    return f" {kind:2} {first:8}  {second:8}  {value}"
+
+
 def mps_lines(problem: Problem) -> Iterator[str]:
     names = Names(problem, _allowed)
     rows = list(map(_row, names.rows, problem.row_lower.tolist(), problem.row_upper.tolist()))
@@ -67,26 +72,24 @@ def mps_lines(problem: Problem) -> Iterator[str]:
     start, index, value = A.indptr.tolist(), A.indices.tolist(), A.data.tolist()
     for j, (name, cost) in enumerate(zip(names.columns, problem.c.tolist(), strict=True)):
         if cost or start[j] == start[j + 1]:
-            yield f"    {name}  {names.objective}  {number(cost)}"
-        yield from (f"    {name}  {names.rows[index[p]]}  {number(value[p])}" for p in range(start[j], start[j + 1]))
+            yield _card(name, names.objective, number(cost))
+        yield from (_card(name, names.rows[index[p]], number(value[p])) for p in range(start[j], start[j + 1]))
     rhs_set, range_set, bound_set = map(names.unused, ("rhs", "range", "bound"))
     yield "RHS"
     if problem.offset:
-        yield f"    {rhs_set}  {names.objective}  {number(-problem.offset)}"
-    yield from (
-        f"    {rhs_set}  {name}  {number(row[1])}" for name, row in zip(names.rows, rows, strict=True) if row[1]
-    )
-    if ranges := [f"    {range_set}  {name}  {row[2]}" for name, row in zip(names.rows, rows, strict=True) if row[2]]:
+        yield _card(rhs_set, names.objective, number(-problem.offset))
+    yield from (_card(rhs_set, name, number(row[1])) for name, row in zip(names.rows, rows, strict=True) if row[1])
+    if ranges := [_card(range_set, name, row[2]) for name, row in zip(names.rows, rows, strict=True) if row[2]]:
         yield from ("RANGES", *ranges)
     yield "BOUNDS"
     for name, lower, upper in zip(names.columns, problem.lower.tolist(), problem.upper.tolist(), strict=True):
-        yield from (f" {kind} {bound_set}  {name}  {text}".rstrip() for kind, text in _bounds(lower, upper))
+        yield from (_card(bound_set, name, text, kind).rstrip() for kind, text in _bounds(lower, upper))
     if Q.nnz:
         yield "QUADOBJ"
         entries = Q.tocoo()
         for i, j, entry in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
             if i >= j:
-                yield f"    {names.columns[j]}  {names.columns[i]}  {number(entry)}"
+                yield _card(names.columns[j], names.columns[i], number(entry))
     yield "ENDATA"
 
 

@@ -1,5 +1,9 @@
 """The history of a solve, its log, its callback and its limits."""
 
+from collections.abc import Sequence
+from contextvars import ContextVar
+from typing import TextIO
+
 from qnipm.core.run import Run
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import Step
@@ -7,6 +11,7 @@ from qnipm.result import Iteration, Status
 from qnipm.settings import Settings
 
 ITERATIONS = {"quasi-newton": 3000, "modified-newton": 5000, "short-step": 1_000_000}  # otherwise 1,000
+LOG_STREAMS: ContextVar[Sequence[TextIO | None]] = ContextVar("log", default=(None,))  # None is standard output
 HEADER = (
     f"{'iter':>4}  {'step':<15} {'primal objective':>16} {'dual objective':>16} {'primal':>8} {'dual':>8} "
     f"{'gap':>8} {'p.step':>6} {'d.step':>6} {'seconds':>8}"
@@ -23,7 +28,8 @@ class Monitor:
 
     def say(self, text: str) -> None:
         if self._settings.verbose:
-            print(text, flush=True)
+            for stream in LOG_STREAMS.get():
+                print(text, file=stream, flush=True)
 
     def limit_reached(self) -> Status | None:
         if self._stop:

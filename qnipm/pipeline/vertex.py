@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnipm._kernels import Indices, Vector
-from qnipm._kernels.core.units import Units
 from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.core.units import Units
 from qnipm.core import arrays, highs
 from qnipm.core.model import Model
 from qnipm.core.run import Run

@@ -1,0 +1,31 @@
+"""How many cores this process may use."""
+
+import contextlib
+import math
+import os
+from functools import cache
+from pathlib import Path
+
+GROUPS, OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def allowed_cores() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+@cache
+def cpu_quota() -> float:
+    """The cores' worth of time that the process's control groups allow. More threads would only be throttled."""
+    folders, quotas = {GROUPS, GROUPS / "cpu"}, [math.inf]
+    with contextlib.suppress(OSError, ValueError):
+        for line in OWN_GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                own = Path(path.lstrip("/"))
+                folders.update(GROUPS / controllers / part for part in (own, *own.parents))
+    for folder in folders:
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with contextlib.suppress(OSError, ValueError):  # "max" is no quota, and neither is -1
+                time, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+                quotas += [max(1, time // period)] if time > 0 else []
+    return min(quotas)

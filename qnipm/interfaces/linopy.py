@@ -1,0 +1,118 @@
+"""qnipm as a solver of linopy, and so of PyPSA."""
+
+import logging
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import linopy
+import numpy as np
+from linopy import solvers
+from linopy.common import values_to_lookup_array
+from linopy.constants import Solution, SolverReport
+from linopy.constants import Status as TheirStatus
+
+import qnipm
+from qnipm.interfaces.guest import integer_refusal, logging_to
+from qnipm.problem import Problem
+from qnipm.result import Result, Status
+
+__all__ = ["solve"]
+
+NAME = "qnipm"
+CONDITIONS = {
+    Status.optimal: "optimal",
+    Status.inaccurate: "imprecise",
+    Status.primal_infeasible: "infeasible",
+    Status.dual_infeasible: "unbounded",
+    Status.iteration_limit: "iteration_limit",
+    Status.time_limit: "time_limit",
+    Status.interrupted: "user_interrupt",
+    Status.numerical_error: "internal_solver_error",
+}
+FEATURES = "QUADRATIC_OBJECTIVE", "DIRECT_API", "SOLUTION_FILE_NOT_NEEDED", "IIS_COMPUTATION"
+LOG_SWITCHES = "verbose", "log_to_console", "output_flag"  # ours, PyPSA's and HiGHS's
+
+
+def solve(model: linopy.Model, **options: Any) -> tuple[str, str]:
+    """`model.solve(solver_name="qnipm", **options)`, after registering qnipm."""
+    qnipm.register("linopy")
+    status, condition = model.solve(solver_name=NAME, **options)
+    return status, condition
+
+
+class QNIPM(solvers.Solver[None]):
+    """`solver_model` is the `Problem`, and `result` is qnipm's own after a solve."""
+
+    display_name = NAME
+    features = frozenset(getattr(solvers.SolverFeature, name) for name in FEATURES)
+    result: Result | None = None
+
+    @classmethod
+    def is_available(cls) -> bool:
+        return True
+
+    def _build(self, **keywords: Any) -> None:
+        """From arrays, whatever `io_api` asks. linopy has made a file already, and removes it if it is named here."""
+        self.io_api, self._problem_fn = "direct", keywords.get("problem_fn")
+        super()._build(**keywords)
+
+    def _build_direct(self, **keywords: Any) -> None:
+        model = self.model
+        assert model is not None
+        if integers := [*model.binaries, *model.integers]:
+            raise ValueError(integer_refusal(integers, "model.variables.relax() asks for the relaxation."))
+        M = model.matrices
+        rows = np.where(M.sense != "<", M.b, -np.inf), np.where(M.sense != ">", M.b, np.inf)
+        self.solver_model = Problem(M.c, M.Q, M.A, *rows, M.lb, M.ub, maximize=model.sense == "max")
+        self.sense = model.sense
+        self._cache_model_labels(model)
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if name not in LOG_SWITCHES}
+
+    def _run_direct(self, log_fn: Path | None = None, **files: Any) -> Any:
+        for name in ("basis_fn", "warmstart_fn"):
+            if files.get(name):
+                logging.getLogger("linopy.solvers").warning(f"qnipm does not use {name}")
+        with logging_to(all(self.options.get(name, True) for name in LOG_SWITCHES), log_fn) as verbose:
+            result = self.result = qnipm.solve(self.solver_model, verbose=verbose, **self._settings())
+        status, solution = TheirStatus.from_termination_condition(CONDITIONS[result.status]), Solution()
+        status.legacy_status = result.message
+        if status.is_ok:
+            assert self._vlabels is not None and self._clabels is not None
+            x = values_to_lookup_array(result.x, self._vlabels, size=self._n_vars)
+            y = values_to_lookup_array(result.y, self._clabels, size=self._n_cons) if self._n_cons else result.y
+            solution = Solution(x, y, result.objective)
+        report = SolverReport(runtime=result.seconds, barrier_iterations=result.iterations)
+        return self._make_result(status, solution, self.solver_model, report)
+
+    def conflicting_labels(self) -> list[int]:
+        assert self._clabels is not None
+        return sorted(self._clabels[qnipm.iis(self.solver_model, **self._settings()).rows].tolist())
+
+
+def plug_in() -> None:
+    """linopy has a closed list of solvers, so this is the one place that opens it."""
+    names: Any = solvers.SolverName
+    lists: Any = solvers.available_solvers, solvers.quadratic_solvers, solvers.licensed_solvers
+    order, quadratic, theirs = solvers._SOLVER_PROBE_ORDER, lists[1]._filter, linopy.Model.compute_infeasibilities
+
+    member = object.__new__(names)
+    member._name_, member._value_, member._sort_order_ = QNIPM.__name__, NAME, len(names)
+    names._member_map_[member.name] = names._value2member_map_[NAME] = member
+    names._member_names_.append(member.name)
+    vars(solvers).update({member.name: QNIPM, "_SOLVER_PROBE_ORDER": (*order, NAME)})
+    type(lists[1])._filter = quadratic | {NAME}
+    solvers.QUADRATIC_SOLVERS.append(NAME)
+    solvers.NO_SOLUTION_FILE_SOLVERS.append(NAME)
+    for listed in lists:
+        listed.refresh()
+
+    @wraps(theirs)
+    def compute_infeasibilities(model: linopy.Model) -> list[int]:
+        if isinstance(model.solver, QNIPM) and model.solver_model is not None:
+            return model.solver.conflicting_labels()
+        return list(theirs(model))
+
+    linopy.Model.compute_infeasibilities = compute_infeasibilities

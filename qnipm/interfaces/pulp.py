@@ -1,0 +1,81 @@
+"""qnipm as a solver of PuLP."""
+
+from typing import Any
+
+import numpy as np
+import pulp
+
+from qnipm.interfaces.guest import integer_refusal, logging_to, matrix, sides
+from qnipm.problem import Problem
+from qnipm.result import Result, Status
+from qnipm.solver import solve
+
+STATUSES = {
+    Status.optimal: pulp.LpStatusOptimal,
+    Status.primal_infeasible: pulp.LpStatusInfeasible,
+    Status.dual_infeasible: pulp.LpStatusUnbounded,
+}
+THEIR_OPTIONS = "logPath", "warmStart", "gapRel", "gapAbs", "keepFiles"  # the last three mean nothing here
+
+
+class QNIPM(pulp.LpSolver):
+    """Keywords other than PuLP's are qnipm's settings. A solve leaves its `Result` in `lp.solverModel`."""
+
+    name = "QNIPM"
+
+    def available(self) -> bool:
+        return True
+
+    def copy(self) -> "QNIPM":
+        return QNIPM(self.mip, self.msg, self.options, self.timeLimit, **self.optionsDict)
+
+    def actualSolve(self, lp: Any, **keywords: Any) -> int:
+        if self.options:
+            raise pulp.PulpSolverError("qnipm takes its settings as keywords, as in getSolver('QNIPM', tol=1e-9)")
+        variables, constraints, options = lp.variables(), list(lp._constraints.values()), self.optionsDict | keywords
+        if self.mip and (integers := [v.name for v in variables if v.cat == pulp.LpInteger]):
+            raise pulp.PulpSolverError(integer_refusal(integers, "mip=False asks for the relaxation."))
+        if self.mip and (lp.sos1 or lp.sos2):
+            raise pulp.PulpSolverError("qnipm takes no special ordered sets. mip=False asks for the relaxation.")
+        lp.checkDuplicateVars()
+        settings = {name: value for name, value in options.items() if name not in THEIR_OPTIONS}
+        start = sides((v.varValue for v in variables), 0.0) if options.get("warmStart") else None
+        problem = _problem(lp, variables, constraints)
+        with logging_to(self.msg, options.get("logPath")) as verbose:
+            result = solve(problem, start=start, **{"time_limit": self.timeLimit, "verbose": verbose, **settings})
+        _store(problem, result, variables, constraints)
+        lp.solverModel = result
+        lp.assignStatus(status := STATUSES.get(result.status, pulp.LpStatusNotSolved))
+        return int(status)
+
+    actualResolve = actualSolve
+
+
+def _problem(lp: Any, variables: list[Any], constraints: list[Any]) -> Problem:
+    column = {v.name: j for j, v in enumerate(variables)}
+    entries = ((i, column[v.name], value) for i, row in enumerate(constraints) for v, value in row.items())
+    objective = pulp.LpAffineExpression(lp.objective)
+    return Problem(
+        [objective.get(v, 0.0) for v in variables],
+        A=matrix(entries, len(constraints), len(variables)),
+        row_lower=sides((row.getLb() for row in constraints), -np.inf),
+        row_upper=sides((row.getUb() for row in constraints), np.inf),
+        lower=sides((v.lowBound for v in variables), -np.inf),
+        upper=sides((v.upBound for v in variables), np.inf),
+        offset=objective.constant,
+        maximize=lp.sense == pulp.LpMaximize,
+    )
+
+
+def _store(problem: Problem, result: Result, variables: list[Any], constraints: list[Any]) -> None:
+    """A slack is the right-hand side less the activity, as with PuLP's default solver."""
+    for variable, x, z in zip(variables, result.x.tolist(), result.z.tolist(), strict=True):
+        variable.varValue, variable.dj, variable.modified = x, z, False
+    for row, activity, y in zip(constraints, (problem.A @ result.x).tolist(), result.y.tolist(), strict=True):
+        row.slack, row.pi, row.modified = -row.constant - activity, y, False
+
+
+def plug_in() -> None:
+    """PuLP looks names up in a list that it keeps to itself."""
+    pulp.LpProblem()._constraints  # noqa: B018  (a version without it fails here, and not in a solve)
+    pulp.apis._all_solvers.append(QNIPM)
