@@ -3,7 +3,7 @@ kernels = {
   'factor': ['backsolve', 'crew', 'graph', 'ldl', 'ordering', 'panels'],
   'kkt': ['gradients', 'krylov', 'normal', 'reduced'],
   'jacobian': ['newton', 'secant', 'selection'],
-  'prepare': ['duplicates', 'editable', 'postsolve', 'presolve', 'standard'],
+  'prepare': ['duplicates', 'editable', 'folding', 'postsolve', 'presolve', 'standard', 'substitution'],
   'ipm': ['residuals', 'start', 'steps'],
 }
 

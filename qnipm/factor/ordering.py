@@ -37,9 +37,18 @@ def isolated(lower: Sparse, nodes: NDArray[np.bool_]) -> tuple[Sparse, NDArray[n
 
 
 def greedy_tree(lower: Sparse, run: Run, mean: bool = True) -> Tree:
+    tree = affordable_tree(lower, run, math.inf, mean)
+    assert tree is not None
+    return tree
+
+
+def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) -> Tree | None:
+    """None if its `iteration_cost` would pass the limit, which shows long before the ordering is complete."""
+    if lower.nnz * (ENTRY_COST + lower.nnz / max(lower.rows, 1)) > limit:
+        return None
     graph = Graph(lower)
-    dense = max(32, int(10 * math.sqrt(graph.size)))
-    return Tree(graph, minimum_fill(graph, dense, run.poll, mean))
+    order = minimum_fill(graph, max(32, int(10 * math.sqrt(graph.size))), run.poll, mean, limit, ENTRY_COST)
+    return None if order is None else Tree(graph, order)
 
 
 def improved(tree: Tree, run: Run) -> Tree:

@@ -5,7 +5,7 @@ import io
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
@@ -119,6 +119,14 @@ class _Loader(SolutionLoader):
         return _chosen(self._variables, self._result.z, vars_to_load)
 
 
+class _NothingToLoad(NoSolutionSolutionLoader):
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> NoReturn:
+        raise util.NoDualsError()
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> NoReturn:
+        raise util.NoReducedCostsError()
+
+
 @contextmanager
 def _timed(timer: HierarchicalTimer, name: str) -> Iterator[None]:
     timer.start(name)
@@ -130,6 +138,8 @@ def _timed(timer: HierarchicalTimer, name: str) -> Iterator[None]:
 
 class QNIPM(SolverBase):
     """`solver_options` are qnipm's settings. Its solves share the analysis while the pattern stays the same."""
+
+    CONFIG = SolverBase.CONFIG()
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
@@ -175,7 +185,7 @@ def _describe(results: Results, model: Any, arrays: _Arrays, result: Result) -> 
             results.incumbent_objective = result.objective
             results.objective_bound = result.objective if optimal else None
     else:
-        results.solution_loader = NoSolutionSolutionLoader(model, f"there is no valid solution; {result.message}")
+        results.solution_loader = _NothingToLoad(model, f"qnipm does not currently have a valid solution: {result.message}")
 
 
 def plug_in() -> None:

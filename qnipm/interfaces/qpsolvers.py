@@ -16,7 +16,8 @@ class _NotConvex(qpsolvers.ProblemError, ValueError):
 
 
 def solve_problem(problem: qpsolvers.Problem, initvals: Any = None, verbose: bool = False, **settings: Any) -> Any:
-    """`extras["result"]` is qnipm's own result."""
+    """`extras["result"]` is qnipm's own result. It is polished by default, as these users measure absolute errors."""
+    settings.setdefault("polish", True)
     started, (P, q, G, h, A, b, lb, ub) = time.perf_counter(), problem.unpack()
     try:
         result = solve_qp(P, q, G, h, A, b, lb, ub, start=initvals, verbose=verbose, **settings)

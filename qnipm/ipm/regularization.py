@@ -5,7 +5,8 @@ times a small factor. The pull therefore needs no units, fades with mu, and lets
 a ray grow without limit when the problem asks for that.
 
 A variable that costs nothing and meets no bound, such as the flux in a cycle, would double in every step, and its
-rounding would swamp the small ones. So the factor grows for variables that are far larger than most.
+rounding would swamp the small ones. The multipliers of rows that leave no interior do the same, once those rows are met
+more exactly than mu asks. So the factor grows for whatever is far larger than most.
 """
 
 import math
@@ -19,12 +20,14 @@ from qnipm.ipm.iterate import Iterate
 PRIMAL = 1e-3  # times the barrier's own weight, so that a step is bent by about this share
 DRIFT = 10.0  # the same for a variable far larger than most; both measured on metabolic networks and Netlib
 DUAL = 1e-6  # less, since this pull leaves a primal residual, which only the next step removes
+DUAL_DRIFT = 1.0  # the same for a multiplier far larger than most; measured on power flow models
 DUAL_FLOOR = 1e-12  # for each unit of safety: under the tolerance even at a safety of 100
 REACH = 0.1  # no variable counts as smaller than this share of a typical slack at the start
 # When refinement leaves this many times the error allowed, all variables get a common extra pull.
 FAILURE = 30.0  # which is a third of the residual that the step is to remove
-FIRST_BOOST, RAISE, DECAY, MAX_BOOST = 1e-4, 100.0, 3.0, 1e6  # up fast, as each try costs a factor; down slowly
+FIRST_BOOST, RAISE, DECAY, MAX_BOOST = 1.0, 100.0, 3.0, 1e6  # up fast, as each try costs a factor; down slowly
 FADE = 0.03  # about as fast as mu falls
+WRECKS = 1e3
 RETRIES = 2  # factorizations that one iteration may repeat
 
 
@@ -40,28 +43,29 @@ class Regularization:
         iterate, out = self._iterate, self._proximity
         found, space, n = iterate.measures, iterate.space, iterate.space.n
         x_reach = found.x_sum / (space.whole_n or 1) + REACH * iterate.reach + 1e-100
-        y_reach = found.y_sum / (space.whole_m or 1) + REACH * iterate.dual_reach
         mu = max(iterate.mu, 1e-12 * iterate.size / (1 + space.whole_n))
         if not space.whole_k:  # without a barrier the pull must fade by itself, or it hides small curvature for good
             mu = self._fading * (found.dual_norm + 1e-3) * x_reach
             self._fading *= FADE if self._boost == 0 and self._fading > 1e-20 else 1
         mu *= self._safety
-        usual = usual_size(space, iterate.point) + REACH * iterate.reach + 1e-100
+        usual = usual_size(space, iterate.point, False) + REACH * iterate.reach + 1e-100
         floor = self._boost * mu / (x_reach * x_reach)
         inverse_squares(iterate.point, 0, n, DRIFT * mu, usual * math.sqrt(DRIFT / PRIMAL), floor, out)
         # Multipliers run away if the problem is infeasible by a rounding error. A second attempt holds them back.
         floor = DUAL_FLOOR * (self._safety - 1) * x_reach / iterate.dual_reach
-        inverse_squares(iterate.point, n, n + space.m, DUAL * mu, y_reach, floor, out)
+        usual = usual_size(space, iterate.point, True) + REACH * iterate.dual_reach
+        inverse_squares(iterate.point, n, n + space.m, DUAL_DRIFT * mu, usual * math.sqrt(DUAL_DRIFT / DUAL), floor, out)
         space.drop_copies(out)
         return out
 
     def raised_for(self, error: float) -> bool:
         """Adapt to the error that the solves of this iteration left. True if they must be repeated."""
-        if error > FAILURE and self._retries < RETRIES and self._boost < MAX_BOOST:
-            self._retries += 1
+        if error > FAILURE and self._boost < MAX_BOOST and self._retries < RETRIES:
             self._boost = max(FIRST_BOOST, RAISE * self._boost)
-            return True
-        if error <= FAILURE and not self._retries:
+            if error > WRECKS:
+                self._retries += 1
+                return True
+        elif error <= FAILURE and not self._retries:
             self._boost /= DECAY
         self._retries = 0
         return False

@@ -1,6 +1,8 @@
 """Which columns to eliminate before factorizing: the normal equations, the augmented system, or a mix."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +26,8 @@ NEVER_DENSE = 24  # entries up to which a column is always eliminated: it fills 
 SECOND_ANALYSIS_COST = 2000
 AUGMENTED_MARGIN = 0.7  # an indefinite system needs more refinement, so it must be this much cheaper
 SEPARATOR_MARGIN = 0.9  # it rounds like a definite system, so it need only repay its probe
+# With this many products for each entry of a large, tall A, the graph of the normal equations is the slower to order.
+CROWDED, LARGE = 3, 50_000
 KEPT_ENTRY, KEPT_FILL, ASSEMBLY = 3, 0.1, 0.04
 
 
@@ -76,42 +80,64 @@ def _shared_nodes(reduction: Reduction) -> NDArray[np.bool_]:
     return nodes
 
 
-def _separated(A: Sparse, Q: Sparse, separator: Separator, normal: Plan, run: Run) -> Plan:
-    """The plan that keeps the separator, if that is clearly cheaper than the normal equations."""
+def _separated(A: Sparse, Q: Sparse, separator: Separator, normal: Plan, to_beat: float, run: Run) -> Plan:
+    """The plan that keeps the separator, if that is clearly cheaper than the normal equations and than `to_beat`."""
     reduction = Reduction(A, Q, separator.columns, normal.reduction.space)
     plan = Plan(reduction, separator.tree(reduction), True)
-    if plan.cost < SEPARATOR_MARGIN * normal.cost and reduction.kept_count:
+    if plan.cost < min(SEPARATOR_MARGIN * normal.cost, to_beat) and reduction.kept_count:
         plan.tree = separator.stable_tree(reduction, plan.tree, run)
         return min(normal, plan, key=lambda one: one.cost)
     return normal
 
 
+def _products(costs: Indices, keep: NDArray[np.bool_]) -> float:
+    lengths = costs[~keep].astype(float)
+    return float((lengths * (lengths + 1)).sum() / 2)
+
+
+def _analyse(
+    A: Sparse, Q: Sparse, costs: Indices, space: Space, run: Run, keep: NDArray[np.bool_], limit: float = math.inf,
+    mean: bool = True,
+) -> Plan | None:  # fmt: skip
+    """None if the plan would cost more than `limit`."""
+    run.poll()
+    if limit < math.inf and (limit := limit - PRODUCT_COST * _products(costs, keep)) < 0:
+        return None
+    reduction = Reduction(A, Q, keep, space)
+    shares = space.shared_columns or space.shared_rows
+    lower = ordering.isolated(reduction.lower, _shared_nodes(reduction))[0] if shares else reduction.lower
+    tree = ordering.affordable_tree(lower, run, limit, mean)
+    return tree and Plan(reduction, tree)
+
+
 def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSHARED) -> Plan:
-    """What the space shares is left out of the ordering, and becomes the border of the tree."""
-    border = space.shared_columns + space.shared_rows
+    """What the space shares is left out of the ordering, and becomes the border of the tree.
 
-    def analyse(keep: NDArray[np.bool_], mean: bool = True) -> Plan:
-        run.poll()
-        reduction = Reduction(A, Q, keep, space)
-        lower = ordering.isolated(reduction.lower, _shared_nodes(reduction))[0] if border else reduction.lower
-        return Plan(reduction, ordering.greedy_tree(lower, run, mean))
-
-    costs = column_costs(A, Q)
-    if border:
-        costs[: space.shared_columns] = COUPLED
-    # A column with one entry fills nothing, so even the augmented system does without it.
-    keep = costs > 1 if system == "augmented" else dense_columns(costs, A.rows)
+    The system with the smaller graph is analysed first. The other is analysed only if that can be repaid, and only
+    as far as it can still win.
+    """
+    border, costs, size = space.shared_columns + space.shared_rows, column_costs(A, Q), A.nnz + Q.nnz
+    costs[: space.shared_columns] = COUPLED
+    analyse = partial(_analyse, A, Q, costs, space, run)
+    every = costs > 1  # a column with one entry fills nothing, so even the augmented system does without it
+    few = every if system == "augmented" else dense_columns(costs, A.rows)
     if Q.nnz and np.count_nonzero(full := costs > max(FULL * A.rows, 4)) < A.rows:
-        keep |= full
-    plan = analyse(keep)
-    if system == "auto" and plan.cost > SECOND_ANALYSIS_COST * (A.nnz + Q.nnz):
-        keep = costs > 1
-        if np.count_nonzero(keep) > plan.reduction.kept_count:
-            other = analyse(keep, mean=False)
-            if other.cost < SEPARATOR_MARGIN * plan.cost and not (plan.reduction.kept_count or border or space.spread):
-                plan = _separated(A, Q, Separator(other.tree, keep), plan, run)
-            if other.cost < AUGMENTED_MARGIN * plan.cost:
-                plan = other
+        few |= full
+    has_choice = system == "auto" and np.count_nonzero(every) > np.count_nonzero(few)
+    if has_choice and A.rows > A.columns / 2 and size > LARGE and _products(costs, few) > CROWDED * size:
+        augmented = analyse(every, mean=False)
+        assert augmented is not None
+        normal = analyse(few, augmented.cost / AUGMENTED_MARGIN)
+    else:
+        normal, augmented = analyse(few), None
+        assert normal is not None
+        if has_choice and normal.cost > SECOND_ANALYSIS_COST * size:
+            augmented = analyse(every, SEPARATOR_MARGIN * normal.cost, mean=False)
+    if normal and augmented and not (normal.reduction.kept_count or border or space.spread):
+        if augmented.cost < SEPARATOR_MARGIN * normal.cost:
+            normal = _separated(A, Q, Separator(augmented.tree, every), normal, augmented.cost / AUGMENTED_MARGIN, run)
+    plan = normal if normal and not (augmented and augmented.cost < AUGMENTED_MARGIN * normal.cost) else augmented
+    assert plan is not None
     if not plan.separated:
         plan.tree = ordering.improved(plan.tree, run)
     if border:

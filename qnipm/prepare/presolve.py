@@ -1,5 +1,8 @@
 """Removing the rows and columns whose fate is plain. The rules are in the kernels."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from qnipm._kernels.core.units import Units
@@ -7,8 +10,12 @@ from qnipm._kernels.prepare.duplicates import merge_duplicates
 from qnipm._kernels.prepare.editable import Editable
 from qnipm._kernels.prepare.postsolve import UndoStack
 from qnipm._kernels.prepare.presolve import apply_rules
+from qnipm._kernels.prepare.substitution import substitute
+from qnipm._kernels.prepare.folding import fold
 from qnipm.core.model import Model
 
+FOLD = SUB = 1
+MOST_FILL = 4
 MAX_ROUNDS = 4  # each reads the whole matrix, and finds less than the one before
 WORTH_A_ROUND = 0.02  # the share of rows and columns that one round must merge for another to follow
 
@@ -22,9 +29,21 @@ def presolve(model: Model, units: Units, only_fixed: bool = False) -> tuple[Mode
         return model, None
     problem = Editable(model, units.primal)
     apply_rules(problem, only_fixed)
-    for _ in range(0 if only_fixed else MAX_ROUNDS):
-        merged = merge_duplicates(problem)
-        apply_rules(problem)
-        if merged <= WORTH_A_ROUND * (model.A.rows + model.A.columns):
-            break
+    enough = WORTH_A_ROUND * (model.A.rows + model.A.columns)
+
+    def repeat(rule: Callable[[Editable], int]) -> int:
+        total = 0
+        for _ in range(MAX_ROUNDS):
+            total += (gone := rule(problem))
+            apply_rules(problem)
+            if gone <= enough:
+                break
+        return total
+
+    if not only_fixed:
+        repeat(merge_duplicates)
+        if FOLD and fold(problem):  # before substitution, whose order would break the symmetry
+            apply_rules(problem)
+        if SUB and repeat(partial(substitute, most_fill=MOST_FILL)) > enough:
+            repeat(merge_duplicates)
     return (model.reduced_to(*left), problem.stack) if (left := problem.remainder()) else (model, None)

@@ -6,7 +6,7 @@ ranked by Rothberg and Eisenstat's approximate fill, which gives smaller factors
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memmove
 
 from qnipm._kernels.common cimport empty, filled_ints, ints, new_ints
@@ -43,6 +43,7 @@ cdef class _Elimination:
     cdef int* pivots
     cdef int size, remaining, lowest, pivot_count, used, capacity, stamp
     cdef Py_ssize_t work
+    cdef double cost, limit, entry_cost  # of the columns so far: flops, and so much for each entry
     cdef bint mean
 
     def __init__(self, Graph graph):
@@ -130,7 +131,7 @@ cdef class _Elimination:
     cdef void form_clique(self, int pivot) noexcept nogil:
         cdef Node* v = self.node + pivot
         cdef Node* clique
-        cdef int p, begin, total = 0
+        cdef int p, begin, total = 0, weight = v.weight
         if self.used + self.remaining > self.capacity:
             self.compact()
         begin = self.used
@@ -143,6 +144,7 @@ cdef class _Elimination:
                 clique.degree = 0
         total += self.gather(self.links + v.start + v.cliques, v.length - v.cliques)
         v.start, v.length, v.degree = begin, self.used - begin, total
+        self.cost += <double> weight * total * (total + self.entry_cost)
         self.pivots[self.pivot_count] = pivot
         self.pivot_count += 1
 
@@ -250,7 +252,7 @@ cdef class _Elimination:
     cdef void advance(self) noexcept nogil:
         cdef int p, pivot
         self.work = 0
-        while self.remaining > 0 and self.work < POLL_WORK:
+        while self.remaining > 0 and self.work < POLL_WORK and self.cost <= self.limit:
             while self.bucket[self.lowest] < 0:
                 self.lowest += 1
             pivot = self.bucket[self.lowest]
@@ -265,13 +267,14 @@ cdef class _Elimination:
             self.rank_members(pivot)
 
 
-def minimum_fill(Graph graph not None, int dense, poll, bint mean=True):
+def minimum_fill(Graph graph not None, int dense, poll, bint mean=True, double limit=INFINITY, double entry_cost=0):
     """An elimination order. Nodes with more than `dense` neighbours come last, by rising degree.
 
-    With `mean`, the fill of nodes that are eliminated together is divided by their number.
+    With `mean`, the fill of nodes that are eliminated together is divided by their number. The result is None
+    as soon as the flops, with `entry_cost` for each entry of the factor, are sure to pass `limit`.
     """
     cdef _Elimination state = _Elimination(graph)
-    state.mean = mean
+    state.mean, state.limit, state.entry_cost = mean, limit, entry_cost
     result = empty(graph.size, cnp.NPY_INT)
     cdef int* order = ints(result, graph.size)
     cdef int i, k, degree, done = 0
@@ -279,6 +282,8 @@ def minimum_fill(Graph graph not None, int dense, poll, bint mean=True):
         state.load(graph, dense)
         state.advance()
     while state.remaining > 0:
+        if state.cost > limit:
+            return None
         poll()
         with nogil:
             state.advance()

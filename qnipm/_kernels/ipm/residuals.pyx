@@ -91,15 +91,15 @@ def inverse_squares(values, int begin, int end, double strength, double reach, d
         _inverse_squares(end - begin, v + begin, strength, reach, floor, result + begin)
 
 
-def usual_size(Space space not None, point):
-    """Of the variables: the square of their mean root, which a few huge ones hardly move."""
-    cdef const double* x = doubles(point, space.n)
+def usual_size(Space space not None, point, bint of_multipliers):
+    """Of x or of y: the square of their mean root, which a few huge ones hardly move."""
+    cdef const double* v = doubles(point, space.n + space.m)
+    cdef int j, begin = space.n + space.copied_rows if of_multipliers else space.copied_columns
     cdef double total = 0
-    cdef int j
     with nogil:
-        for j in range(space.copied_columns, space.n):
-            total += sqrt(fabs(x[j]))
-    total = space.sum(total) / max(space.whole_n, 1)
+        for j in range(begin, space.n + space.m if of_multipliers else space.n):
+            total += sqrt(fabs(v[j]))
+    total = space.sum(total) / max(space.whole_m if of_multipliers else space.whole_n, 1)
     return total * total
 
 

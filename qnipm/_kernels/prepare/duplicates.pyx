@@ -69,10 +69,10 @@ def merge_duplicates(Editable p not None):
 cdef Signature _row_signature(Editable p, int i) noexcept nogil:
     cdef Signature result = Signature(0, 0)
     cdef int e, lowest = p.n
-    for e in range(p.start[i], p.start[i + 1]):
+    for e in range(p.start[i], p.stop[i]):
         if p.entry[e].column < lowest and p.entry[e].value != 0:
             lowest, result.leading = p.entry[e].column, p.entry[e].value
-    for e in range(p.start[i], p.start[i + 1]):
+    for e in range(p.start[i], p.stop[i]):
         if p.entry[e].value != 0:
             result.code += _mix(p.entry[e].column, p.entry[e].value / result.leading)
     return result
@@ -80,14 +80,15 @@ cdef Signature _row_signature(Editable p, int i) noexcept nogil:
 
 cdef void _column_signatures(Editable p, Signature* signature) noexcept nogil:
     cdef Entry* entry
-    cdef int e
+    cdef int i, e
     memset(signature, 0, p.n * sizeof(Signature))
-    for e in range(p.start[p.m]):
-        entry = p.entry + e
-        if entry.value != 0:
-            if signature[entry.column].leading == 0:
-                signature[entry.column].leading = entry.value
-            signature[entry.column].code += _mix(entry.row, entry.value / signature[entry.column].leading)
+    for i in range(p.m):
+        for e in range(p.start[i], p.stop[i]):
+            entry = p.entry + e
+            if entry.value != 0:
+                if signature[entry.column].leading == 0:
+                    signature[entry.column].leading = entry.value
+                signature[entry.column].code += _mix(i, entry.value / signature[entry.column].leading)
 
 
 cdef inline bint _in_proportion(double value, double other, double ratio) noexcept nogil:
@@ -98,10 +99,10 @@ cdef void _merge_rows(Editable p, int kept, int gone, double ratio, int* where) 
     cdef int e, twin
     if p.row[kept].count != p.row[gone].count or not compatible(p.row + kept, p.row + gone, 0, ratio):
         return
-    for e in range(p.start[kept], p.start[kept + 1]):
+    for e in range(p.start[kept], p.stop[kept]):
         if p.entry[e].value != 0:
             where[p.entry[e].column] = e
-    for e in range(p.start[gone], p.start[gone + 1]):
+    for e in range(p.start[gone], p.stop[gone]):
         twin = where[p.entry[e].column]
         if p.entry[e].value != 0 and (
             twin < 0 or p.entry[twin].row != kept or not _in_proportion(p.entry[e].value, p.entry[twin].value, ratio)

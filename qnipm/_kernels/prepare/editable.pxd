@@ -32,11 +32,16 @@ cdef struct Range:
 cdef class Editable:
     cdef list _memory
     cdef int m, n, queue_head, queue_length, changes
+    cdef int used, capacity  # of `entry`
+    cdef Py_ssize_t entries  # that there have ever been
     cdef Py_ssize_t work
     cdef double offset
     cdef Sparse Q
     cdef readonly UndoStack stack
     cdef int* start  # of each row's entries
+    cdef int* stop
+    cdef int* limit  # up to which the row can grow where it is
+    cdef unsigned char* changed  # for each line: touched since a rule last cleared this
     cdef int* queue  # columns j, and rows n + i
     cdef const double* unit  # of each column, and then each row
     cdef Entry* entry
@@ -51,5 +56,8 @@ cdef class Editable:
     cdef void remove_column(self, int j) noexcept nogil
     cdef void shift_row(self, int i, double amount) noexcept nogil
     cdef void touch_rows(self, int j) noexcept nogil
+    cdef void add_entry(self, int i, int j, double value) noexcept nogil
+    cdef void move_entry(self, int e, int j, double value) noexcept nogil
+    cdef bint has_room(self, Py_ssize_t count) noexcept nogil
     cdef int find(self, int i, int j) noexcept nogil
     cdef Range activity(self, int i, int skipped) noexcept nogil

@@ -1,7 +1,8 @@
-"""A problem from which presolve can remove rows, columns and entries, with a queue of what to look at again."""
+"""A problem from which presolve can remove rows and columns, and add entries, with a queue of what to look at again."""
 
 cimport cython
 cimport numpy as cnp
+from libc.limits cimport INT_MAX
 from libc.math cimport fabs
 
 from qnipm._kernels.common cimport doubles, empty, ints, new_bytes, new_ints
@@ -9,6 +10,7 @@ from qnipm._kernels.prepare.postsolve cimport UndoStack
 from qnipm._kernels.core.sparse cimport Sparse, allocate
 
 cdef double SEED = 1  # units that every sum is taken to hold, so that a zero spoiled by rounding is still zero
+cdef Py_ssize_t ROOM = 6  # for each entry given; memory that fill does not reach is never touched
 
 
 @cython.final
@@ -22,9 +24,11 @@ cdef class Editable:
         cdef const double* row_lower = doubles(model.row_lower, m)
         cdef const double* row_upper = doubles(model.row_upper, m)
         self._memory, self.m, self.n, self.Q, self.unit = [unit], m, n, Q, doubles(unit, n + m)
-        self.stack = UndoStack(m, n, 4 * <Py_ssize_t> total + Q.start[n] + m)
-        self.start, self.queue = new_ints(self._memory, m + 1), new_ints(self._memory, m + n)
-        self.entry = <Entry*> new_bytes(self._memory, total * sizeof(Entry))
+        self.stack = UndoStack(m, n, ROOM * total + Q.start[n] + m)
+        self.start, self.stop, self.limit = new_ints(self._memory, m), new_ints(self._memory, m), new_ints(self._memory, m)
+        self.queue, self.changed = new_ints(self._memory, m + n), <unsigned char*> new_bytes(self._memory, m + n)
+        self.used, self.entries, self.capacity = total, total, <int> min(ROOM * total, INT_MAX)
+        self.entry = <Entry*> new_bytes(self._memory, self.capacity * sizeof(Entry))
         self.column = <Line*> new_bytes(self._memory, (<Py_ssize_t> n + m) * sizeof(Line))
         self.row = self.column + n
         self.extra = <Column*> new_bytes(self._memory, n * sizeof(Column))
@@ -36,9 +40,8 @@ cdef class Editable:
             e = 0
             for i in range(m):
                 e += self.row[i].count
-                self.start[i] = e
+                self.start[i] = self.stop[i] = self.limit[i] = e
                 self.touch(n + i)
-            self.start[m] = total
             for j in range(n - 1, -1, -1):
                 self.column[j] = Line(lower[j], upper[j], SEED * self.unit[j], A.start[j + 1] - A.start[j], False)
                 self.extra[j] = Column(c[j], 0, -1, 0)
@@ -57,6 +60,7 @@ cdef class Editable:
 
     cdef void touch(self, int line) noexcept nogil:
         cdef int at = self.queue_head + self.queue_length
+        self.changed[line] = True
         if not self.column[line].queued:
             self.column[line].queued = True
             self.queue[at if at < self.m + self.n else at - self.m - self.n] = line
@@ -79,7 +83,7 @@ cdef class Editable:
 
     cdef void remove_row(self, int i) noexcept nogil:
         cdef int e
-        for e in range(self.start[i], self.start[i + 1]):
+        for e in range(self.start[i], self.stop[i]):
             if self.entry[e].value != 0:
                 self.remove_entry(e)
         self.row[i].count = -1
@@ -109,12 +113,41 @@ cdef class Editable:
                 self.touch(self.n + self.entry[e].row)
             e = self.entry[e].below
 
+    cdef void add_entry(self, int i, int j, double value) noexcept nogil:
+        """A full row first moves to the end of `entry`, where the caller must have seen room."""
+        cdef int e, begin = self.start[i], end = self.stop[i]
+        if end == self.limit[i]:
+            self.start[i] = self.stop[i] = self.used
+            self.used = self.limit[i] = self.used + self.row[i].count * 3 // 2 + 2
+            self.work += end - begin
+            for e in range(begin, end):
+                if self.entry[e].value != 0:
+                    _append(self, i, self.entry[e].column, self.entry[e].value)
+                    self.entry[e].value = 0
+        _append(self, i, j, value)
+        self.row[i].count += 1
+        self.column[j].count += 1
+        self.entries += 1
+        self.touch(self.n + i)
+        self.touch(j)
+
+    cdef void move_entry(self, int e, int j, double value) noexcept nogil:
+        """To column j. The list of its old column is broken by this, so that column must be on its way out."""
+        self.entry[e] = Entry(value, self.entry[e].row, j, self.extra[j].top)
+        self.extra[j].top = e
+        self.column[j].count += 1
+        self.touch(self.n + self.entry[e].row)
+
+    cdef bint has_room(self, Py_ssize_t count) noexcept nogil:
+        """Whether a rule may save entries that stay in the problem. Those that leave it always have room."""
+        return self.stack.used + count + self.entries + self.Q.start[self.n] <= self.stack.capacity
+
     cdef int find(self, int i, int j) noexcept nogil:
         """The entry in row i and column j, or -1."""
         cdef int e
-        if self.start[i + 1] - self.start[i] <= 2 * self.column[j].count:
-            self.work += self.start[i + 1] - self.start[i]
-            for e in range(self.start[i], self.start[i + 1]):
+        if self.stop[i] - self.start[i] <= 2 * self.column[j].count:
+            self.work += self.stop[i] - self.start[i]
+            for e in range(self.start[i], self.stop[i]):
                 if self.entry[e].column == j and self.entry[e].value != 0:
                     return e
             return -1
@@ -129,7 +162,7 @@ cdef class Editable:
         cdef Range r = Range(0, 0, 0, 0)
         cdef double a, low, high
         cdef int e, j
-        for e in range(self.start[i], self.start[i + 1]):
+        for e in range(self.start[i], self.stop[i]):
             a, j = self.entry[e].value, self.entry[e].column
             self.work += 1
             if a == 0 or j == skipped:
@@ -174,7 +207,7 @@ cdef class Editable:
                 if self.row[i].count < 0:
                     continue
                 kept_rows[m], row_lower[m], row_upper[m] = i, self.row[i].lower, self.row[i].upper
-                for e in range(self.start[i], self.start[i + 1]):
+                for e in range(self.start[i], self.stop[i]):
                     if self.entry[e].value != 0:
                         j = self.entry[e].column
                         A.index[cursor[j]], A.value[cursor[j]] = m, self.entry[e].value
@@ -197,3 +230,9 @@ cdef class Editable:
                             total += 1
                 A.start[n + 1], Q.start[n + 1] = cursor[j], total
         return (arrays[0], Q, A, *arrays[1:], self.offset)
+
+
+cdef inline void _append(Editable p, int i, int j, double value) noexcept nogil:
+    p.entry[p.stop[i]] = Entry(value, i, j, p.extra[j].top)
+    p.extra[j].top = p.stop[i]
+    p.stop[i] += 1

@@ -6,6 +6,9 @@ cdef enum Rule:
     SINGLETON_COLUMN
     DOUBLETON
     DUPLICATE_COLUMN
+    SUBSTITUTION
+    FOLDED_ROW
+    FOLDED_COLUMN
 
 
 cdef struct Record:

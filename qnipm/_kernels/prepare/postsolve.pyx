@@ -49,6 +49,10 @@ cdef class UndoStack:
                 values[r.other] += r.ratio * values[r.column]
             elif r.rule == DUPLICATE_ROW:
                 prices[r.other] += r.ratio * prices[r.row]
+            elif r.rule == FOLDED_COLUMN:
+                values[r.other] += r.ratio * (values[r.column] - values[r.other])
+            elif r.rule == FOLDED_ROW:
+                prices[r.other] += prices[r.row]
         return x[self.kept_columns], y[self.kept_rows]
 
     def undo(self, x, y, z, bint ray=False):
@@ -82,6 +86,13 @@ cdef class UndoStack:
                     _singleton_column(r, &s)
                 elif r.rule == DOUBLETON:
                     _doubleton(r, &s)
+                elif r.rule == SUBSTITUTION:
+                    _substitution(r, &s)
+                elif r.rule == FOLDED_ROW:
+                    _take_share(r, s.y + r.other, s.y + r.row)
+                elif r.rule == FOLDED_COLUMN:
+                    s.x[r.column] = s.x[r.other]
+                    _take_share(r, s.z + r.other, s.z + r.column)
                 else:
                     _duplicate_column(r, &s)
         return x, y, z
@@ -157,3 +168,24 @@ cdef void _duplicate_column(const Record* r, Solution* s) noexcept nogil:
     s.x[r.column] = clip(clip(0, min(low, high), max(low, high)), _datum(s, r.lower), _datum(s, r.upper))
     s.x[r.other] = clip(total - r.ratio * s.x[r.column], lower, upper)
     s.z[r.column] = r.ratio * s.z[r.other]
+
+
+cdef void _substitution(const Record* r, Solution* s) noexcept nogil:
+    """The row, an equation with the side `other_lower` and the entry `pivot`, gave the column, whose bounds never bind.
+
+    Saved: the rest of the row, and the rest of the column at index -1 - i.
+    """
+    cdef double left = _datum(s, r.other_lower), cost = _datum(s, r.cost)
+    cdef Py_ssize_t p
+    for p in range(r.begin, r.end):
+        if s.index[p] >= 0:
+            left -= s.value[p] * s.x[s.index[p]]
+        else:
+            cost -= s.value[p] * s.y[-1 - s.index[p]]
+    s.x[r.column], s.y[r.row] = clip(left / r.pivot, _datum(s, r.lower), _datum(s, r.upper)), cost / r.pivot
+
+
+cdef inline void _take_share(const Record* r, double* kept, double* removed) noexcept nogil:
+    """The members of a class share its multiplier. This was the last of 1 / `ratio` to join."""
+    removed[0] = r.ratio * kept[0]
+    kept[0] -= removed[0]

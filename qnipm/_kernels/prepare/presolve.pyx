@@ -20,8 +20,9 @@ cdef int WORK_PER_ENTRY = 30   # keeps presolve linear in the size of the proble
 
 def apply_rules(Editable problem not None, bint only_fixed=False):
     """Work off the queue of rows and columns, or only remove the fixed columns."""
-    cdef Py_ssize_t budget = WORK_PER_ENTRY * (<Py_ssize_t> problem.start[problem.m] + problem.m + problem.n)
+    cdef Py_ssize_t budget = WORK_PER_ENTRY * (problem.entries + problem.m + problem.n)
     cdef int line
+    problem.work = 0
     with nogil:
         while problem.queue_length > 0:
             line = problem.next_line()
@@ -73,14 +74,9 @@ cdef void widen(Line* line, const Line* added, double ratio) noexcept nogil:
     line.upper += max(low, high)
 
 
-cdef inline double _sum(double a, double b) noexcept nogil:
+cdef double exact_sum(double a, double b) noexcept nogil:
     """a + b, and exactly zero if only rounding is left of it."""
     return a + b if fabs(a + b) > ROUNDING * fabs(a) else 0
-
-
-cdef inline bint _has_room(Editable p, int count) noexcept nogil:
-    """Whether a rule may save entries that stay in the problem. Those that leave it always have room."""
-    return p.stack.used + count + <Py_ssize_t> p.start[p.m] + p.Q.start[p.n] <= p.stack.capacity
 
 
 cdef void _fix_column(Editable p, int j, double value) noexcept nogil:
@@ -98,7 +94,7 @@ cdef void _fix_column(Editable p, int j, double value) noexcept nogil:
         k = p.Q.index[q]
         if p.column[k].count >= 0:
             p.stack.save(-1 - k, p.Q.value[q])
-            p.extra[k].cost = _sum(p.extra[k].cost, p.Q.value[q] * value)
+            p.extra[k].cost = exact_sum(p.extra[k].cost, p.Q.value[q] * value)
             p.extra[k].coupled -= 1
             p.touch(k)
 
@@ -154,7 +150,7 @@ cdef void _forcing_row(Editable p, int i, double side) noexcept nogil:
     cdef Py_ssize_t q
     cdef int e, j
     record.ratio = side
-    for e in range(p.start[i], p.start[i + 1]):
+    for e in range(p.start[i], p.stop[i]):
         if p.entry[e].value != 0:
             p.stack.save(p.entry[e].column, p.entry[e].value)
     p.remove_row(i)
@@ -176,7 +172,7 @@ cdef void _doubleton(Editable p, int i) noexcept nogil:
     cdef double cost = p.extra[k].cost, curvature = p.extra[k].curvature
     if (
         p.extra[k].coupled or not 1 / MAX_RATIO <= fabs(ratio) * p.unit[j] / p.unit[k] <= MAX_RATIO
-        or not _has_room(p, p.column[k].count)
+        or not p.has_room(p.column[k].count)
         or not compatible(p.column + j, p.column + k, shift, ratio)
     ):
         return
@@ -185,7 +181,7 @@ cdef void _doubleton(Editable p, int i) noexcept nogil:
     record.cost, record.curvature, record.lower, record.upper = cost, curvature, p.column[k].lower, p.column[k].upper
     inherit_bounds(p.column + j, p.column + k, shift, record)
     p.offset += shift * (cost + curvature * shift / 2)
-    p.extra[j].cost = _sum(p.extra[j].cost, ratio * (cost + curvature * shift))
+    p.extra[j].cost = exact_sum(p.extra[j].cost, ratio * (cost + curvature * shift))
     p.extra[j].curvature += curvature * ratio * ratio
     p.remove_row(i)
     e = p.extra[k].top
@@ -198,12 +194,10 @@ cdef void _doubleton(Editable p, int i) noexcept nogil:
             p.touch(p.n + gone.row)
             twin = p.find(gone.row, j)
             if twin < 0:
-                p.entry[e] = Entry(gone.value * ratio, gone.row, j, p.extra[j].top)
-                p.extra[j].top = e
-                p.column[j].count += 1
+                p.move_entry(e, j, gone.value * ratio)
             else:
                 p.remove_entry(e)
-                p.entry[twin].value = _sum(p.entry[twin].value, gone.value * ratio)
+                p.entry[twin].value = exact_sum(p.entry[twin].value, gone.value * ratio)
                 if p.entry[twin].value == 0:
                     p.remove_entry(twin)
         e = below
@@ -269,17 +263,17 @@ cdef void _singleton_column(Editable p, int j) noexcept nogil:
             return
         row.lower = row.upper = side
         p.offset += price * side
-    elif not _has_room(p, row.count):
+    elif not p.has_room(row.count):
         return
     cdef Record* record = p.stack.push(SINGLETON_COLUMN, i, j, -1)
     record.pivot, record.cost, record.lower, record.upper = pivot, price, column.lower, column.upper
     record.other_lower, record.other_upper = row.lower, row.upper
     p.remove_column(j)
-    p.work += p.start[i + 1] - p.start[i]
-    for e in range(p.start[i], p.start[i + 1]):
+    p.work += p.stop[i] - p.start[i]
+    for e in range(p.start[i], p.stop[i]):
         if p.entry[e].value != 0:
             p.stack.save(p.entry[e].column, p.entry[e].value)
-            p.extra[p.entry[e].column].cost = _sum(p.extra[p.entry[e].column].cost, -price * p.entry[e].value)
+            p.extra[p.entry[e].column].cost = exact_sum(p.extra[p.entry[e].column].cost, -price * p.entry[e].value)
             p.touch(p.entry[e].column)
     if price != 0:
         p.remove_row(i)

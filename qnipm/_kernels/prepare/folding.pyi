@@ -1,0 +1,3 @@
+from qnipm._kernels.prepare.editable import Editable
+
+def fold(p: Editable) -> int: ...

@@ -1,0 +1,170 @@
+"""The presolve rule that solves an equation for a column whose bounds can never bind, and so removes both."""
+
+cimport numpy  # no-cython-lint
+from libc.math cimport INFINITY, fabs, isfinite
+
+from qnipm._kernels.common cimport new_bytes
+from qnipm._kernels.prepare.editable cimport Editable, Entry, Range
+from qnipm._kernels.prepare.postsolve cimport SUBSTITUTION, Record
+from qnipm._kernels.prepare.presolve cimport exact_sum
+
+cdef double PIVOT = 0.01  # of its row's largest entry, in the model's units, which bounds the growth of errors
+cdef double SLACK = 1e-9  # by which a bound may seem to bind in the quick test, whose sums can cancel
+cdef enum:
+    LONGEST = 4  # entries of a column; a longer one nearly always fills too much
+    WORK_PER_ENTRY = 60  # keeps the rule linear in the size of the problem
+
+
+cdef struct Reach:
+    # A row's least and greatest activity: their finite parts, and how many terms are infinite.
+    double low, high, largest
+    int open_low, open_high
+
+
+def substitute(Editable p not None, int most_fill):
+    """Returns how many columns went. Those with two entries only join two rows; others may add `most_fill` entries."""
+    cdef list scratch = []
+    cdef Reach* reach = <Reach*> new_bytes(scratch, p.m * sizeof(Reach))
+    cdef Py_ssize_t budget = p.work + WORK_PER_ENTRY * p.entries
+    cdef Entry[LONGEST] column
+    cdef int i, j, count, pivot, done = 0
+    with nogil:
+        for i in range(p.m):
+            p.changed[p.n + i] = True
+        for j in range(p.n):
+            count = p.column[j].count
+            if not 1 <= count <= LONGEST or p.extra[j].curvature != 0 or p.extra[j].coupled or p.work > budget:
+                continue
+            if not _gather(p, j, column) or not _is_implied_free(p, column, count, reach):
+                continue
+            pivot = _choose_pivot(p, column, count, reach)
+            if pivot >= 0:
+                column[0], column[pivot] = column[pivot], column[0]
+                if _fits(p, column, count, most_fill):
+                    _eliminate(p, column, count)
+                    done += 1
+    return done
+
+
+cdef bint _gather(Editable p, int j, Entry* column) noexcept nogil:
+    """Copies its entries. True if one is in an equation."""
+    cdef int e = p.extra[j].top, count = 0
+    cdef bint found = False
+    while e >= 0:
+        p.work += 1
+        if p.entry[e].value != 0:
+            column[count] = p.entry[e]
+            found |= p.row[p.entry[e].row].lower == p.row[p.entry[e].row].upper
+            count += 1
+        e = p.entry[e].below
+    return found
+
+
+cdef Reach* _reach(Editable p, int i, Reach* reach) noexcept nogil:
+    cdef Reach r = Reach(0, 0, 0, 0, 0)
+    cdef double a, low, high
+    cdef int e, j
+    if p.changed[p.n + i]:
+        p.work += p.stop[i] - p.start[i]
+        for e in range(p.start[i], p.stop[i]):
+            a, j = p.entry[e].value, p.entry[e].column
+            if a != 0:
+                low, high = a * p.column[j].lower, a * p.column[j].upper
+                low, high = min(low, high), max(low, high)
+                r.low += low if isfinite(low) else 0
+                r.high += high if isfinite(high) else 0
+                r.open_low += not isfinite(low)
+                r.open_high += not isfinite(high)
+                r.largest = max(r.largest, fabs(a) * p.unit[j])
+        reach[i], p.changed[p.n + i] = r, False
+    return reach + i
+
+
+cdef bint _implies(Editable p, const Entry* entry, bint from_below, Reach* reach) noexcept nogil:
+    """Whether the row alone keeps its term a x at or above its least value, or at or below its greatest."""
+    cdef double side = p.row[entry.row].lower if from_below else p.row[entry.row].upper
+    if not isfinite(side):
+        return False
+    cdef double low = entry.value * p.column[entry.column].lower, high = entry.value * p.column[entry.column].upper
+    low, high = min(low, high), max(low, high)
+    cdef Reach* r = _reach(p, entry.row, reach)
+    cdef double own = high if from_below else low, sign = 1 if from_below else -1
+    cdef double wanted = low if from_below else high, total = r.high if from_below else r.low
+    if (r.open_high if from_below else r.open_low) > (not isfinite(own)):
+        return False
+    if sign * (side - total + (own if isfinite(own) else 0) - wanted) < -SLACK * (fabs(side) + fabs(total)):
+        return False
+    cdef Range rest = p.activity(entry.row, entry.column)
+    return sign * exact_sum(side, -(rest.high if from_below else rest.low) - wanted) >= 0
+
+
+cdef bint _is_implied_free(Editable p, const Entry* column, int count, Reach* reach) noexcept nogil:
+    cdef bint below = p.column[column.column].lower == -INFINITY, above = p.column[column.column].upper == INFINITY
+    cdef int k
+    for k in range(count):
+        below = below or _implies(p, column + k, column[k].value > 0, reach)
+    for k in range(count if below else 0):
+        above = above or _implies(p, column + k, column[k].value < 0, reach)
+    return below and above
+
+
+cdef int _choose_pivot(Editable p, const Entry* column, int count, Reach* reach) noexcept nogil:
+    """The entry in the shortest equation that is large enough, or -1."""
+    cdef int k, i, best = -1
+    for k in range(count):
+        i = column[k].row
+        if p.row[i].lower != p.row[i].upper or (best >= 0 and p.row[i].count >= p.row[column[best].row].count):
+            continue
+        if fabs(column[k].value) * p.unit[column.column] >= PIVOT * _reach(p, i, reach).largest:
+            best = k
+    return best
+
+
+cdef bint _fits(Editable p, const Entry* column, int count, int most_fill) noexcept nogil:
+    """Whether the equation of the first entry can be added to the other rows, by the fill and by the memory."""
+    cdef int k, e, i = column.row, length = p.row[i].count
+    cdef Py_ssize_t needed = 0, fill = 1 - length - count
+    for k in range(1, count):
+        needed += 6 * (<Py_ssize_t> p.row[column[k].row].count + length + 4)  # a row may move more than once
+    if p.used + needed > p.capacity or not p.has_room(<Py_ssize_t> count * (length + 1)):
+        return False
+    if count <= 2 or fill + <Py_ssize_t> (count - 1) * (length - 1) <= most_fill:
+        return True
+    for e in range(p.start[i], p.stop[i]):
+        if p.entry[e].value != 0 and p.entry[e].column != column.column:
+            for k in range(1, count):
+                fill += p.find(column[k].row, p.entry[e].column) < 0
+            if fill > most_fill:
+                return False
+    return True
+
+
+cdef void _eliminate(Editable p, const Entry* column, int count) noexcept nogil:
+    cdef int e, k, twin, other, i = column.row, j = column.column
+    cdef double ratio, side = p.row[i].lower, price = p.extra[j].cost / column.value
+    cdef Py_ssize_t q, end
+    cdef Record* record = p.stack.push(SUBSTITUTION, i, j, -1)
+    record.pivot, record.other_lower, record.cost = column.value, side, p.extra[j].cost
+    record.lower, record.upper = p.column[j].lower, p.column[j].upper
+    p.offset += price * side
+    p.remove_column(j)
+    for e in range(p.start[i], p.stop[i]):
+        if p.entry[e].value != 0:
+            other = p.entry[e].column
+            p.stack.save(other, p.entry[e].value)
+            p.extra[other].cost = exact_sum(p.extra[other].cost, -price * p.entry[e].value)
+    p.remove_row(i)
+    end = record.end
+    for k in range(1, count):
+        p.stack.save(-1 - column[k].row, column[k].value)
+        ratio = -column[k].value / column.value
+        p.shift_row(column[k].row, -ratio * side)
+        p.row[column[k].row].size += fabs(ratio) * p.row[i].size
+        for q in range(record.begin, end):
+            twin = p.find(column[k].row, p.stack.index[q])
+            if twin < 0:
+                p.add_entry(column[k].row, p.stack.index[q], ratio * p.stack.value[q])
+                continue
+            p.entry[twin].value = exact_sum(p.entry[twin].value, ratio * p.stack.value[q])
+            if p.entry[twin].value == 0:
+                p.remove_entry(twin)
