@@ -53,7 +53,7 @@ def test_stopping_inside_a_factorization(monkeypatch, by_signal):
     threads = threading.active_count()
 
     def poll(self):
-        if sys._getframe(1).f_code.co_name == "run_together":
+        if sys._getframe(1).f_code.co_name == "factorize":
             if not by_signal:
                 raise run.OutOfTime
             signal.raise_signal(signal.SIGINT)

@@ -27,6 +27,8 @@ cdef extern from "portable.h" nogil:
     bint atomic_claim "qn_claim"(int* counter, int value)  # advances it only if it still has that value
     void pause_core "qn_pause"()
     void yield_core "qn_yield"()
+    void nap "qn_nap"()
+    void prefetch "qn_prefetch"(const void* address)
     unsigned flush_subnormals "qn_flush_subnormals"()
     void restore_mode "qn_restore_mode"(unsigned mode)
 

@@ -1,6 +1,6 @@
 kernels = {
-  'core': ['optimality', 'scaling', 'space', 'sparse', 'units', 'vectors'],
-  'factor': ['backsolve', 'crew', 'graph', 'ldl', 'ordering', 'panels'],
+  'core': ['crew', 'optimality', 'scaling', 'space', 'sparse', 'units', 'vectors'],
+  'factor': ['backsolve', 'graph', 'ldl', 'ordering', 'panels'],
   'kkt': ['gradients', 'krylov', 'normal', 'reduced'],
   'jacobian': ['newton', 'secant', 'selection'],
   'prepare': ['duplicates', 'editable', 'folding', 'postsolve', 'presolve', 'standard', 'substitution'],

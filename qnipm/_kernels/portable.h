@@ -26,6 +26,8 @@ static inline int qn_has_avx512(void) { return 0; }
 #if defined(_MSC_VER)
 #include <intrin.h>
 #define QN_RESTRICT __restrict
+#define QN_PER_THREAD __declspec(thread)
+#define qn_prefetch(p) ((void)(p))
 static inline int qn_load(int *p) { return _InterlockedOr((volatile long *)p, 0); }
 static inline void qn_store(int *p, int v) { _InterlockedExchange((volatile long *)p, v); }
 static inline int qn_next(int *p) { return _InterlockedExchangeAdd((volatile long *)p, 1); }
@@ -33,6 +35,8 @@ static inline int qn_claim(int *p, int v) { return _InterlockedCompareExchange((
 static inline void qn_pause(void) {}
 #else
 #define QN_RESTRICT __restrict__
+#define QN_PER_THREAD _Thread_local
+#define qn_prefetch(p) __builtin_prefetch(p)
 static inline int qn_load(int *p) { return __atomic_load_n(p, __ATOMIC_ACQUIRE); }
 static inline void qn_store(int *p, int v) { __atomic_store_n(p, v, __ATOMIC_RELEASE); }
 static inline int qn_next(int *p) { return __atomic_fetch_add(p, 1, __ATOMIC_ACQ_REL); }
@@ -46,9 +50,13 @@ static inline void qn_pause(void) {
 
 #if defined(_WIN32)
 __declspec(dllimport) int __stdcall SwitchToThread(void);
+__declspec(dllimport) void __stdcall Sleep(unsigned long);
 static inline void qn_yield(void) { SwitchToThread(); }
+static inline void qn_nap(void) { Sleep(1); }
 #else
 #include <sched.h>
+#include <time.h>
+static inline void qn_nap(void) { nanosleep(&(struct timespec){0, 100000}, NULL); }
 static inline void qn_yield(void) { sched_yield(); }
 #endif
 

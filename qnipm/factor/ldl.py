@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from qnipm._kernels import Vector
+from qnipm._kernels.core.crew import run_beside
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.factor.backsolve import Backsolver
 from qnipm._kernels.factor.graph import Tree
@@ -11,7 +12,8 @@ from qnipm._kernels.factor.ldl import Factor, Workspace
 from qnipm._kernels.factor.panels import Panels
 from qnipm.core import memory
 from qnipm.core.run import Run
-from qnipm.factor.threads import run_together, serial_blas, with_serial_blas
+from qnipm.factor.branches import branches
+from qnipm.factor.threads import crew_of, serial_blas, with_serial_blas
 
 # By `single`: the share of its natural size under which a pivot is rounding, and what replaces it.
 PIVOT_RULE = {False: (2e-16, 1.0), True: (1e-7, 1.0)}
@@ -26,6 +28,7 @@ class LDLFactorization:
         self.panels = Panels(tree, lower)
         threads = max(1, min(run.threads, int(tree.flops / FLOPS_PER_THREAD)))
         self._workspaces = [Workspace(self.panels) for _ in range(threads)]
+        self._branches = branches(self.panels)
         self._factor: Factor | None = None
 
     @property
@@ -51,16 +54,16 @@ class LDLFactorization:
             self._factor = None
             self.__dict__.pop("_backsolver", None)  # the two precisions are never in memory together
             self._factor = Factor(self.panels, single)
-            self._backsolver = Backsolver(self._factor)
+            self._backsolver = Backsolver(self._factor, self._branches)
         factor, run = self._factor, self._run
         run.factorizations += 1
         factor.begin(values, magnitudes, *PIVOT_RULE[single])
         if self.panels.largest < THREADED_BLAS_BLOCK and len(self._workspaces) == 1:
             factor.work(self._workspaces[0], run.poll)
             return
-        with serial_blas():
+        with serial_blas(), crew_of(len(self._workspaces)):
             helpers = [partial(with_serial_blas, factor.work, space) for space in self._workspaces[1:]]
-            run_together(partial(factor.work, self._workspaces[0], run.poll), helpers, factor.cancel)
+            run_beside(partial(factor.work, self._workspaces[0], run.poll), helpers, factor.cancel)
 
     def solve(self, rhs: Vector, out: Vector, solve_border: Callable[[Vector], None] | None = None) -> None:
         self._run.backsolves += 1

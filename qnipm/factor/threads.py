@@ -1,4 +1,4 @@
-"""Running a kernel on several threads, with BLAS kept to one each so that they do not fight."""
+"""The threads that help a solve, with BLAS kept to one each so that they do not fight."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from qnipm._kernels.factor.crew import Crew
+from qnipm._kernels.core.crew import Crew, has_crew
 
 _lock = threading.Lock()
 _users = 0
@@ -48,39 +48,25 @@ def serial_blas() -> Iterator[None]:
 
 
 def with_serial_blas(helper: Callable[..., None], *arguments: Any) -> None:
-    """For a thread that starts and ends within `serial_blas`."""
+    """For a helper, within `serial_blas`."""
     _set_blas_threads(None, False)
     helper(*arguments)
 
 
-def run_together(main: Callable[[], None], helpers: Sequence[Callable[[], None]], cancel: Callable[[], None]) -> None:
-    """Run `main` here and each helper on a thread. No thread outlives the call, even if `main` raises."""
-    started = []
+@contextmanager
+def crew_of(threads: int) -> Iterator[None]:
+    """The kernels that this thread calls get helpers, unless it has some already. No helper outlives the block."""
+    if threads < 2 or has_crew():
+        yield
+        return
+    crew, started = Crew(), []
     try:
-        for helper in helpers:
-            thread = threading.Thread(target=helper, name="qnipm")
-            thread.start()
+        crew.gather()
+        for _ in range(threads - 1):
+            (thread := threading.Thread(target=crew.serve, name="qnipm", daemon=True)).start()
             started.append(thread)
-        main()
-        for thread in started:
-            thread.join()
-    except BaseException:
-        cancel()
-        for thread in started:
-            thread.join()
-        raise
-
-
-def with_crew(crew: Crew, threads: int, work: Callable[[], Any]) -> Any:
-    """The result of `work`, while `threads` less one stand by for the jobs that it gives the crew."""
-    crew.gather()
-    if threads < 2:
-        return work()
-    results = []
-
-    def main() -> None:
-        results.append(work())
+        yield
+    finally:
         crew.dismiss()
-
-    run_together(main, [crew.serve] * (threads - 1), crew.dismiss)
-    return results[0]
+        for thread in started:
+            thread.join()

@@ -6,12 +6,11 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
-from qnipm._kernels.factor.crew import Crew
 from qnipm._kernels.kkt.gradients import Map, PartialCholesky, conjugate_gradients
 from qnipm._kernels.kkt.normal import NormalMap, normal_diagonal
 from qnipm.core.operators import Matrix
 from qnipm.core.run import Run
-from qnipm.factor.threads import with_crew
+from qnipm.factor.threads import crew_of
 from qnipm.kkt.base import Cost, augmented_product
 from qnipm.kkt.costs import step_cost
 from qnipm.kkt.partition import is_diagonal
@@ -71,7 +70,7 @@ class MatrixFreeSolver:
         self.cost = Cost(step_cost(A, Q) * (1 + self._rank), step_cost(A, Q) * TYPICAL_STEPS)
         self.description = f"conjugate gradients, matrix-free, with a preconditioner of rank {self._rank}"
         self.limit, self.steps, self.converged = MAX_STEPS, 0, True
-        self._crew, self._last_steps = Crew(), 0
+        self._last_steps = 0
         self.load(A, Q)
 
     def load(self, A: Matrix, Q: Matrix) -> None:
@@ -89,7 +88,7 @@ class MatrixFreeSolver:
         self._diagonal, self._theta, self._shift = diagonal, 1 / (diagonal[:n] + self._curvature), diagonal[n:]
         if isinstance(A, Sparse):
             normal_diagonal(A, self._theta, sizes)
-            self._normal: Map = NormalMap(A, self._theta, self._shift, self._crew, self._parts)
+            self._normal: Map = NormalMap(A, self._theta, self._shift, self._parts)
         else:
             A.normal_diagonal(self._theta, sizes)
             self._normal = Map(self._m, partial(_operator_normal, A, self._theta, self._shift, np.empty(n)))
@@ -122,8 +121,8 @@ class MatrixFreeSolver:
             maps = Map(size, self._augmented), Map(size, self._precondition_augmented)
             system = *maps, rhs[:size].copy(), self._weights, out
         threads = min(self._run.threads, self._parts) if self._last_steps * self._A.nnz > THREADED_FROM else 1
-        solve = partial(conjugate_gradients, *system, self.limit, self._run.poll)
-        self._last_steps, self.converged = with_crew(self._crew, threads, solve)
+        with crew_of(threads):
+            self._last_steps, self.converged = conjugate_gradients(*system, self.limit, self._run.poll)
         self.steps += self._last_steps
         if self._separable:
             self._expand(rhs, out)

@@ -27,7 +27,7 @@ SECOND_ANALYSIS_COST = 2000
 AUGMENTED_MARGIN = 0.7  # an indefinite system needs more refinement, so it must be this much cheaper
 SEPARATOR_MARGIN = 0.9  # it rounds like a definite system, so it need only repay its probe
 # With this many products for each entry of a large, tall A, the graph of the normal equations is the slower to order.
-CROWDED, LARGE = 3, 50_000
+CROWDED, LARGE = 3, 20_000
 KEPT_ENTRY, KEPT_FILL, ASSEMBLY = 3, 0.1, 0.04
 
 

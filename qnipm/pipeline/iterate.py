@@ -2,6 +2,7 @@
 
 import math
 
+from qnipm.factor.threads import crew_of
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.start import mehrotra_start
@@ -11,6 +12,7 @@ from qnipm.pipeline.values import Carry, Method, Task
 from qnipm.prepare.chain import Prepared
 from qnipm.result import Status
 
+SOLVES, WORK_PER_HELPER = 3, 3e7  # in an iteration; that is about a millisecond, in which a helper repays its start
 AUXILIARY_JUDGED_FROM = 1e-6  # a ray often shows well before the optimum of an auxiliary problem
 
 
@@ -32,6 +34,13 @@ def _origin_solves(state: Iterate) -> bool:
 
 
 def iterate(task: Task, prepared: Prepared, method: Method, carry: Carry) -> Ending:
+    cost = method.parts.kkt.cost
+    helpers = int((cost.factor + SOLVES * cost.solve) / WORK_PER_HELPER) if task.model.has_entries else 0
+    with crew_of(min(task.run.threads, 1 + helpers)):
+        return _start_and_follow(task, prepared, method, carry)
+
+
+def _start_and_follow(task: Task, prepared: Prepared, method: Method, carry: Carry) -> Ending:
     settings, monitor, start, state = task.settings, task.monitor, task.start, method.iterate
     if settings.verbose:
         A = prepared.reduced.A

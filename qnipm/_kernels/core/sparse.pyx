@@ -6,6 +6,7 @@ from libc.math cimport fabs, isfinite
 from libc.string cimport memset
 
 from qnipm._kernels.common cimport doubles, empty, filled_ints, ints, new_ints, zeros
+from qnipm._kernels.core.crew cimport Sweep, sweep_over
 
 
 cdef class Sparse:
@@ -112,18 +113,22 @@ cdef class Sparse:
 
 
 cdef int _column_dots(Sparse A, x, out, size) except -1:
-    cdef const double* vector = doubles(x, A.rows)
-    cdef double* result = doubles(out, A.columns)
-    cdef double* magnitude = NULL if size is None else doubles(size, A.columns)
-    cdef int j
+    cdef Sweep sweep
+    sweep.owner, sweep.a, sweep.out = <void*> A, doubles(x, A.rows), doubles(out, A.columns)
+    sweep.other = NULL if size is None else doubles(size, A.columns)
     with nogil:
-        if magnitude == NULL:
-            for j in range(A.columns):
-                result[j] = column_dot(A, j, vector)
-        else:
-            for j in range(A.columns):
-                result[j] = column_dot_and_size(A, j, vector, magnitude + j)
+        sweep_over(_some_dots, &sweep, A.columns, 2 * <Py_ssize_t> A.start[A.columns] + A.columns)
     return 0
+
+
+cdef void _some_dots(const Sweep* sweep, int begin, int end, double* found) noexcept nogil:
+    cdef int j
+    if sweep.other == NULL:
+        for j in range(begin, end):
+            sweep.out[j] = column_dot(<Sparse> sweep.owner, j, sweep.a)
+    else:
+        for j in range(begin, end):
+            sweep.out[j] = column_dot_and_size(<Sparse> sweep.owner, j, sweep.a, sweep.other + j)
 
 
 cdef Sparse allocate(int rows, int columns, Py_ssize_t capacity):

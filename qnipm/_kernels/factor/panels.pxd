@@ -26,6 +26,7 @@ cdef class Panels:
     cdef list _memory
     cdef int* order    # the node in each column of the factor
     cdef int* rows
+    cdef int* above    # the parent of each panel, or -1
     cdef int* task     # pairs: the first panel of a task, and the one after its last
     cdef Panel* panel  # with a sentinel at the end
     cdef Update* update

@@ -4,10 +4,10 @@ A panel is a run of columns stored as one dense block. Short columns stay panels
 which the numerical kernels treat as plain sparse columns.
 """
 
-cimport numpy  # no-cython-lint
+cimport numpy as cnp
 from libc.limits cimport INT_MAX
 
-from qnipm._kernels.common cimport filled_ints, new_bytes, new_ints, zero_doubles
+from qnipm._kernels.common cimport doubles, empty, filled_ints, ints, new_bytes, new_ints, zero_doubles, zeros
 from qnipm._kernels.factor.graph cimport Graph, Tree, postorder
 from qnipm._kernels.core.sparse cimport Sparse
 
@@ -15,6 +15,7 @@ cdef enum:
     SHORT = 10        # columns with fewer entries gain nothing from dense kernels
     MAX_WIDTH = 192   # wider supernodes are cut, which saves their upper triangle and feeds threads
     LEAF_HEIGHT = 16  # sibling leaves from this height share a panel if they are nearly full
+    PANEL_WORK = 20   # of a backsolve, in entries, for starting on a panel
     TASKS = 64        # a subtree with under this share of the work is one task
 
 
@@ -40,13 +41,31 @@ cdef class Panels:
         columns.parent, columns.count = new_ints(scratch, n), new_ints(scratch, n)
         columns.full_leaf, columns.panel = new_ints(scratch, n), new_ints(scratch, n)
         cdef int* position = new_ints(scratch, n)
-        cdef int* above = new_ints(scratch, n)
+        cdef int* above = new_ints(self._memory, n)
         _arrange(self, tree, &columns, position)
         _partition(self, &columns, above)
         _find_rows(self, tree.graph, &columns, position, above)
         _list_updates(self, columns.panel)
         _list_loads(self, lower, columns.panel, position)
         _plan_tasks(self, above)
+        self.above = above
+
+    def outline(self):
+        """For each panel: its parent, or -1; its width; the work of a backsolve on it, and on its whole subtree."""
+        arrays = [empty(self.count, kind) for kind in (cnp.NPY_INT, cnp.NPY_INT, cnp.NPY_DOUBLE)]
+        arrays.append(zeros(self.count, cnp.NPY_DOUBLE))
+        cdef int* parent = ints(arrays[0], 0)
+        cdef int* width = ints(arrays[1], 0)
+        cdef double* own = doubles(arrays[2], 0)
+        cdef double* whole = doubles(arrays[3], 0)
+        cdef int k
+        for k in range(self.count):
+            parent[k], width[k] = self.above[k], self.panel[k].width
+            own[k] = (width[k] + 2.0) * self.panel[k].height + PANEL_WORK
+            whole[k] += own[k]
+            if parent[k] >= 0:
+                whole[parent[k]] += whole[k]
+        return arrays
 
 
 cdef int _arrange(Panels self, Tree tree, Columns* columns, int* position) except -1:

@@ -1,7 +1,10 @@
 """Ratio tests, the right-hand sides of correctors, and the step itself."""
 
 cimport numpy  # no-cython-lint
+from libc.limits cimport INT_MAX
+
 from qnipm._kernels.common cimport cloned, doubles
+from qnipm._kernels.core.crew cimport Findings, Sweep, sweep_over
 from qnipm._kernels.core.space cimport Space
 
 
@@ -34,18 +37,20 @@ cdef cloned _add(Py_ssize_t size, double weight, const double* source, double* t
         target[i] += weight * source[i]
 
 
-cdef cloned _second_order(int k, const double* ds, double target, double weight, double* out) noexcept nogil:
+cdef cloned _second_order(
+    int begin, int end, int k, const double* ds, double target, double weight, double* out
+) noexcept nogil:
     cdef int i
-    for i in range(k):
+    for i in range(begin, end):
         out[i] = target - weight * ds[i] * ds[k + i]
 
 
 cdef cloned _recentre(
-    int k, const double* s, const double* ds, double primal, double dual, double low, double high, double* out
+    int begin, int end, int k, const double* s, const double* ds, const double* numbers, double* out
 ) noexcept nogil:
-    cdef double product, inside
+    cdef double product, inside, primal = numbers[0], dual = numbers[1], low = numbers[2], high = numbers[3]
     cdef int i
-    for i in range(k):
+    for i in range(begin, end):
         product = (s[i] + primal * ds[i]) * (s[k + i] + dual * ds[k + i])
         inside = product if product > low else low
         inside = inside if inside < high else high
@@ -53,31 +58,75 @@ cdef cloned _recentre(
         out[i] = inside if inside > -high else -high
 
 
+# In these sweeps over the pairs, the owner is the space, `a` is (s, z), `b` their direction and `c` a corrector's.
+cdef void _some_lengths(const Sweep* w, int begin, int end, double* found) noexcept nogil:
+    """Finds the inverses of the lengths."""
+    cdef Py_ssize_t side, at
+    for side in range(2):
+        at = side * (<Space> w.owner).k + begin
+        found[side] = 1 / _blend_boundary(end - begin, w.a + at, w.b + at, w.c + at, w.number[0])
+
+
+cdef void _some_second_order(const Sweep* w, int begin, int end, double* found) noexcept nogil:
+    _second_order(begin, end, (<Space> w.owner).k, w.b, w.number[0], w.number[1], w.out)
+
+
+cdef void _some_recentred(const Sweep* w, int begin, int end, double* found) noexcept nogil:
+    _recentre(begin, end, (<Space> w.owner).k, w.a, w.b, w.number, w.out)
+
+
+cdef void _some_products(const Sweep* w, int begin, int end, double* found) noexcept nogil:
+    cdef int i, k = (<Space> w.owner).k
+    cdef double even = 0, odd = 0, primal = w.number[0], dual = w.number[1]
+    cdef const double* s = w.a
+    cdef const double* ds = w.b
+    for i in range(begin, end - 1, 2):
+        even += (s[i] + primal * ds[i]) * (s[k + i] + dual * ds[k + i])
+        odd += (s[i + 1] + primal * ds[i + 1]) * (s[k + i + 1] + dual * ds[k + i + 1])
+    if (end - begin) % 2:
+        even += (s[end - 1] + primal * ds[end - 1]) * (s[k + end - 1] + dual * ds[k + end - 1])
+    found[0] = even + odd
+
+
+cdef void _some_added(const Sweep* w, int begin, int end, double* found) noexcept nogil:
+    """Over the whole point: `out` takes `b`, with one weight for x and s and another for y and z."""
+    cdef int part, low, high, first = 0
+    cdef int[4] sizes = [(<Space> w.owner).n, (<Space> w.owner).m, (<Space> w.owner).k, (<Space> w.owner).k]
+    for part in range(4):
+        low, high = max(begin, first), min(end, first + sizes[part])
+        _add(high - low, w.number[part % 2], w.b + low, w.out + low)
+        first += sizes[part]
+
+
 cdef class Stepper:
     """Works on one point, which it keeps."""
 
     cdef Space space
     cdef object point
-    cdef double* x
     cdef double* s
     cdef Py_ssize_t head
 
     def __init__(self, Space space not None, point):
+        if space.size > INT_MAX:
+            raise MemoryError(f"a point of {space.size:,} numbers is over the limit of {INT_MAX:,}")
         self.space, self.point, self.head = space, point, space.n + space.m
-        self.x = doubles(point, space.size)
-        self.s = self.x + self.head
+        self.s = doubles(point, space.size) + self.head
+
+    cdef Sweep _along(self, direction, double first, double second) except *:
+        cdef Sweep sweep
+        sweep.owner, sweep.a, sweep.b = <void*> self.space, self.s, doubles(direction, self.space.size) + self.head
+        sweep.number[0], sweep.number[1] = first, second
+        return sweep
 
     def lengths(self, direction, corrector=None, double weight=0):
         """The primal and dual steps to the boundary along direction + weight corrector, at most 1."""
-        cdef int k = self.space.k
-        cdef const double* ds = doubles(direction, self.space.size) + self.head
-        cdef const double* extra = ds if corrector is None else doubles(corrector, self.space.size) + self.head
-        cdef double primal, dual
+        cdef Sweep sweep = self._along(direction, weight, 0)
+        cdef Findings found
+        sweep.c = sweep.b if corrector is None else doubles(corrector, self.space.size) + self.head
         with nogil:
-            primal = _blend_boundary(k, self.s, ds, extra, weight)
-            dual = _blend_boundary(k, self.s + k, ds + k, extra + k, weight)
-        self._shortest(&primal, &dual)
-        return primal, dual
+            found = sweep_over(_some_lengths, &sweep, self.space.k, 6 * <Py_ssize_t> self.space.k)
+        self.space.combine(found.largest, 0, 2)
+        return 1 / found.largest[0], 1 / found.largest[1]
 
     cdef int _shortest(self, double* primal, double* dual) except -1:
         cdef double[2] negated = [-primal[0], -dual[0]]
@@ -85,53 +134,38 @@ cdef class Stepper:
         primal[0], dual[0] = -negated[0], -negated[1]
         return 0
 
-    def complementarity(self, direction, double primal, double dual):
+    cpdef double complementarity(self, direction, double primal, double dual) except? -1:
         """s'z after a step."""
-        cdef const double* ds = doubles(direction, self.space.size) + self.head
-        cdef double total
+        cdef Sweep sweep = self._along(direction, primal, dual)
+        cdef Findings found
         with nogil:
-            total = self._complementarity(ds, primal, dual)
-        return self.space.sum(total)
-
-    cdef double _complementarity(self, const double* ds, double primal, double dual) noexcept nogil:
-        cdef int i, k = self.space.k
-        cdef double even = 0, odd = 0
-        cdef const double* s = self.s
-        for i in range(0, k - 1, 2):
-            even += (s[i] + primal * ds[i]) * (s[k + i] + dual * ds[k + i])
-            odd += (s[i + 1] + primal * ds[i + 1]) * (s[k + i + 1] + dual * ds[k + i + 1])
-        if k % 2:
-            even += (s[k - 1] + primal * ds[k - 1]) * (s[2 * k - 1] + dual * ds[2 * k - 1])
-        return even + odd
+            found = sweep_over(_some_products, &sweep, self.space.k, 4 * <Py_ssize_t> self.space.k)
+        return self.space.sum(found.sum[0])
 
     def second_order_rhs(self, direction, double target, double weight, rhs):
         """Mehrotra's corrector: the complementarity block becomes target - weight ds dz."""
-        cdef const double* ds = doubles(direction, self.space.size) + self.head
-        cdef double* out = doubles(rhs, self.space.size) + self.head + self.space.k
+        cdef Sweep sweep = self._along(direction, target, weight)
+        sweep.out = doubles(rhs, self.space.size) + self.head + self.space.k
         with nogil:
-            _second_order(self.space.k, ds, target, weight, out)
+            sweep_over(_some_second_order, &sweep, self.space.k, 2 * <Py_ssize_t> self.space.k)
 
     def centrality_rhs(self, direction, double primal, double dual, double low, double high, rhs):
         """Gondzio's corrector: move the products at a trial point into [low, high], lowering none by more than high."""
-        cdef const double* ds = doubles(direction, self.space.size) + self.head
-        cdef double* out = doubles(rhs, self.space.size) + self.head + self.space.k
+        cdef Sweep sweep = self._along(direction, primal, dual)
+        sweep.number[2], sweep.number[3] = low, high
+        sweep.out = doubles(rhs, self.space.size) + self.head + self.space.k
         with nogil:
-            _recentre(self.space.k, self.s, ds, primal, dual, low, high, out)
+            sweep_over(_some_recentred, &sweep, self.space.k, 4 * <Py_ssize_t> self.space.k)
 
     def add(self, direction, corrector, double primal, double dual):
         """Add a corrector, with one weight for its primal part and one for its dual part."""
-        self._add_parts(doubles(direction, self.space.size), doubles(corrector, self.space.size), primal, dual)
+        cdef Sweep sweep = self._along(corrector, primal, dual)
+        sweep.b, sweep.out = sweep.b - self.head, doubles(direction, self.space.size)
+        with nogil:
+            sweep_over(_some_added, &sweep, <int> self.space.size, self.space.size)
 
     def move(self, direction, double primal, double dual):
-        self._add_parts(self.x, doubles(direction, self.space.size), primal, dual)
-
-    cdef void _add_parts(self, double* target, const double* source, double primal, double dual) noexcept:
-        cdef Py_ssize_t n = self.space.n, k = self.space.k
-        with nogil:
-            _add(n, primal, source, target)
-            _add(self.space.m, dual, source + n, target + n)
-            _add(k, primal, source + self.head, target + self.head)
-            _add(k, dual, source + self.head + k, target + self.head + k)
+        self.add(self.point, direction, primal, dual)
 
     def damped_lengths(self, direction, double least, double most, double keep):
         """Mehrotra's step rule: each blocking pair keeps `keep` times the mean product.
@@ -149,9 +183,7 @@ cdef class Stepper:
         cdef double primal = own_primal, dual = own_dual
         self._shortest(&primal, &dual)
         if least < most and self.space.whole_k > 0:
-            with nogil:
-                product = self._complementarity(ds, min(primal, 1), min(dual, 1))
-            product = keep * self.space.sum(product) / self.space.whole_k
+            product = keep * self.complementarity(direction, min(primal, 1), min(dual, 1)) / self.space.whole_k
             if i >= 0 and own_primal == primal:
                 primal_share = _share(product, s[i] * (z[i] + min(dual, 1) * dz[i]), least, most)
             if j >= 0 and own_dual == dual:

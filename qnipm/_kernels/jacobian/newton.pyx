@@ -6,10 +6,12 @@
 Each row of E is +1 or -1 at the variable that owns the bound.
 """
 
+cimport cython
 cimport numpy as cnp
 from libc.string cimport memcpy
 
 from qnipm._kernels.common cimport cloned, doubles, empty
+from qnipm._kernels.core.crew cimport Sweep, sweep_over
 from qnipm._kernels.core.space cimport Space
 
 
@@ -20,6 +22,7 @@ cdef cloned _divide(int k, const double* s, const double* z, double* inverse, do
         ratio[i] = z[i] * inverse[i]
 
 
+@cython.final
 cdef class BoundElimination:
     cdef Space space
     cdef readonly object inverse_slacks, ratios  # 1 / s and z / s, at the Jacobian's point
@@ -45,33 +48,62 @@ cdef class BoundElimination:
 
     def reduce(self, rhs, out):
         """The right-hand side of the KKT system."""
-        cdef int i, head = self.space.n + self.space.m, k = self.space.k
-        cdef const double* r = doubles(rhs, self.space.size)
-        cdef const double* bound = r + head
-        cdef const double* pairs = bound + k
-        cdef const int* owner = self.space.owner
-        cdef double* result = doubles(out, head)
+        cdef int head = self.space.n + self.space.m
+        cdef Sweep sweep
+        sweep.owner, sweep.a, sweep.out = <void*> self, doubles(rhs, self.space.size), doubles(out, head)
         with nogil:
-            memcpy(result, r, head * sizeof(double))
-            for i in range(self.space.lower_count):
-                result[owner[i]] -= pairs[i] * self.inverse[i] + bound[i] * self.ratio[i]
-            for i in range(self.space.lower_count, k):
-                result[owner[i]] += pairs[i] * self.inverse[i] + bound[i] * self.ratio[i]
+            sweep_over(_reduce, &sweep, head, head + 4 * <Py_ssize_t> self.space.k)
 
     def recover(self, rhs, direction):
         """Complete a direction whose dx and dy are known."""
-        cdef int i, head = self.space.n + self.space.m, k = self.space.k
-        cdef const double* bound = doubles(rhs, self.space.size) + head
+        cdef Sweep sweep
+        sweep.owner, sweep.a = <void*> self, doubles(rhs, self.space.size)
+        sweep.out = doubles(direction, self.space.size)
+        with nogil:
+            sweep_over(_recover, &sweep, self.space.k, 6 * <Py_ssize_t> self.space.k)
+
+    cdef inline void _reduce(self, const double* r, int begin, int end, double* out) noexcept nogil:
+        cdef int i, k = self.space.k, lows = self.space.lower_count
+        cdef const double* bound = r + self.space.n + self.space.m
         cdef const double* pairs = bound + k
         cdef const int* owner = self.space.owner
-        cdef double* dx = doubles(direction, self.space.size)
+        memcpy(out + begin, r + begin, (end - begin) * sizeof(double))
+        for i in range(_first_from(owner, 0, lows, begin), _first_from(owner, 0, lows, end)):
+            out[owner[i]] -= pairs[i] * self.inverse[i] + bound[i] * self.ratio[i]
+        for i in range(_first_from(owner, lows, k, begin), _first_from(owner, lows, k, end)):
+            out[owner[i]] += pairs[i] * self.inverse[i] + bound[i] * self.ratio[i]
+
+    cdef inline void _recover(self, const double* r, int begin, int end, double* dx) noexcept nogil:
+        cdef int i, head = self.space.n + self.space.m, k = self.space.k, lows = self.space.lower_count
+        cdef const double* bound = r + head
+        cdef const double* pairs = bound + k
+        cdef const int* owner = self.space.owner
         cdef double* ds = dx + head
         cdef double* dz = ds + k
         cdef double step
-        with nogil:
-            for i in range(self.space.lower_count):
-                ds[i] = step = dx[owner[i]] - bound[i]
-                dz[i] = pairs[i] * self.inverse[i] - self.ratio[i] * step
-            for i in range(self.space.lower_count, k):
-                ds[i] = step = -dx[owner[i]] - bound[i]
-                dz[i] = pairs[i] * self.inverse[i] - self.ratio[i] * step
+        for i in range(begin, min(end, lows)):
+            ds[i] = step = dx[owner[i]] - bound[i]
+            dz[i] = pairs[i] * self.inverse[i] - self.ratio[i] * step
+        for i in range(max(begin, lows), end):
+            ds[i] = step = -dx[owner[i]] - bound[i]
+            dz[i] = pairs[i] * self.inverse[i] - self.ratio[i] * step
+
+
+cdef inline int _first_from(const int* owner, int low, int high, int variable) noexcept nogil:
+    """The owners of the lower bounds rise, and so do those of the upper ones."""
+    cdef int middle
+    while low < high:
+        middle = low + (high - low) // 2
+        if owner[middle] < variable:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+cdef void _reduce(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<BoundElimination> s.owner)._reduce(s.a, begin, end, s.out)
+
+
+cdef void _recover(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<BoundElimination> s.owner)._recover(s.a, begin, end, s.out)

@@ -1,9 +1,8 @@
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
-from qnipm._kernels.factor.crew import Crew
 from qnipm._kernels.kkt.gradients import Map
 
 class NormalMap(Map):
-    def __init__(self, A: Sparse, theta: Vector, shift: Vector, crew: Crew, parts: int) -> None: ...
+    def __init__(self, A: Sparse, theta: Vector, shift: Vector, parts: int) -> None: ...
 
 def normal_diagonal(A: Sparse, theta: Vector, out: Vector) -> None: ...

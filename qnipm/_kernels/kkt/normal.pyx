@@ -5,7 +5,7 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from qnipm._kernels.common cimport cloned, doubles, new_bytes, new_doubles, new_ints
-from qnipm._kernels.factor.crew cimport Crew
+from qnipm._kernels.core.crew cimport share
 from qnipm._kernels.kkt.gradients cimport Map
 from qnipm._kernels.core.sparse cimport Sparse
 
@@ -28,16 +28,15 @@ cdef class NormalMap(Map):
     """
 
     cdef list _memory
-    cdef Crew crew
     cdef int parts
     cdef Group* groups  # for each part, one of long columns and then one for each short length
     cdef const double* shift
     cdef const double* v
     cdef double* sums
 
-    def __init__(self, Sparse A not None, theta, shift, Crew crew not None, int parts):
+    def __init__(self, Sparse A not None, theta, shift, int parts):
         cdef int part, first, last = 0, entries = A.start[A.columns]
-        self._memory, self.crew, self.parts = [shift], crew, max(parts, 1)
+        self._memory, self.parts = [shift], max(parts, 1)
         self.size, self.work, self.shift = A.rows, 2.0 * entries, doubles(shift, A.rows)
         self.sums = new_doubles(self._memory, self.parts * <Py_ssize_t> A.rows)
         self.groups = <Group*> new_bytes(self._memory, self.parts * (SHORT + 1) * sizeof(Group))
@@ -55,7 +54,7 @@ cdef class NormalMap(Map):
 
     cdef int apply(self, const double* v, double* out) except -1 nogil:
         self.v = v
-        self.crew.run(_normal_part, <void*> self, self.parts)
+        share(_normal_part, <void*> self, self.parts)
         _add_parts(self.size, self.parts, self.sums, self.shift, v, out)
         return 0
 

@@ -7,6 +7,7 @@ With H = Q + diag(d), eliminating the columns S from [[-H, A'], [A, R]] and keep
 No kept column gives the normal equations; no eliminated one, the augmented system.
 """
 
+cimport cython
 cimport numpy as cnp
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs, ldexp
@@ -14,6 +15,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from qnipm._kernels.common cimport buffer, doubles, empty, filled_ints, new_doubles, new_ints
+from qnipm._kernels.core.crew cimport Findings, Sweep, sweep_over
 from qnipm._kernels.core.space cimport Space
 from qnipm._kernels.core.sparse cimport Sparse, allocate, column_dot
 
@@ -33,6 +35,7 @@ def column_costs(Sparse A not None, Sparse Q not None):
     return result
 
 
+@cython.final
 cdef class Reduction:
     cdef readonly int size, kept_count
     cdef readonly Py_ssize_t products
@@ -215,31 +218,19 @@ cdef class Reduction:
 
     def reduce(self, rhs, out):
         """The right-hand side of the reduced system."""
-        cdef const double* r = doubles(rhs, self.n + self.m)
-        cdef double* result = doubles(out, self.size)
-        cdef int i, j
+        cdef Sweep sweep
+        sweep.owner, sweep.a, sweep.out = <void*> self, doubles(rhs, self.n + self.m), doubles(out, self.size)
         with nogil:
-            for j in range(self.n):
-                self.work[j] = self.theta[j] * r[j]
-            for j in range(self.kept_count):
-                result[j] = r[self.kept[j]]
-            for i in range(self.m):
-                result[self.kept_count + i] = r[self.n + i] + column_dot(self.eliminated_rows, i, self.work)
+            sweep_over(_reduce_columns, &sweep, self.n, 2 * <Py_ssize_t> self.n)
+            sweep_over(_reduce_rows, &sweep, self.m, _work(self.eliminated_rows))
 
     def expand(self, rhs, solution, out):
         """The whole solution from the reduced one. `rhs` is None if it is zero on the eliminated columns."""
-        cdef const double* r = NULL if rhs is None else doubles(rhs, self.n)
-        cdef const double* u = doubles(solution, self.size)
-        cdef const double* y = u + self.kept_count
-        cdef double* result = doubles(out, self.n + self.m)
-        cdef int i, j
+        cdef Sweep sweep
+        sweep.owner, sweep.a = <void*> self, NULL if rhs is None else doubles(rhs, self.n)
+        sweep.b, sweep.out = doubles(solution, self.size), doubles(out, self.n + self.m)
         with nogil:
-            for j in range(self.n):
-                result[j] = self.theta[j] * (column_dot(self.eliminated, j, y) - (r[j] if r != NULL else 0))
-            for j in range(self.kept_count):
-                result[self.kept[j]] = u[j]
-            for i in range(self.m):
-                result[self.n + i] = y[i]
+            sweep_over(_expand, &sweep, self.n + self.m, _work(self.eliminated) + self.m)
 
     def select(self, weights, double dual, double primal, out):
         """The weights of the equations that remain, times one factor for each block."""
@@ -253,26 +244,82 @@ cdef class Reduction:
 
     def residual(self, rhs, solution, weights, out):
         """out = rhs - K solution on the equations that remain; returns its largest weighted entry."""
-        cdef const double* r = NULL if rhs is None else doubles(rhs, self.n + self.m)
-        cdef const double* x = doubles(solution, self.n + self.m)
-        cdef const double* w = doubles(weights, self.size)
-        cdef double* result = doubles(out, self.size)
-        cdef double error, largest = 0, total = 0
-        cdef int i, j
+        cdef Sweep sweep
+        cdef Findings found
+        sweep.owner, sweep.a = <void*> self, NULL if rhs is None else doubles(rhs, self.n + self.m)
+        sweep.b, sweep.c = doubles(solution, self.n + self.m), doubles(weights, self.size)
+        sweep.out = doubles(out, self.size)
         with nogil:
-            for i in range(self.kept_count):
-                j = self.kept[i]
-                result[i] = (r[j] if r != NULL else 0) + (
-                    self.diagonal[j] * x[j] + column_dot(self.Q, j, x) - column_dot(self.A, j, x + self.n)
-                )
-            for i in range(self.m):
-                result[self.kept_count + i] = (r[self.n + i] if r != NULL else 0) - (
-                    self.diagonal[self.n + i] * x[self.n + i] + column_dot(self.rows, i, x)
-                )
+            found = sweep_over(_residual, &sweep, self.size, _work(self.rows) + _work(self.Q))
         if self.space.spread:
             self.space.complete([out], [out[self.kept_count:]])
-        for i in range(self.size):
-            error = fabs(result[i]) * w[i]
-            largest = max(largest, error)
-            total += error
-        return self.space.max(largest if total == total else INFINITY)
+            found = sweep_over(_weigh, &sweep, self.size, 2 * <Py_ssize_t> self.size)
+        return self.space.max(found.largest[0] if found.sum[1] == found.sum[1] else INFINITY)
+
+    cdef inline void _reduce_columns(self, const double* r, int begin, int end, double* out) noexcept nogil:
+        cdef int j
+        for j in range(begin, end):
+            self.work[j] = self.theta[j] * r[j]
+        for j in range(begin, end if self.kept_count else 0):
+            if self.slot[j] >= 0:
+                out[self.slot[j]] = r[j]
+
+    cdef inline void _reduce_rows(self, const double* r, int begin, int end, double* out) noexcept nogil:
+        cdef int i
+        for i in range(begin, end):
+            out[self.kept_count + i] = r[self.n + i] + column_dot(self.eliminated_rows, i, self.work)
+
+    cdef inline void _expand(self, const double* r, const double* u, int begin, int end, double* out) noexcept nogil:
+        cdef const double* y = u + self.kept_count
+        cdef int j
+        for j in range(begin, min(end, self.n)):
+            if self.slot[j] >= 0:
+                out[j] = u[self.slot[j]]
+            else:
+                out[j] = self.theta[j] * (column_dot(self.eliminated, j, y) - (r[j] if r != NULL else 0))
+        for j in range(max(begin, self.n), end):
+            out[j] = y[j - self.n]
+
+    cdef inline void _residual(self, const double* r, const double* x, int begin, int end, double* out) noexcept nogil:
+        cdef int i, j
+        for i in range(begin, min(end, self.kept_count)):
+            j = self.kept[i]
+            out[i] = (r[j] if r != NULL else 0) + (
+                self.diagonal[j] * x[j] + column_dot(self.Q, j, x) - column_dot(self.A, j, x + self.n)
+            )
+        for i in range(max(begin - self.kept_count, 0), end - self.kept_count):
+            out[self.kept_count + i] = (r[self.n + i] if r != NULL else 0) - (
+                self.diagonal[self.n + i] * x[self.n + i] + column_dot(self.rows, i, x)
+            )
+
+
+cdef inline Py_ssize_t _work(Sparse A) noexcept nogil:
+    return 2 * (<Py_ssize_t> A.start[A.columns] + A.columns)
+
+
+cdef void _reduce_columns(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<Reduction> s.owner)._reduce_columns(s.a, begin, end, s.out)
+
+
+cdef void _reduce_rows(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<Reduction> s.owner)._reduce_rows(s.a, begin, end, s.out)
+
+
+cdef void _expand(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<Reduction> s.owner)._expand(s.a, s.b, begin, end, s.out)
+
+
+cdef void _residual(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<Reduction> s.owner)._residual(s.a, s.b, begin, end, s.out)
+    _weigh(s, begin, end, found)
+
+
+cdef void _weigh(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    """The largest weighted entry, and their sum, in which a NaN shows."""
+    cdef double error, largest = 0, total = 0
+    cdef int i
+    for i in range(begin, end):
+        error = fabs(s.out[i]) * s.c[i]
+        largest = max(largest, error)
+        total += error
+    found[0], found[1] = largest, total
