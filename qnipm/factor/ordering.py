@@ -2,6 +2,8 @@
 
 import math
 import threading
+from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -13,7 +15,11 @@ from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm._kernels.factor.ordering import minimum_fill
 from qnipm.core.run import Run
 from qnipm.factor import cholmod
+from qnipm.factor.threads import side_by_side
 
+# Nodes with more neighbours than this, or than so many roots of the size, go last: they would be scanned too often.
+DENSE, DENSE_ROOTS = 800, 4
+TWICE_FROM = 150_000  # entries from which both ways of ranking pivots are tried: either wins by up to a third
 # Costs are counted in the flops of a dense matrix product that take as long.
 ENTRY_COST = 150  # of an entry of the factor in one iteration: setting it up, and reading it in backsolves
 DISSECTION_COST = 500  # of nested dissection, for each edge and level
@@ -46,9 +52,17 @@ def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) ->
     """None if its `iteration_cost` would pass the limit, which shows long before the ordering is complete."""
     if lower.nnz * (ENTRY_COST + lower.nnz / max(lower.rows, 1)) > limit:
         return None
-    graph = Graph(lower)
-    order = minimum_fill(graph, max(32, int(10 * math.sqrt(graph.size))), run.poll, mean, limit, ENTRY_COST)
-    return None if order is None else Tree(graph, order)
+    graph, root = Graph(lower), math.sqrt(lower.rows)
+    dense = int(max(32, min(10 * root, DENSE), DENSE_ROOTS * root))
+
+    def ordered(by_mean: bool, poll: Callable[[], None]) -> Tree | None:
+        order = minimum_fill(graph, dense, poll, by_mean, limit, ENTRY_COST)
+        return None if order is None else Tree(graph, order)
+
+    if lower.nnz < TWICE_FROM:
+        return ordered(mean, run.poll)
+    trees = side_by_side(partial(ordered, mean), partial(ordered, not mean), run)
+    return min(filter(None, trees), key=iteration_cost, default=None)
 
 
 def improved(tree: Tree, run: Run) -> Tree:

@@ -4,9 +4,13 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from qnipm._kernels.core.crew import Crew, has_crew
+from qnipm.core.run import OutOfTime, Run
+
+T = TypeVar("T")
+Polling = Callable[[Callable[[], None]], T]
 
 _lock = threading.Lock()
 _users = 0
@@ -70,3 +74,24 @@ def crew_of(threads: int) -> Iterator[None]:
         crew.dismiss()
         for thread in started:
             thread.join()
+
+
+def side_by_side(first: Polling[T], second: Polling[T], run: Run) -> tuple[T, T]:
+    """The results of two long calls. Each is given a function to call now and then, which raises if it must stop."""
+    if run.threads < 2:
+        return first(run.poll), second(run.poll)
+    from concurrent.futures import ThreadPoolExecutor
+
+    given_up = threading.Event()
+
+    def poll() -> None:
+        if given_up.is_set():
+            raise OutOfTime
+        run.poll()
+
+    with ThreadPoolExecutor(1, "qnipm") as pool:
+        try:
+            other = pool.submit(second, poll)
+            return first(run.poll), other.result()
+        finally:
+            given_up.set()

@@ -11,7 +11,7 @@ from scipy.linalg.cython_blas cimport dgemm, sgemm
 
 from qnipm._kernels.common cimport (
     atomic_load, atomic_next, atomic_store, doubles, empty, flush_subnormals, new_bytes,
-    new_ints, real, restore_mode, subtract_product, yield_core,
+    new_ints, pause_core, real, restore_mode, subtract_product, yield_core,
 )
 from qnipm._kernels.factor.panels cimport Panel, Panels, Update
 
@@ -19,6 +19,7 @@ cdef enum:
     BLAS_WORK = 600    # multiplications from which a BLAS call beats our own loops
     LEAF_WIDTH = 8  # columns that are factorized without BLAS, whose calls would cost more
     STRIP = 48  # a triangle is updated in strips this wide: few wasted flops, and still BLAS speed
+    SPINS = 200  # looks at a panel that is not done, between two offers of the core to other threads
     POLL_WORK = 500000000  # flops between two calls of `poll`: some tens of milliseconds
 
 
@@ -128,14 +129,18 @@ cdef class Factor:
 
 
 cdef int _run_tasks(Factor f, Scratch* scratch, real* L) except -1 nogil:
-    cdef int k, task
+    cdef int k, p, task
     memset(scratch.column, 0, f.panels.size * sizeof(real))
     while True:
         task = atomic_next(&f.next_task)
         if task >= f.panels.tasks:
             return 0
         for k in range(f.panels.task[2 * task], f.panels.task[2 * task + 1]):
-            if f.panels.panel[k].width == 1 and task < f.panels.subtrees and k < f.panels.inner:
+            if f.panels.panel[k].width == 1 and k < f.panels.inner:
+                if task >= f.panels.subtrees:
+                    for p in range(f.panels.panel[k].updates, f.panels.panel[k + 1].updates):
+                        if _wait_for(f, f.panels.update[p].source, scratch):
+                            return 0
                 _factor_column(f, f.panels.panel + k, scratch, L)
             elif _factor_panel(f, f.panels.panel + k, scratch, L):
                 return 0
@@ -148,6 +153,20 @@ cdef int _must_stop(Factor f, Scratch* scratch) except -1 nogil:
         with gil:
             (<object> scratch.poll)()
     return atomic_load(&f.cancelled)
+
+
+cdef inline int _wait_for(Factor f, int panel, Scratch* scratch) except -1 nogil:
+    """Returns 1 if the factorization was cancelled."""
+    cdef int looks = 0
+    while not atomic_load(f.done + panel):
+        pause_core()
+        looks += 1
+        if looks % SPINS == 0:
+            yield_core()
+            scratch.work += 100000
+            if _must_stop(f, scratch):
+                return 1
+    return 0
 
 
 cdef inline real _accept_pivot(Factor f, int j, real pivot) noexcept nogil:
@@ -215,11 +234,8 @@ cdef int _factor_panel(Factor f, const Panel* panel, Scratch* scratch, real* L) 
         scratch.local[rows[p]] = p
     for p in range(panel.updates, panel[1].updates):
         update = f.panels.update[p]
-        while not atomic_load(f.done + update.source):
-            yield_core()
-            scratch.work += 5000
-            if _must_stop(f, scratch):
-                return 1
+        if _wait_for(f, update.source, scratch):
+            return 1
         _apply_update(f, panel, update, scratch, L)
         if _must_stop(f, scratch):
             return 1

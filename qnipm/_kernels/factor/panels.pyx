@@ -16,6 +16,7 @@ cdef enum:
     MAX_WIDTH = 192   # wider supernodes are cut, which saves their upper triangle and feeds threads
     LEAF_HEIGHT = 16  # sibling leaves from this height share a panel if they are nearly full
     PANEL_WORK = 20   # of a backsolve, in entries, for starting on a panel
+    LINK = 48         # a lower panel joins the task of the one before it: handing it over would take longer
     TASKS = 64        # a subtree with under this share of the work is one task
 
 
@@ -271,7 +272,7 @@ cdef int _list_loads(Panels self, Sparse lower, const int* owner, const int* pos
 
 
 cdef int _plan_tasks(Panels self, const int* above) except -1:
-    """Light subtrees first, which depend on nothing; then the panels above them, one by one."""
+    """Light subtrees first, which depend on nothing; then the panels above them, alone or in chains."""
     cdef int k, begin = 0
     cdef list scratch = []
     cdef double* work = zero_doubles(scratch, self.count)
@@ -299,7 +300,10 @@ cdef int _plan_tasks(Panels self, const int* above) except -1:
             begin, gathered = k + 1, 0
     self.subtrees = self.tasks
     for k in range(self.count):
-        if work[k] > total:
-            self.task[2 * self.tasks], self.task[2 * self.tasks + 1] = k, k + 1
+        if work[k] <= total:
+            continue
+        if not (self.tasks > self.subtrees and self.task[2 * self.tasks - 1] == k and self.panel[k].height < LINK):
+            self.task[2 * self.tasks] = k
             self.tasks += 1
+        self.task[2 * self.tasks - 1] = k + 1
     return 0

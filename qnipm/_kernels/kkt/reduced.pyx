@@ -47,7 +47,9 @@ cdef class Reduction:
     cdef int n, m, shared
     cdef int* kept
     cdef int* slot       # of each column among the kept ones, or -1
-    cdef int* place      # in `lower`, of each product of two entries in an eliminated column
+    cdef int* place      # in `lower`, of each product of two entries in an eliminated column; row by row
+    cdef int* first_product  # of each row, in `place`
+    cdef int* twin       # for each entry of `eliminated_rows`, the same one in `eliminated`
     cdef double* curvature
     cdef double* diagonal
     cdef double* theta   # inv(H_S), and 0 on kept columns
@@ -121,20 +123,18 @@ cdef class Reduction:
         cdef list scratch = []
         cdef int* found = filled_ints(scratch, self.m, -1)
         cdef int* entry = new_ints(scratch, self.n)
-        cdef int* cursor = new_ints(scratch, self.n)
-        cdef int i, j, p, r, row, count, begin, at, total = 0, q = M.start[self.kept_count]
+        cdef int i, j, p, r, row, begin, at = 0, q = M.start[self.kept_count]
+        self.first_product, self.twin = new_ints(self._memory, self.m + 1), new_ints(self._memory, S.start[self.n])
         with nogil:
-            for j in range(self.n):
-                count = S.start[j + 1] - S.start[j]
-                entry[j], cursor[j] = S.start[j], total
-                total += <int> (<Py_ssize_t> count * (count + 1) // 2)
+            memcpy(entry, S.start, self.n * sizeof(int))
             for i in range(self.m):
+                self.first_product[i] = at
                 begin = found[i] = q
                 M.index[q] = self.kept_count + i
                 q += 1
                 for p in range(T.start[i], T.start[i + 1]):
                     j = T.index[p]
-                    at = cursor[j]
+                    self.twin[p] = entry[j]
                     for r in range(entry[j], S.start[j + 1]):
                         row = S.index[r]
                         if found[row] < begin:
@@ -143,9 +143,9 @@ cdef class Reduction:
                             q += 1
                         self.place[at] = found[row]
                         at += 1
-                    cursor[j] = at
                     entry[j] += 1
                 M.start[self.kept_count + i + 1] = q
+            self.first_product[self.m] = at
         return 0
 
     def assemble(self, diagonal, double shift, double row_share=1):
@@ -154,44 +154,67 @@ cdef class Reduction:
         Only `row_share` of R goes into `lower`. Residuals are always those of the true system.
         """
         cdef const double* d = doubles(diagonal, self.n + self.m)
-        cdef double* size = doubles(self.magnitudes, self.size)
-        cdef double* row_size = size + self.kept_count
-        cdef Sparse M = self.lower, A = self.A
-        cdef double* values = M.value
-        cdef const double* a = A.value
-        cdef const int* place = self.place
-        cdef int i, j, p, r, end, begin = M.start[self.kept_count]
-        cdef double h, stiffness, inverse, scaled
+        cdef Sweep sweep
+        cdef int j
+        sweep.owner, sweep.a, sweep.out = <void*> self, d, doubles(self.magnitudes, self.size)
+        sweep.number[0], sweep.number[1] = shift, row_share
         for j in range(self.shared):
             self.work[j] = d[j] + max(self.curvature[j], 0)
         self.space.combine(self.work, self.shared, 0)
         with nogil:
-            memset(values + begin, 0, (M.start[self.size] - begin) * sizeof(double))
-            memset(row_size, 0, self.m * sizeof(double))
-            memcpy(self.diagonal, d, (self.n + self.m) * sizeof(double))
-            for j in range(self.n):
-                if self.slot[j] >= 0:
-                    self.theta[j] = 0
-                    continue
-                self.theta[j] = inverse = 1 / (d[j] + max(self.curvature[j], 0))
-                end = A.start[j + 1]
-                for p in range(A.start[j], end):
-                    scaled = a[p] * inverse
-                    for r in range(end - p):
-                        values[place[r]] += scaled * a[p + r]
-                    place += end - p
-            for i in range(self.kept_count, self.size):
-                values[M.start[i]] += row_share * d[self.n + i - self.kept_count]
-            for i in range(self.kept_count):
-                j = self.kept[i]
-                h, stiffness = d[j] + max(self.curvature[j], 0), self._stiffness(j)
-                size[i], values[M.start[i]] = -h - stiffness, -h - shift * (h + stiffness)
-                inverse = 1 / (self.work[j] if j < self.shared else h + stiffness)
-                for p in range(A.start[j], A.start[j + 1]):
-                    row_size[A.index[p]] += a[p] * a[p] * inverse
-            for i in range(self.kept_count, self.size):
-                size[i] += values[M.start[i]]
-                values[M.start[i]] += shift * size[i]
+            sweep_over(_invert, &sweep, self.n, 3 * <Py_ssize_t> self.n)
+            sweep_over(_sum_products, &sweep, self.m, 2 * self.products + _work(self.eliminated_rows))
+            sweep_over(_size_columns, &sweep, self.kept_count, _work(self.A) - _work(self.eliminated) + self.kept_count)
+            sweep_over(_size_rows, &sweep, self.m, _work(self.rows) if self.kept_count else self.m)
+
+    cdef inline void _invert(self, const double* d, int begin, int end) noexcept nogil:
+        cdef int j
+        for j in range(begin, end):
+            self.diagonal[j] = d[j]
+            self.theta[j] = 1 / (d[j] + max(self.curvature[j], 0)) if self.slot[j] < 0 else 0
+            self.work[j] = self.work[j] if j < self.shared else 0
+
+    cdef inline void _sum_products(self, const double* d, double row_share, int begin, int end) noexcept nogil:
+        cdef const int* start = self.lower.start + self.kept_count
+        cdef const int* place = self.place + self.first_product[begin]
+        cdef const int* stop = self.eliminated.start + 1
+        cdef const double* a
+        cdef double* values = self.lower.value
+        cdef double scaled
+        cdef int i, j, p, r, count
+        memset(values + start[begin], 0, (start[end] - start[begin]) * sizeof(double))
+        for i in range(begin, end):
+            for p in range(self.eliminated_rows.start[i], self.eliminated_rows.start[i + 1]):
+                j = self.eliminated_rows.index[p]
+                a, count = self.eliminated.value + self.twin[p], stop[j] - self.twin[p]
+                scaled = a[0] * self.theta[j]
+                for r in range(count):
+                    values[place[r]] += scaled * a[r]
+                place += count
+            self.diagonal[self.n + i] = d[self.n + i]
+            values[start[i]] += row_share * d[self.n + i]
+
+    cdef inline void _size_columns(self, double shift, int begin, int end, double* size) noexcept nogil:
+        """It leaves the inverse of each kept pivot's size in `work`."""
+        cdef double h, stiffness
+        cdef int i, j
+        for i in range(begin, end):
+            j = self.kept[i]
+            h, stiffness = self.diagonal[j] + max(self.curvature[j], 0), self._stiffness(j)
+            size[i], self.lower.value[self.lower.start[i]] = -h - stiffness, -h - shift * (h + stiffness)
+            self.work[j] = 1 / (self.work[j] if j < self.shared else h + stiffness)
+
+    cdef inline void _size_rows(self, double shift, int begin, int end, double* size) noexcept nogil:
+        cdef double total
+        cdef double* pivot
+        cdef int i, p
+        for i in range(begin, end):
+            pivot = self.lower.value + self.lower.start[self.kept_count + i]
+            total = pivot[0]
+            for p in range(self.rows.start[i], self.rows.start[i + 1] if self.kept_count else 0):
+                total += self.rows.value[p] * self.rows.value[p] * self.work[self.rows.index[p]]
+            size[self.kept_count + i] = total
+            pivot[0] += shift * total
 
     cdef double _stiffness(self, int j) noexcept nogil:
         """What its rows add at least to the pivot of a column that has more of them than there are kept columns.
@@ -295,6 +318,22 @@ cdef class Reduction:
 
 cdef inline Py_ssize_t _work(Sparse A) noexcept nogil:
     return 2 * (<Py_ssize_t> A.start[A.columns] + A.columns)
+
+
+cdef void _invert(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<Reduction> s.owner)._invert(s.a, begin, end)
+
+
+cdef void _sum_products(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<Reduction> s.owner)._sum_products(s.a, s.number[1], begin, end)
+
+
+cdef void _size_columns(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<Reduction> s.owner)._size_columns(s.number[0], begin, end, s.out)
+
+
+cdef void _size_rows(const Sweep* s, int begin, int end, double* found) noexcept nogil:
+    (<Reduction> s.owner)._size_rows(s.number[0], begin, end, s.out)
 
 
 cdef void _reduce_columns(const Sweep* s, int begin, int end, double* found) noexcept nogil:

@@ -116,6 +116,8 @@ cdef class Editable:
     cdef void add_entry(self, int i, int j, double value) noexcept nogil:
         """A full row first moves to the end of `entry`, where the caller must have seen room."""
         cdef int e, begin = self.start[i], end = self.stop[i]
+        if value == 0:  # by underflow
+            return
         if end == self.limit[i]:
             self.start[i] = self.stop[i] = self.used
             self.used = self.limit[i] = self.used + self.row[i].count * 3 // 2 + 2
@@ -133,6 +135,9 @@ cdef class Editable:
 
     cdef void move_entry(self, int e, int j, double value) noexcept nogil:
         """To column j. The list of its old column is broken by this, so that column must be on its way out."""
+        if value == 0:
+            self.remove_entry(e)
+            return
         self.entry[e] = Entry(value, self.entry[e].row, j, self.extra[j].top)
         self.extra[j].top = e
         self.column[j].count += 1

@@ -9,9 +9,11 @@ from qnipm._kernels.prepare.postsolve cimport SUBSTITUTION, Record
 from qnipm._kernels.prepare.presolve cimport exact_sum
 
 cdef double PIVOT = 0.01  # of its row's largest entry, in the model's units, which bounds the growth of errors
+cdef double GROWTH = 1e3  # units that a new entry may have; condensing unstable dynamics would pass any size
 cdef double SLACK = 1e-9  # by which a bound may seem to bind in the quick test, whose sums can cancel
 cdef enum:
     LONGEST = 4  # entries of a column; a longer one nearly always fills too much
+    SHORT = 8  # entries of an equation that cost nothing to move
     WORK_PER_ENTRY = 60  # keeps the rule linear in the size of the problem
 
 
@@ -109,14 +111,24 @@ cdef bint _is_implied_free(Editable p, const Entry* column, int count, Reach* re
 
 
 cdef int _choose_pivot(Editable p, const Entry* column, int count, Reach* reach) noexcept nogil:
-    """The entry in the shortest equation that is large enough, or -1."""
-    cdef int k, i, best = -1
+    """The entry in the shortest equation that is large enough, or -1.
+
+    A row that is far longer than the others must stay, or along a chain it would be copied again at each link.
+    """
+    cdef int k, i, other, longest, best = -1
+    cdef double spread, heaviest, unit = p.unit[column.column]
     for k in range(count):
-        i = column[k].row
+        i, longest, heaviest = column[k].row, 0, 0
         if p.row[i].lower != p.row[i].upper or (best >= 0 and p.row[i].count >= p.row[column[best].row].count):
             continue
-        if fabs(column[k].value) * p.unit[column.column] >= PIVOT * _reach(p, i, reach).largest:
-            best = k
+        for other in range(count):
+            if other != k:
+                longest = max(longest, p.row[column[other].row].count)
+                heaviest = max(heaviest, fabs(column[other].value) * unit / p.unit[p.n + column[other].row])
+        if count == 1 or p.row[i].count <= 2 * longest + SHORT:
+            spread = _reach(p, i, reach).largest / (fabs(column[k].value) * unit)
+            if spread * PIVOT <= 1 and spread * heaviest <= GROWTH:
+                best = k
     return best
 
 
