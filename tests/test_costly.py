@@ -10,10 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import qnipm
 from qnipm._kernels.core.sparse import no_entries
-from qnipm._kernels.factor.crew import Crew
 from qnipm._kernels.kkt.normal import NormalMap
 from qnipm.core.run import Run
-from qnipm.factor.threads import with_crew
+from qnipm.factor.threads import crew_of
 from qnipm.kkt import choice, modes
 from qnipm.kkt.partition import choose_plan
 
@@ -62,15 +61,17 @@ def test_dependent_rows_show_after_conjugate_gradients_and_threads_change_no_bit
 
 @pytest.mark.parametrize(("parts", "threads"), [(1, 1), (4, 1), (4, 3), (60, 2)])
 def test_normal_product_in_parts_equals_the_dense_one(parts, threads):
-    rng, crew = np.random.default_rng(0), Crew()
+    rng = np.random.default_rng(0)
     lengths = rng.permutation([*range(9)] * 5 + [15, 24, 33, 69, 70])  # each short one has code of its own
     A = rng.permuted(rng.standard_normal((70, 50)) * (np.arange(70)[:, None] < lengths), axis=0)
     theta, shift, vectors, out = rng.random(50), rng.random(70), rng.standard_normal((200, 70)), np.empty((200, 70))
-    product = NormalMap(sparse(A), theta, shift, crew, parts)
-    with_crew(crew, threads, lambda: [product(v, image) for v, image in zip(vectors, out, strict=True)])
+    product = NormalMap(sparse(A), theta, shift, parts)
+    with crew_of(threads):
+        for v, image in zip(vectors, out, strict=True):
+            product(v, image)
     assert_allclose(out, vectors @ (A * theta @ A.T + np.diag(shift)), atol=1e-11)
 
 
 def test_the_crew_goes_home_when_its_work_raises():
-    with pytest.raises(ZeroDivisionError):
-        with_crew(Crew(), 3, lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError), crew_of(3):
+        _ = 1 / 0

@@ -185,7 +185,9 @@ def _describe(results: Results, model: Any, arrays: _Arrays, result: Result) -> 
             results.incumbent_objective = result.objective
             results.objective_bound = result.objective if optimal else None
     else:
-        results.solution_loader = _NothingToLoad(model, f"qnipm does not currently have a valid solution: {result.message}")
+        results.solution_loader = _NothingToLoad(
+            model, f"qnipm does not currently have a valid solution: {result.message}"
+        )
 
 
 def plug_in() -> None:

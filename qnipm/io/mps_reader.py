@@ -1,6 +1,7 @@
 """Reading MPS and QPS, in free or fixed format."""
 
 import math
+import re
 from collections.abc import Callable
 from fractions import Fraction
 
@@ -25,6 +26,7 @@ REFUSED = {
 WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
 BOUNDS_WITH_VALUE = {"UP", "LO", "FX", "UI", "LI"}
 BOUNDS_WITHOUT = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf), "BV": (0.0, 1.0)}
+DECIMAL = re.compile(r"\d*\.?\d+(e-?\d{1,3})?", re.A)
 EXACT_DIGITS = 30  # a range written with more characters is added without rounding it first
 
 
@@ -219,7 +221,7 @@ class _Reader:
             if i != IGNORED and table.get(i, value) != value:
                 raise self._source.error(f"row {quoted(words[at])} has two different values in {self._section}")
             table[i] = value
-            if table is self._ranges and EXACT_DIGITS < len(text) < 100 and text.replace(".", "", 1).isdecimal():
+            if table is self._ranges and EXACT_DIGITS < len(text) < 100 and DECIMAL.fullmatch(text):
                 self._ranges[i] = Fraction(text)
 
     def _bound(self, words: list[str]) -> None:

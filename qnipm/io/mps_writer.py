@@ -33,7 +33,8 @@ def _row(name: str, lower: float, upper: float) -> tuple[str, float, str | None]
         return "L", upper, number(span)
     # No double gives the other side back exactly, so the range gets more digits than one holds.
     exact = Context(prec=60).subtract(Decimal(upper), Decimal(lower))
-    text = f"{exact:.{max(1, 40 - exact.adjusted())}f}"
+    power = exact.adjusted() - 17  # Clp reads at most 23 digits after the point, so the others go before it
+    text = f"{exact.scaleb(-power, Context(prec=60)):.23f}e{power}"
     return ("G", lower, text) if abs(lower) <= abs(upper) else ("L", upper, text)
 
 

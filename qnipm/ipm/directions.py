@@ -12,9 +12,6 @@ STRETCH, EXTRA = 1.5, 0.2  # correctors aim at this multiple of the step plus th
 WEIGHTS = (0.6, 0.3)  # tried for a corrector that does not help in full; each costs a ratio test
 TRUST = 0.1  # a shorter predictor says little of the full step, so its second-order term is scaled down
 KEEP = 0.01  # of the mean product, for the pair that blocks a step; Mehrotra's value
-# The complementarity aimed for is at least this share of the primal residual's effect on the objective. Were it to run
-# further ahead, the bounds that look active would freeze, and no step could remove that residual any more.
-IN_STEP = 0.1
 END_GAME = 1e-4  # the gap from which a QP's lagging dual residual is worth equal, and so shorter, steps
 
 
@@ -43,7 +40,6 @@ class PredictorCorrector:
         left = stepper.complementarity(direction, primal, dual) / iterate.complementarity
         self._bold = left < style.bold_under
         target = iterate.mu * max(min(abs(left), 1.0) ** 3, 0 if self._bold else style.min_sigma)
-        target = max(target, min(iterate.mu, IN_STEP * iterate.primal_effect / iterate.space.whole_k))
         stepper.second_order_rhs(direction, target, min(primal / TRUST, dual / TRUST, 1.0), rhs)
         jacobian.apply(rhs, corrector)
         primal, dual = self._blend(primal, dual, required=True)

@@ -70,6 +70,11 @@ class Iterate:
         self.evaluate()
         return Step(kind, self.point, self.residual, direction, primal, dual, self.mu / before if before > 0 else 1.0)
 
+    def lacks_only_feasibility(self, tol: float) -> bool:
+        allowed = tol * self.size
+        is_dual_done = self.dual <= tol and max(self.complementarity, self.dual_effect) <= allowed
+        return is_dual_done and (self.primal > feasible(tol) or self.primal_effect > allowed)
+
     def set_accuracy(self, kkt: KKTSolver, tol: float, share: float) -> None:
         """Ask for solves that are as exact as this step needs, and no more."""
         floor, harmless = GAP_SHARE * min(self.gap, 1.0), max(self.complementarity, tol * self.size)

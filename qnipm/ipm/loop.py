@@ -27,7 +27,7 @@ def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monito
     step: Step | None = None
 
     def factorize() -> None:
-        jacobian.refresh(iterate.point, iterate.residual, parts.regularization.proximity())
+        jacobian.refresh(iterate.point, iterate.residual, parts.regularization.proximity(min(tol, termination.target)))
         schedule.refreshed()
 
     while (ending := termination.check(step)) is None:

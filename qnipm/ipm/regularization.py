@@ -18,16 +18,18 @@ from qnipm._kernels.ipm.residuals import inverse_squares, usual_size
 from qnipm.ipm.iterate import Iterate
 
 PRIMAL = 1e-3  # times the barrier's own weight, so that a step is bent by about this share
-DRIFT = 10.0  # the same for a variable far larger than most; both measured on metabolic networks and Netlib
-DUAL = 1e-6  # less, since this pull leaves a primal residual, which only the next step removes
-DUAL_DRIFT = 1.0  # the same for a multiplier far larger than most; measured on power flow models
+DRIFT = 10.0  # the same for what is far larger than most; measured on metabolic networks, power flow and Netlib
+DUAL = 1e-4  # less, since this pull leaves a primal residual, which only the next step removes
 DUAL_FLOOR = 1e-12  # for each unit of safety: under the tolerance even at a safety of 100
 REACH = 0.1  # no variable counts as smaller than this share of a typical slack at the start
 # When refinement leaves this many times the error allowed, all variables get a common extra pull.
 FAILURE = 30.0  # which is a third of the residual that the step is to remove
-FIRST_BOOST, RAISE, DECAY, MAX_BOOST = 1.0, 100.0, 3.0, 1e6  # up fast, as each try costs a factor; down slowly
+FIRST_BOOST, RAISE, DECAY, MAX_BOOST = 1.0, 100.0, 3.0, 1e6  # up fast, from the barrier's own weight; down slowly
 FADE = 0.03  # about as fast as mu falls
-WRECKS = 1e3
+# When only a primal residual is left, the variables between their bounds are held by about this share of the weight
+# that they had at the start. Unheld, they swamp those at their bounds, which must move to remove it or to show a ray.
+HOLD = 0.1
+WRECKS = 1e3  # from here the step would raise that residual tenfold, so it is not taken but found again
 RETRIES = 2  # factorizations that one iteration may repeat
 
 
@@ -38,8 +40,8 @@ class Regularization:
         self._boost, self._fading = 0.0, 1e-5
         self._retries = 0
 
-    def proximity(self) -> Vector:
-        """The weights for x and y."""
+    def proximity(self, tol: float = 0.0) -> Vector:
+        """The weights for x and y. `tol` is what the loop aims for."""
         iterate, out = self._iterate, self._proximity
         found, space, n = iterate.measures, iterate.space, iterate.space.n
         x_reach = found.x_sum / (space.whole_n or 1) + REACH * iterate.reach + 1e-100
@@ -50,11 +52,13 @@ class Regularization:
         mu *= self._safety
         usual = usual_size(space, iterate.point, False) + REACH * iterate.reach + 1e-100
         floor = self._boost * mu / (x_reach * x_reach)
+        if space.whole_k and iterate.lacks_only_feasibility(tol):
+            floor = max(floor, HOLD * iterate.size / (1 + space.whole_n) / (x_reach * x_reach))
         inverse_squares(iterate.point, 0, n, DRIFT * mu, usual * math.sqrt(DRIFT / PRIMAL), floor, out)
         # Multipliers run away if the problem is infeasible by a rounding error. A second attempt holds them back.
         floor = DUAL_FLOOR * (self._safety - 1) * x_reach / iterate.dual_reach
         usual = usual_size(space, iterate.point, True) + REACH * iterate.dual_reach
-        inverse_squares(iterate.point, n, n + space.m, DUAL_DRIFT * mu, usual * math.sqrt(DUAL_DRIFT / DUAL), floor, out)
+        inverse_squares(iterate.point, n, n + space.m, DRIFT * mu, usual * math.sqrt(DRIFT / DUAL), floor, out)
         space.drop_copies(out)
         return out
 

@@ -13,6 +13,7 @@ PATIENCE = 15  # Newton steps without progress that make a stall: about one whol
 END_PATIENCE = 6  # the same under END_GAME, where a sound solve gains digits in each step
 END_GAME = 1e-5  # an error from which the active set is usually plain
 RAY_HINT = 1e-3  # how nearly a point must be a ray before the judge is troubled with it
+FORGET = 0.8  # so that a hint which grows no stronger is still tried in every fifth step
 ENCORES = 4  # Newton steps after a point that will do, for a better one or for a ray; either comes fast or not at all
 RUNAWAY = 1e100  # squares of larger numbers soon overflow
 
@@ -40,6 +41,7 @@ class Termination:
         self._solution: Candidate | None = None
         self._best, self._best_error = iterate.point.copy(), math.inf
         self._records = [math.inf] * 4
+        self._refuted = 0.0  # how far away a point must show the solutions to be, for the judge to be asked again
         self._idle = self._steps = self._encores = 0
 
     def ending(self, status: Status, ray: Vector | None = None) -> Ending:
@@ -59,13 +61,17 @@ class Termination:
         found, will_do = iterate.measures, self._solution is not None and self._solution.errors.lenient <= self._tol
         # At a feasible point the support is at most farkas * x_sum, however many variables there are.
         typical = 1 + found.x_sum / (1 + iterate.space.whole_n)
-        farkas = found.farkas * max(typical / RAY_HINT, found.x_sum) < found.support or (will_do and self._encores > 0)
+        farkas = found.farkas * max(typical / RAY_HINT, found.x_sum, self._refuted) < found.support
+        self._refuted = 2 * found.support / (found.farkas + 1e-300) if farkas else FORGET * self._refuted
+        farkas |= will_do and self._encores > 0
         if farkas and (ending := self._proof(Status.primal_infeasible, step)):
             return ending
         descent = iterate.dual > self._tol and abs(found.support) + found.dual_norm < -RAY_HINT * found.slope
         if descent and (ending := self._proof(Status.dual_infeasible, step)):
             return ending
-        self._encores += will_do and step.kind == "newton"
+        # A dual objective that runs away above the primal one is a ray in the making, and is waited for.
+        emerging = self._encores and iterate.dual_value - iterate.value > self._tol * iterate.size
+        self._encores += will_do and step.kind == "newton" and not emerging
         if (
             found.x_sum + found.y_sum > RUNAWAY
             or self._encores > ENCORES

@@ -13,6 +13,7 @@ from qnipm.core import memory
 from qnipm.core.operators import Matrix
 from qnipm.core.run import Run
 from qnipm.factor.cholmod import CholmodFactorization
+from qnipm.factor.pivoted import PivotedFactorization
 from qnipm.kkt.base import KKTSolver
 from qnipm.kkt.costs import predicted_cost, step_cost
 from qnipm.kkt.direct import DirectSolver
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 STAGED_FROM = 600  # steps of conjugate gradients that a factorization must cost for them to be tried first
 BUDGET = 1.5  # the share of that cost which one iteration may spend on them
 LARGE = 200_000  # entries of A from which a well-conditioned problem is not analysed until it has to be
+PIVOTED_UP_TO = 3e7  # flops of our own factor; pivoting may take a hundred times that, and cannot be interrupted
 ANALYSIS_STEPS = 500  # of conjugate gradients, which cost about as much as that analysis
 
 
@@ -33,6 +35,16 @@ def _matrix_free(A: Matrix, Q: Matrix, run: Run, rank: int | None) -> MatrixFree
     from qnipm.kkt.matrix_free import MatrixFreeSolver
 
     return MatrixFreeSolver(A, Q, run, rank)
+
+
+def pivoting_solver(A: Sparse, Q: Sparse, run: Run) -> KKTSolver:
+    """For an optimum whose basis is so ill-conditioned that its square is singular in double precision."""
+    plan = choose_plan(A, Q, "augmented", run)
+    if not 0 < plan.tree.flops < PIVOTED_UP_TO:
+        return DirectSolver(A, Q, plan, run, safety=2.0)
+    solver = DirectSolver(A, Q, plan, run, PivotedFactorization(plan.reduction.lower, run), safety=0.0)
+    solver.description = f"{plan.system}, with pivoting"
+    return solver
 
 
 def choose_kkt(

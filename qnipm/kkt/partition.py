@@ -133,9 +133,9 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSH
         assert normal is not None
         if has_choice and normal.cost > SECOND_ANALYSIS_COST * size:
             augmented = analyse(every, SEPARATOR_MARGIN * normal.cost, mean=False)
-    if normal and augmented and not (normal.reduction.kept_count or border or space.spread):
-        if augmented.cost < SEPARATOR_MARGIN * normal.cost:
-            normal = _separated(A, Q, Separator(augmented.tree, every), normal, augmented.cost / AUGMENTED_MARGIN, run)
+    may_separate = normal and not (normal.reduction.kept_count or border or space.spread)
+    if may_separate and normal and augmented and augmented.cost < SEPARATOR_MARGIN * normal.cost:
+        normal = _separated(A, Q, Separator(augmented.tree, every), normal, augmented.cost / AUGMENTED_MARGIN, run)
     plan = normal if normal and not (augmented and augmented.cost < AUGMENTED_MARGIN * normal.cost) else augmented
     assert plan is not None
     if not plan.separated:

@@ -5,11 +5,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.model import Model
 from qnipm.core.run import Run
 from qnipm.ipm.judge import better, origin
+from qnipm.kkt.base import KKTSolver
+from qnipm.kkt.choice import pivoting_solver
 from qnipm.pipeline.auxiliary import RayJudge, Reader, least_violation, steepest_ray
 from qnipm.pipeline.values import Outcome, Task
+from qnipm.prepare.standard import StandardForm
 from qnipm.result import Status
 
 UNDECIDED = (Status.inaccurate, Status.numerical_error)
@@ -49,9 +53,16 @@ def _careful(task: Task, safety: float, **changes: Any) -> Task:
     return task._replace(settings=settings, safety=safety, start=None, is_first=False)
 
 
+def _pivoting(task: Task, form: StandardForm) -> KKTSolver:
+    assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
+    return pivoting_solver(form.A, form.Q, task.run)
+
+
 def _as_given(task: Task) -> Task:
-    system = "augmented" if task.settings.system == "auto" else task.settings.system
-    return _careful(task, 2.0, system=system, presolve=False)
+    settings = task.settings
+    trial = _careful(task, 2.0, system="augmented" if settings.system == "auto" else settings.system, presolve=False)
+    may_pivot = task.kkt is None and task.model.has_entries and settings.linear_solver == settings.system == "auto"
+    return trial._replace(kkt=_pivoting, safety=1.0) if may_pivot else trial
 
 
 def _auxiliary(build: Callable[[Model, Run], tuple[Model, Reader]], verdict: Status, task: Task) -> Task:

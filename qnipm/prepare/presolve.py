@@ -8,16 +8,15 @@ import numpy as np
 from qnipm._kernels.core.units import Units
 from qnipm._kernels.prepare.duplicates import merge_duplicates
 from qnipm._kernels.prepare.editable import Editable
+from qnipm._kernels.prepare.folding import fold
 from qnipm._kernels.prepare.postsolve import UndoStack
 from qnipm._kernels.prepare.presolve import apply_rules
 from qnipm._kernels.prepare.substitution import substitute
-from qnipm._kernels.prepare.folding import fold
 from qnipm.core.model import Model
 
-FOLD = SUB = 1
-MOST_FILL = 4
+MOST_FILL = 4  # net entries that one substitution may add; of -1, 0 and 4, the cheapest factors on networks
 MAX_ROUNDS = 4  # each reads the whole matrix, and finds less than the one before
-WORTH_A_ROUND = 0.02  # the share of rows and columns that one round must merge for another to follow
+WORTH_A_ROUND = 0.02  # the share of rows and columns that one round must remove for another to follow
 
 
 def presolve(model: Model, units: Units, only_fixed: bool = False) -> tuple[Model, UndoStack | None]:
@@ -42,8 +41,8 @@ def presolve(model: Model, units: Units, only_fixed: bool = False) -> tuple[Mode
 
     if not only_fixed:
         repeat(merge_duplicates)
-        if FOLD and fold(problem):  # before substitution, whose order would break the symmetry
+        if fold(problem):  # before substitution, whose order would break the symmetry
             apply_rules(problem)
-        if SUB and repeat(partial(substitute, most_fill=MOST_FILL)) > enough:
+        if repeat(partial(substitute, most_fill=MOST_FILL)) > enough:
             repeat(merge_duplicates)
     return (model.reduced_to(*left), problem.stack) if (left := problem.remainder()) else (model, None)

@@ -15,7 +15,7 @@ from qnipm._kernels.prepare.postsolve cimport FOLDED_COLUMN, FOLDED_ROW
 from qnipm._kernels.prepare.presolve cimport exact_sum
 
 cdef double WORTHWHILE = 0.9  # the share of the rows and columns that may remain
-cdef int MAX_ROUNDS = 12  # models that fold settle within nine; along a chain, a round tells only one more link apart
+cdef int PATIENCE = 6, MAX_ROUNDS = 12  # models that fold settle within nine rounds
 
 
 cdef inline uint64_t _mix(uint64_t colour, double value) noexcept nogil:
@@ -30,7 +30,7 @@ cdef inline uint64_t _mix(uint64_t colour, double value) noexcept nogil:
 def fold(Editable p not None):
     """Returns how many rows and columns went."""
     cdef list scratch = []
-    cdef int line, count, before = 0, live = 0, lines = p.n + p.m, size = 4
+    cdef int line, turn, count, before = 0, gained = 0, live = 0, lines = p.n + p.m, size = 4
     for line in range(lines):
         live += p.column[line].count >= 0
     while size < 2 * <Py_ssize_t> live and size < 1 << 30:
@@ -39,16 +39,17 @@ def fold(Editable p not None):
     cdef int* table = new_ints(scratch, size)
     cdef int* leader = new_ints(scratch, lines)
     _paint(p, colour)
-    for _ in range(MAX_ROUNDS):
+    for turn in range(MAX_ROUNDS):
         with nogil:
             _refine(p, colour, colour + lines)
             count = _classes(p, colour, table, size, leader)
-        if count >= WORTHWHILE * live:
+        # Along a chain or across a grid, each round tells as many more apart as the last, and goes on so to the end.
+        if count >= WORTHWHILE * live or (turn >= PATIENCE and count - before >= gained):
             break
         if count == before:
             _merge(p, leader, filled_ints(scratch, lines, 1), filled_ints(scratch, p.n, -1))
             return live - count
-        before = count
+        before, gained = count, count - before
     return 0
 
 
