@@ -72,7 +72,7 @@ sanitize: $(VENV)/.extra-test
 	meson install --quiet -C build/sanitize --destdir root
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 	PYTHONPATH=$$(find $$PWD/root -name site):$$($(PY) -c 'import sysconfig; print(sysconfig.get_path("platlib"))') \
-	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams verdicts files))
+	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams verdicts presolve files scanners))
 
 bench: $(VENV)/.extra-bench
 	$(PY) bench/kernels.py --save bench/results/kernels.json

@@ -22,7 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Problem", "Result", "Solver", "Status",
     "check", "iis", "linprog", "pdco", "ranging", "read", "register",
-    "solve", "solve_blocks", "solve_many", "solve_qp", "write",
+    "solve", "solve_blocks", "solve_distributed", "solve_many", "solve_qp", "write",
 ]  # fmt: skip
 
 # These are imported on first use, which keeps `import qnipm` quick.
@@ -35,10 +35,12 @@ _LATER = {
     "linprog": "qnipm.interfaces.linprog",
     "pdco": "qnipm.interfaces.pdco",
     "solve_blocks": "qnipm.blocks.solve",
+    "solve_distributed": "qnipm.blocks.distributed",
     "solve_qp": "qnipm.interfaces.qp",
 }
 
 if TYPE_CHECKING:
+    from qnipm.blocks.distributed import solve_distributed
     from qnipm.blocks.solve import solve_blocks
     from qnipm.explain.iis import iis
     from qnipm.explain.ranging import ranging

@@ -13,7 +13,9 @@ from qnipm.commands.describe import describe
 from qnipm.commands.questions import explain, show_ranges
 from qnipm.commands.solve import solve
 from qnipm.io import read, write
-from qnipm.settings import CHOICES, INTEGER_RANGES, SWITCHES
+from qnipm.settings import CHOICES, INTEGER_RANGES, SWITCHES, integer
+
+MOST_RANKS = 10_000  # each is analysed in turn
 
 
 def _add_settings(parser: argparse.ArgumentParser, *left_out: str) -> None:
@@ -47,6 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     one.add_argument("--solution", type=Path, metavar="FILE", help="write values and multipliers to a .csv or .json")
     one.add_argument("--basis", type=Path, metavar="FILE", help="write the basis in the MPS format; implies --vertex")
     one.add_argument("--plot", type=Path, metavar="FILE", help="draw the history to a .png, .svg or .pdf")
+    one.add_argument("--mpi", action="store_true", help="share the work between the ranks that mpiexec started")
     _add_settings(one)
 
     one = add("ranging", show_ranges, "print how far each cost and bound of an LP can move before its basis changes")
@@ -57,14 +60,16 @@ def _parser() -> argparse.ArgumentParser:
     one.add_argument("--output", type=Path, metavar="FILE", help="also write the conflict to an .lp or .mps file")
     _add_settings(one, "polish", "vertex")
 
-    add("info", _info, "print sizes, coefficient ranges and the predicted cost")
+    one = add("info", _info, "print sizes, coefficient ranges and the predicted cost")
+    one.add_argument("--ranks", type=int, metavar="N", help="also print how it would be split for so many MPI ranks")
     one = add("convert", _convert, "write a problem in another format")
     one.add_argument("output", type=Path, help="a name ending in .mps, .qps or .lp, and perhaps .gz, .bz2 or .xz")
     return parser
 
 
 def _info(arguments: argparse.Namespace) -> int:
-    for label, text in describe(read(arguments.file)):
+    ranks = None if arguments.ranks is None else integer("--ranks", arguments.ranks, 1, MOST_RANKS)
+    for label, text in describe(read(arguments.file), ranks):
         print(f"{label:17}{text}")
     return OPTIMAL
 

@@ -202,7 +202,7 @@ def _names(names: Iterable[str] | None, argument: str, size: int) -> list[str] |
         return None
     if isinstance(names, str) or not isinstance(names, Iterable):
         raise TypeError(f"{argument} must be a sequence of strings, not {names!r}")
-    result = [str(name) for name in names]
+    result = list(map(str, names))
     if len(result) != size:
         raise ValueError(f"{argument} must have {size} entries, but it has {len(result)}")
     if len(set(result)) < size:

@@ -4,6 +4,7 @@ kernels = {
   'kkt': ['gradients', 'krylov', 'normal', 'reduced'],
   'jacobian': ['newton', 'secant', 'selection'],
   'prepare': ['duplicates', 'editable', 'folding', 'postsolve', 'presolve', 'standard', 'substitution'],
+  'io': ['lp', 'mps', 'text'],
   'ipm': ['residuals', 'start', 'steps'],
 }
 

@@ -4,72 +4,96 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
-from qnipm._kernels.factor.graph import Graph, Tree
-from qnipm.core import memory
+from qnipm.blocks.border import Border, is_summed, own_flops, touched_nodes, triangle
 from qnipm.core.run import Run
 from qnipm.core.team import Team
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.kkt.base import Cost, KKTSolver
 from qnipm.kkt.choice import choose_kkt
+from qnipm.kkt.costs import READ_COST, WRITE_COST, predicted_cost
 from qnipm.kkt.direct import DirectSolver
-from qnipm.kkt.partition import choose_plan
+from qnipm.kkt.partition import Plan, choose_plan, shared_nodes
 from qnipm.pipeline.values import Task
-from qnipm.prepare.standard import StandardForm
-
-BYTES_PER_ENTRY = 44  # of the Schur complement on the root, with its factor and the maps into it
-MAX_BORDER = 40_000  # beyond which its entries cannot be indexed
+from qnipm.prepare.standard import Form
 
 
 class SchurFactorization:
-    """Each process eliminates its own nodes. The root factorizes the sum of what that leaves on the border."""
+    """Each process eliminates its own nodes. The root factorizes the sum of what that leaves on the border.
 
-    def __init__(self, lower: Sparse, tree: Tree, run: Run, team: Team) -> None:
-        size = tree.border
-        entries = size * (size + 1) // 2
-        if size > MAX_BORDER:
-            raise MemoryError(f"{size:,} shared variables and rows are too many for a dense Schur complement")
-        memory.require(BYTES_PER_ENTRY * entries, f"the Schur complement of {size:,} shared variables and rows")
-        self._team, self._own = team, LDLFactorization(lower, tree, run)
-        self._border = tree.permutation()[lower.rows - size :]
-        self._complement = np.empty(entries)
-        self._dense: LDLFactorization | None = None
-        if size and team.rank == 0:
-            starts = np.append(0, np.cumsum(np.arange(size, 0, -1))).astype(np.intc)
-            nodes = np.arange(size, dtype=np.intc)
-            full = Sparse(size, size, starts, np.concatenate([nodes[j:] for j in range(size)]), self._complement)
-            self._dense = LDLFactorization(full, Tree(Graph(full), nodes), Run(threads=run.threads))
+    A shared node that a process does not touch has only a diagonal entry there, which goes to the root as it is.
+    """
+
+    def __init__(self, plan: Plan, run: Run, team: Team) -> None:
+        self._shared, self._touched = np.flatnonzero(shared_nodes(plan.reduction)), touched_nodes(plan)
+        self._loose = np.setdiff1d(np.arange(len(self._shared)), self._touched)
+        self._loose_nodes = self._shared[self._loose]
+        self._loose_entries = plan.reduction.lower.indptr[self._loose_nodes]
+        everyones = team.everyone(self._touched)
+        self.border = None if team.rank else Border(len(self._shared), everyones, run)
+        self._team, self._is_summed = team, is_summed(everyones)
+        self._own = LDLFactorization(plan.reduction.lower, plan.tree, run)
+        self._block, self._unknowns = np.empty(triangle(len(self._touched))), np.empty(len(self._shared))
+        if self.border:
+            self._root = LDLFactorization(self.border.lower, self.border.tree, Run(threads=run.threads))
         self.repairs = 0
 
     def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
+        team, border, sizes, diagonal = self._team, self.border, magnitudes[self._shared], np.zeros(len(self._shared))
+        diagonal[self._loose] = values[self._loose_entries]
+        values[self._loose_entries] = magnitudes[self._loose_nodes] = 1  # both are assembled anew for the next factor
         self._own.factorize(values, magnitudes)
-        self._own.complement(self._complement)
-        sizes, repairs = magnitudes[self._border], self._own.repairs
-        self._team.collect(self._complement)
-        self._team.collect(sizes)
-        if self._dense:
-            self._dense.factorize(self._complement, sizes)
-            repairs += self._dense.repairs
-        self.repairs = int(self._team.sum(repairs))
+        self._own.complement(blocks := self._block)
+        if self._is_summed:
+            team.collect(blocks)
+        else:
+            blocks = team.gather(blocks, border.sizes if border else ())
+        team.collect(sizes, diagonal)
+        repairs = self._own.repairs
+        if border:
+            total = np.bincount(border.places, blocks, border.lower.nnz).astype(float, copy=False)
+            total[border.lower.indptr[:-1]] += diagonal
+            self._root.factorize(total, sizes)
+            repairs += self._root.repairs
+        self.repairs = int(team.sum(repairs))
 
     def solve(self, rhs: Vector, out: Vector) -> None:
+        self._unknowns[self._loose] = rhs[self._loose_nodes]
         self._own.solve(rhs, out, self._solve_border)
+        if not len(self._touched):
+            self._solve_border(np.empty(0))
+        out[self._loose_nodes] = self._unknowns[self._loose]
 
     def _solve_border(self, reduced: Vector) -> None:
-        self._team.collect(reduced)
-        if self._dense:
-            self._dense.solve(reduced, reduced)
-        self._team.share(reduced)
+        unknowns = self._unknowns
+        unknowns[self._touched] = reduced
+        self._team.collect(unknowns)
+        if self.border:
+            self._root.solve(unknowns, unknowns)
+        self._team.share(unknowns)
+        reduced[:] = unknowns[self._touched]
 
 
-def schur_solver(task: Task, form: StandardForm) -> KKTSolver:
+def part_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
+    cost = predicted_cost(A, Q, plan)
+    return cost._replace(factor=cost.factor - plan.tree.flops + own_flops(plan))
+
+
+def border_cost(border: Border) -> Cost:
+    tree = border.tree
+    return Cost(tree.flops + WRITE_COST * (tree.entries + sum(border.sizes)), READ_COST * tree.entries)
+
+
+def schur_solver(task: Task, form: Form) -> KKTSolver:
     A, Q, space, run = form.A, form.Q, form.space, task.run
     assert isinstance(A, Sparse) and isinstance(Q, Sparse)
     if not (space.spread or space.shared_columns or space.shared_rows):
         return choose_kkt(A, Q, task.settings, run, task.safety)
     plan = choose_plan(A, Q, task.settings.system, run, space)
-    factorization = SchurFactorization(plan.reduction.lower, plan.tree, run, task.model.team)
+    factorization = SchurFactorization(plan, run, space.team)
     solver = DirectSolver(A, Q, plan, run, factorization, task.safety)
-    # The slowest process sets the pace, and all must decide alike.
-    solver.cost = Cost(space.max(solver.cost.factor), space.max(solver.cost.solve), shortcuts=False)
-    solver.description += f", with a Schur complement of size {plan.tree.border:,}"
+    own, root = part_cost(A, Q, plan), border_cost(factorization.border) if factorization.border else Cost(0, 0)
+    # The slowest process sets the pace and the root adds to it. All must decide alike.
+    factor, solve = (space.max(own[i]) + space.max(root[i]) for i in range(2))
+    solver.cost = Cost(factor, solve, shortcuts=False)
+    solver.description += f", with a Schur complement of size {space.shared_columns + space.shared_rows:,}"
     return solver

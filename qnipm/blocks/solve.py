@@ -1,37 +1,25 @@
 """`solve_blocks`: the usual stages, with the processes in step."""
 
-import platform
-from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
+from qnipm.blocks.lockstep import SUPPORTED, TeamMonitor, agreed_settings
 from qnipm.blocks.merge import agreed, merged
 from qnipm.blocks.ranks import team_of
 from qnipm.blocks.schur import schur_solver
-from qnipm.core.cores import allowed_cores
 from qnipm.core.run import Run
 from qnipm.core.team import Team
-from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.judge import Candidate
-from qnipm.ipm.monitor import Monitor
-from qnipm.jacobian.base import Step
 from qnipm.pipeline.report import crossed_bounds, report
 from qnipm.pipeline.stages import run_stages
 from qnipm.pipeline.values import Carry, Task
 from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.settings import Keywords, Settings, integer, listing_settings, read_settings
-
-SUPPORTED = {
-    "method": ("auto", "newton", "quasi-newton"),
-    "linear_solver": ("auto", "ldl"),
-    "polish": (False,),
-    "vertex": (False,),
-}
-OWN_SETTINGS = ("threads", "verbose", "callback", "time_limit")  # may differ between ranks
+from qnipm.settings import Keywords, Settings, integer, listing_settings
 
 
 @listing_settings
@@ -57,44 +45,8 @@ def solve_blocks(
         if isinstance(blocks, Problem) or not isinstance(blocks, Iterable):
             raise TypeError(f"blocks must be a list of qnipm.Problem, not {type(blocks).__name__}")
         team = team.sharing(integer("shared_variables", shared_variables), integer("shared_rows", shared_rows))
-        return _solve(list(blocks), _agreed_settings(settings, team), team)
-
-
-def _agreed_settings(keywords: Mapping[str, Any], team: Team) -> Settings:
-    settings = read_settings(keywords)
-    for name, allowed in SUPPORTED.items():
-        if (value := getattr(settings, name)) not in allowed:
-            raise ValueError(f"solve_blocks takes {name}={' or '.join(map(repr, allowed))}, not {value!r}")
-    own = {field.name: getattr(settings, field.name) for field in fields(settings) if field.name not in OWN_SETTINGS}
-    own.update(shared_variables=team.columns, shared_rows=team.rows)
-    for name, value in team.everyone(None if team.rank else own)[0].items():
-        if own[name] != value:
-            raise ValueError(
-                f"{name} must be the same on all ranks, but it is {own[name]!r} here and {value!r} on rank 0"
-            )
-    here, cores = platform.node(), allowed_cores()
-    rivals = sum(node == here and bool(cores & theirs) for node, theirs in team.everyone((here, cores)))
-    threads = settings.threads or min(Run().threads, max(1, len(cores) // rivals))
-    return replace(settings, presolve=False, threads=threads, verbose=settings.verbose and not team.rank)
-
-
-class _Monitor(Monitor):
-    """The clock and the callback can end a solve only between iterations, and then on all processes."""
-
-    def __init__(self, settings: Settings, run: Run, maximize: bool, offset: float, team: Team) -> None:
-        super().__init__(settings, run, maximize, offset)
-        self._team = team
-
-    def limit_reached(self) -> Status | None:
-        limit = self._settings.time_limit
-        wish = self._team.max(2 if self._stop else limit is not None and self._run.seconds >= limit)
-        return Status.interrupted if wish == 2 else Status.time_limit if wish else super().limit_reached()
-
-    def record(self, iterate: Iterate, step: Step) -> None:
-        try:
-            super().record(iterate, step)
-        except FloatingPointError as error:  # the pipeline would take it for its own, and go on alone
-            raise RuntimeError(f"the callback raised {error!r}") from error
+        checked = agreed_settings("solve_blocks", settings, team, SUPPORTED | {"vertex": (False,)})
+        return _solve(list(blocks), replace(checked, presolve=False), team)
 
 
 def _crossed_bounds(blocks: list[Problem], team: Team) -> str | None:
@@ -113,7 +65,7 @@ def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result
         except ValueError as error:
             raise ValueError(f"in blocks[{i}], {error}") from None
     model, rows, columns = merged(blocks, shared, team)
-    task = Task(model, settings, run, _Monitor(settings, run, shared.maximize, model.offset, team), kkt=schur_solver)
+    task = Task(model, settings, run, TeamMonitor(settings, run, shared.maximize, model.offset, team), kkt=schur_solver)
     crossed = _crossed_bounds(blocks, team)
     outcome, _ = run_stages(task, Carry(Convexity.nearly if team.max(nearly) else Convexity.certain))
     status, best, ray = outcome[:3]

@@ -7,11 +7,15 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.run import Run
+from qnipm.kkt.base import Cost
 from qnipm.kkt.costs import predicted_cost
 from qnipm.kkt.partition import choose_plan
 from qnipm.pipeline.report import crossed_bounds
 from qnipm.prepare.chain import Prepared
+from qnipm.prepare.standard import Form
 from qnipm.problem import Problem
+
+HELPS = 1.2  # a smaller predicted speed-up is lost to the exchanges and the split itself
 
 
 def _range(*vectors: Vector) -> str:
@@ -27,7 +31,7 @@ def _kinds(lower: Vector, upper: Vector, equal: str, both: str) -> str:
     return f"{len(lower):,} ({parts})" if parts else "0"
 
 
-def describe(problem: Problem) -> Iterator[tuple[str, str]]:
+def describe(problem: Problem, ranks: int | None = None) -> Iterator[tuple[str, str]]:
     yield "name", problem.name or "none"
     yield "kind", f"{'maximize' if problem.maximize else 'minimize'} {'QP' if problem.Q.nnz else 'LP'}"
     yield "rows", _kinds(problem.row_lower, problem.row_upper, "equations", "ranged")
@@ -49,3 +53,34 @@ def describe(problem: Problem) -> Iterator[tuple[str, str]]:
     yield "system", plan.system
     yield "factor", f"{tree.entries:,.0f} entries, {8e-6 * tree.entries:,.1f} MB"
     yield "predicted cost", f"{tree.flops:.1e} flops a factorization, as much as {cost.factor / cost.solve:.1f} solves"
+    if ranks:
+        yield from _split(prepared.form, ranks, cost)
+
+
+def _split(form: Form, ranks: int, plain: Cost) -> Iterator[tuple[str, str]]:
+    from qnipm.blocks.cut import find_parts
+    from qnipm.blocks.forecast import forecast, iteration_cost, objection
+
+    assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
+    part = find_parts(form.A, form.Q, ranks)
+    if reason := "there is only one rank" if ranks == 1 else objection(form, part):
+        yield "speed-up", f"1.0: more ranks will not help, as {reason}; rank 0 would solve it alone"
+        return
+    found = forecast(form, part, ranks)
+    for rank, own in enumerate(found.parts):
+        size = f"{own.rows:,} rows, {own.columns:,} columns with slacks, touching {own.touched:,} of the border"
+        yield (
+            f"part {rank}",
+            f"{size}; memory {1e-6 * own.bytes:,.1f} MB, of which factor {1e-6 * own.factor_bytes:,.1f}",
+        )
+    columns, rows = found.shared
+    root = (
+        f"{found.border_flops:.1e} flops and {1e-6 * found.border_bytes:,.1f} MB on rank 0, which also holds the model"
+    )
+    yield "border", f"{rows:,} rows, {columns:,} columns; {root}"
+    gain = iteration_cost(plain) / found.cost
+    verdict = "" if gain >= HELPS else "; so many ranks will not help"
+    yield (
+        "speed-up",
+        f"{gain:.1f} for an iteration, over one core, with {1e-6 * found.traffic:,.2f} MB exchanged{verdict}",
+    )

@@ -4,14 +4,16 @@ import argparse
 import json
 import shlex
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout, suppress
 from importlib.util import find_spec
+from typing import Any
 
 from qnipm.commands.common import OPTIMAL, OTHER_VERDICT, require_writable, settings_of
 from qnipm.io import read
 from qnipm.io.files import write_lines
 from qnipm.io.mps_writer import basis_lines
 from qnipm.io.solution import require_solution_format, summary, write_solution
+from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.solver import checked_settings, solve_once
 
@@ -32,10 +34,32 @@ def _require_outputs(arguments: argparse.Namespace) -> None:
 
 def solve(arguments: argparse.Namespace) -> int:
     settings = {"verbose": not arguments.json, "vertex": bool(arguments.basis), **settings_of(arguments)}
+    with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+        solved = _on_all_ranks(arguments, settings) if arguments.mpi else _alone(arguments, settings)
+    return _present(arguments, *solved) if solved else OPTIMAL
+
+
+def _alone(arguments: argparse.Namespace, settings: dict[str, Any]) -> tuple[Problem, Result]:
     _require_outputs(arguments)
     problem = read(arguments.file)
-    with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
-        result = solve_once(problem, checked_settings(settings), ctrl_c=True)
+    return problem, solve_once(problem, checked_settings(settings), ctrl_c=True)
+
+
+def _on_all_ranks(arguments: argparse.Namespace, settings: dict[str, Any]) -> tuple[Problem, Result] | None:
+    """Rank 0 reads, speaks and sets the exit status. Another rank that left with its own could get it killed first."""
+    from qnipm.blocks.distributed import solve_in_team
+    from qnipm.blocks.ranks import team_of, world
+
+    team, failing_together = team_of(world())
+    with suppress(Exception, KeyboardInterrupt) if team.rank else nullcontext(), failing_together:
+        if not team.rank:
+            _require_outputs(arguments)
+        problem = None if team.rank else read(arguments.file)
+        result = solve_in_team(problem, settings, team, ctrl_c=True)
+    return None if team.rank or problem is None else (problem, result)
+
+
+def _present(arguments: argparse.Namespace, problem: Problem, result: Result) -> int:
     if arguments.solution:
         write_solution(problem, result, arguments.solution)
     if arguments.basis and result.basis:

@@ -23,6 +23,7 @@ class Team:
     rows: int = 0
     rank: int = 0
     spread: bool = False  # over several processes
+    size: int = 1
 
     @property
     def copies(self) -> tuple[int, int]:
@@ -61,6 +62,26 @@ class Team:
     def everyone(self, value: Any) -> list[Any]:
         """The value of each process, by rank."""
         return [value]
+
+    def gather(self, part: Vector, sizes: Sequence[int]) -> Vector:
+        """On the root, the parts of all processes, one after the other. Only the root needs to know their sizes."""
+        return part
+
+    def deal(self, values: Sequence[Any] | None) -> Any:
+        """This process's own among the root's values."""
+        assert values is not None
+        return values[0]
+
+    def tell(self, value: Any) -> Any:
+        """The root's value."""
+        return value
+
+    def be_patient(self) -> None:
+        """From now on Ctrl-C raises nothing, and only shows in `was_interrupted`."""
+
+    def was_interrupted(self) -> bool:
+        """Whether Ctrl-C has reached this process and is yet to take effect."""
+        return False
 
 
 ALONE = Team()

@@ -27,7 +27,7 @@ DISSECTION_NODE_EDGES = 6  # a node costs it as much as this many edges
 # Nested dissection may save this many iterations' worth of linear algebra.
 DISSECTION_GAIN = 3.0
 
-_metis_lock = threading.Lock()  # METIS draws on one random generator for the whole process
+METIS_LOCK = threading.Lock()  # METIS draws on one random generator for the whole process
 
 
 def iteration_cost(tree: Tree) -> float:
@@ -75,7 +75,7 @@ def improved(tree: Tree, run: Run) -> Tree:
     if hopeless or DISSECTION_GAIN * tree.flops <= effort:
         return tree
     run.poll()
-    with _metis_lock:
+    with METIS_LOCK:
         order = nested_dissection(graph)
     return tree if order is None else min(tree, Tree(graph, order), key=iteration_cost)
 

@@ -22,13 +22,22 @@ class Triplets:
         self.columns.append(column)
         self.values.append(value)
 
+    def last_row(self, row: int) -> list[tuple[int, float]]:
+        """The columns and values of the last entries, as long as they are in this row."""
+        first = len(self.rows)
+        while first and self.rows[first - 1] == row:
+            first -= 1
+        return list(zip(self.columns[first:], self.values[first:], strict=True))
+
     def drop(self, indices: "array[int]", index: int) -> None:
         """The last entries, as long as they have this one of the `indices`."""
         while indices and indices[-1] == index:
             del self.rows[-1], self.columns[-1], self.values[-1]
 
     def matrix(self, rows: int, columns: int) -> sp.coo_array:
-        return sp.coo_array((np.array(self.values), (np.array(self.rows), np.array(self.columns))), (rows, columns))
+        return sp.coo_array(
+            (np.asarray(self.values), (np.asarray(self.rows), np.asarray(self.columns))), (rows, columns)
+        )
 
 
 class Builder:
@@ -37,16 +46,14 @@ class Builder:
         self.name: str | None = None
         self.maximize, self.offset = False, 0.0
         self.columns: dict[str, int] = {}
-        self.c: list[float] = []
-        self.lower: dict[int, float] = {}
-        self.upper: dict[int, float] = {}
+        self.c, self.lower, self.upper = array("d"), array("d"), array("d")  # a bound that is not given is NaN
         self.integers: set[int] = set()
         self.row_names: list[str] = []
-        self.row_lower: list[float] = []
-        self.row_upper: list[float] = []
+        self.row_lower, self.row_upper = array("d"), array("d")
         self.A, self.Q = Triplets(), Triplets()
+        self.constants: dict[int, float] = {}  # that comments add to the objective, by line
         self.remarks: list[str] = []
-        self._restored: dict[tuple[str, str], str] = {}
+        self.restored: dict[tuple[str, str], str] = {}
         self._helpers: set[tuple[str, str]] = set()
 
     def column(self, name: str) -> int:
@@ -54,11 +61,13 @@ class Builder:
         index = self.columns.setdefault(name, len(self.c))
         if index == len(self.c):
             self.c.append(0.0)
+            self.lower.append(math.nan)
+            self.upper.append(math.nan)
         return index
 
     def comment(self, text: str) -> None:
         if note := parse_note(text):
-            self._restored[note[:2]] = note[2]
+            self.restored[note[:2]] = note[2]
         elif helper := parse_helper(text):
             self._helpers.add(helper)
 
@@ -93,23 +102,27 @@ class Builder:
                 self.A.drop(self.A.rows, last)
                 del self.row_names[-1], self.row_lower[-1], self.row_upper[-1]
         name, j = next(reversed(self.columns.items()), ("", 0))
-        is_one = ("column", name) in self._helpers and self.lower.get(j) == self.upper.get(j) == 1
+        is_one = ("column", name) in self._helpers and self.lower[j] == self.upper[j] == 1
         if is_one and j not in self.A.columns and j not in self.Q.columns:
             self.offset += self.c.pop()
             del self.columns[name], self.lower[j], self.upper[j]
 
     def problem(self) -> Problem:
         self._drop_helpers()
-        m, n = len(self.row_names), len(self.c)
-        lower, upper = np.zeros(n), np.full(n, np.inf)
-        lower[list(self.lower)], upper[list(self.upper)] = list(self.lower.values()), list(self.upper.values())
-        restored = self._restored
+        self.source.release()
+        m, n, restored, columns = len(self.row_names), len(self.c), self.restored, list(self.columns)
+        self.columns.clear()
+        renamed = {kind for kind, _ in restored}
+        lower, upper = (
+            np.where(np.isnan(given), usual, given) for given, usual in ((self.lower, 0), (self.upper, np.inf))
+        )
         try:
             problem = Problem(
-                self.c, self.Q.matrix(n, n), self.A.matrix(m, n), self.row_lower, self.row_upper, lower, upper,
-                self.offset, self.maximize, restored.get(("problem", "name"), self.name),
-                [restored.get(("row", name), name) for name in self.row_names],
-                [restored.get(("column", name), name) for name in self.columns],
+                np.asarray(self.c), self.Q.matrix(n, n), self.A.matrix(m, n), np.asarray(self.row_lower),
+                np.asarray(self.row_upper), lower, upper, self.offset + sum(self.constants.values()), self.maximize,
+                restored.get(("problem", "name"), self.name),
+                [restored.get(("row", name), name) for name in self.row_names] if "row" in renamed else self.row_names,
+                [restored.get(("column", name), name) for name in columns] if "column" in renamed else columns,
             )  # fmt: skip
         except ValueError as error:
             self.source.line = 0

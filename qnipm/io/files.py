@@ -11,7 +11,7 @@ import shutil
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 MAX_BYTES = 4 * 2**30  # the text is held in memory
 MAX_EXPANSION = 500  # of a compressed file past SMALL_BYTES; real models shrink by tens
@@ -38,6 +38,12 @@ class FormatError(ValueError):
     line = 0
 
 
+class Line(NamedTuple):
+    number: int
+    text: str
+    start: int  # its first byte
+
+
 def format_of(path: Path) -> str:
     """The lower-case extension under any compression's."""
     return (path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path).suffix.lower()
@@ -48,26 +54,49 @@ def quoted(text: str) -> str:
 
 
 class Source:
-    """The decoded lines of a file, and the number of the line being read."""
+    """The text of a file, and the number of the line being read."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.line = path, 0
         self._words: dict[str, bool] = {}
         self._data = self._as_utf8(self._load())
+        if b"\r" in self._data:
+            self._data = self._data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        self.start = len(codecs.BOM_UTF8) if self._data.startswith(codecs.BOM_UTF8) else 0
 
     def error(self, cause: str) -> FormatError:
         result = FormatError(f"{self.path}, line {self.line}: {cause}" if self.line else f"{self.path}: {cause}")
         result.line = self.line
         return result
 
-    def lines(self) -> Iterator[str]:
-        self.line = count = 0
-        stream = io.TextIOWrapper(io.BytesIO(self._data), encoding="utf-8-sig")
-        while text := stream.readline(MAX_LINE + 1):
-            self.line = count = count + 1
-            if len(text) > MAX_LINE:
-                raise self.error(f"the line is longer than the limit of {MAX_LINE:,} characters")
-            yield text
+    def line_at(self, start: int, number: int) -> tuple[str, int]:
+        """The line that starts at this byte, or "" at the end of the text, and where the next one starts."""
+        end = self._data.find(b"\n", start) + 1 or len(self._data)
+        if start >= end:
+            return "", start
+        self.line, text = number, self._data[start : min(end, start + 4 * MAX_LINE + 4)].decode(errors="ignore")
+        if len(text) > MAX_LINE:
+            raise self.error(f"the line is longer than the limit of {MAX_LINE:,} characters")
+        return text, end
+
+    def lines(self, start: int | None = None, number: int = 1) -> Iterator[Line]:
+        start = self.start if start is None else start
+        while (found := self.line_at(start, number))[0]:
+            yield Line(number, found[0], start)
+            start, number = found[1], number + 1
+
+    def for_scanning(self) -> memoryview:
+        """The bytes, up to the first line that may be too long."""
+        start = 0
+        while start + MAX_LINE < len(self._data):
+            if not (following := self._data.rfind(b"\n", start, start + MAX_LINE) + 1):
+                return memoryview(self._data)[:start]
+            start = following
+        return memoryview(self._data)
+
+    def release(self) -> None:
+        """Frees the text. Errors can still be made."""
+        self._data = b""
 
     def has_word(self, word: str) -> bool:
         if word not in self._words:

@@ -2,10 +2,14 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
+from qnipm._kernels.io.lp import LpScanner
 from qnipm.io.builder import Builder
 from qnipm.io.files import Source, format_of, quoted
+from qnipm.io.lp_comments import CUT
 from qnipm.io.lp_tokens import SECTION, Token, tokens
+from qnipm.io.names import leading_notes
 from qnipm.problem import Problem
 
 REFUSED = {"semis": "semi-continuous variables", "sos": "SOS constraints", "lazy": "lazy and general constraints"}
@@ -13,7 +17,7 @@ REFUSED = {"semis": "semi-continuous variables", "sos": "SOS constraints", "lazy
 
 def looks_like_lp(source: Source) -> bool:
     """By the first line that says anything, and failing that by the file's name."""
-    for line in source.lines():
+    for _, line, _ in source.lines():
         if words := line.split():
             if words[0][0] == "*" or words[0].upper() in ("NAME", "ROWS", "OBJSENSE"):
                 return False
@@ -30,15 +34,29 @@ def read_lp(source: Source) -> Problem:
 class _Parser:
     def __init__(self, source: Source) -> None:
         self._source, self._builder = source, Builder(source)
-        self._tokens = tokens(self._builder)
+        self._builder.restored, at, lines = leading_notes(source.for_scanning(), source.start)
+        self._tokens = tokens(self._builder, at, lines)
         self._ahead: deque[Token] = deque()
-        self._labels: dict[str, int] = {}
+        self._scanner = LpScanner(source.for_scanning(), self._builder)
+        self._labels: set[str] = set()
         self._binaries: set[int] = set()
 
     def _peek(self, distance: int = 0) -> Token:
         while len(self._ahead) <= distance:
             self._ahead.append(next(self._tokens))
         return self._ahead[distance]
+
+    def _scanned(self, section: str, scan: Callable[..., None], *tables: object) -> bool:
+        """If the next token starts a line, the scanner takes what it can from there. The tokens go on behind that."""
+        token, scanner = self._peek(), self._scanner
+        if token.start == CUT:
+            return False
+        scanner.at, scanner.line = token.start, token.line - 1
+        scan(*tables)
+        if scanner.at != token.start:
+            self._ahead.clear()
+            self._tokens = tokens(self._builder, scanner.at, scanner.line, section)
+        return scanner.at != token.start
 
     def _take(self, kind: str, wanted: str) -> str:
         token = self._peek()
@@ -82,13 +100,18 @@ class _Parser:
         if section in REFUSED:
             self._source.line = self._peek().line
             raise self._builder.refuse(REFUSED[section])
+        builder, scanner = self._builder, self._scanner
         if section == "rows":
-            self._row()
+            if not self._scanned(
+                section, scanner.rows, self._labels, builder.row_names, builder.row_lower, builder.row_upper
+            ):
+                self._row()
         elif section == "bounds":
-            self._bound()
+            if not self._scanned(section, scanner.bounds):
+                self._bound()
         else:
             j = self._variable()
-            self._builder.integers.add(j)
+            builder.integers.add(j)
             if section == "binaries":
                 self._binaries.add(j)
 
@@ -125,6 +148,8 @@ class _Parser:
     def _expression(self, objective: bool) -> tuple[list[tuple[int, float]], float]:
         terms, constant, first = [], 0.0, True
         while (kind := self._peek().kind) == "sign" or (first and kind in ("number", "name", "[")):
+            if objective and not first and self._scanned("minimize", self._scanner.objective):
+                continue
             first, value = False, self._sign()
             if self._skip("["):
                 if not objective:
@@ -192,14 +217,14 @@ class _Parser:
         terms, constant = self._expression(objective=False)
         lower, upper = self._limits(leading, self._trailing_limit(required=leading is None))
         lower, upper = -math.inf if lower is None else lower - constant, math.inf if upper is None else upper - constant
-        if second and builder.row_names and terms == self._last_terms and lower == -math.inf == -builder.row_upper[-1]:
+        continues = second and builder.row_names and terms == builder.A.last_row(len(builder.row_names) - 1)
+        if continues and lower == -math.inf == -builder.row_upper[-1]:
             builder.row_upper[-1] = upper
             return
-        self._last_terms: list[tuple[int, float]] = terms
         for j, value in terms:
             builder.A.add(len(builder.row_names), j, value)
         if label is not None:
-            self._labels[label] = len(builder.row_names)
+            self._labels.add(label)
         builder.row_names.append(label or "")
         builder.row_lower.append(lower)
         builder.row_upper.append(upper)
@@ -222,10 +247,7 @@ class _Parser:
     def _finish(self) -> None:
         builder = self._builder
         for j in self._binaries:
-            builder.lower[j], builder.upper[j] = (
-                max(builder.lower.get(j, 0.0), 0.0),
-                min(builder.upper.get(j, 1.0), 1.0),
-            )
+            builder.lower[j], builder.upper[j] = max(0.0, builder.lower[j]), min(1.0, builder.upper[j])  # a NaN loses
         for i, name in enumerate(builder.row_names):
             if not name:
                 name = f"r{i}"

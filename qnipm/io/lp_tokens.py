@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qnipm.io.builder import Builder
 from qnipm.io.files import quoted
-from qnipm.io.lp_comments import split_comments
+from qnipm.io.lp_comments import CUT, split_comments
 
 # The comment before a row that is only the upper side of the row above. Not every reader knows ranged rows.
 SECOND_SIDE = "qnipm: upper side of the row above"
@@ -33,6 +33,7 @@ SECTION = re.compile(
 # Inside brackets, a name may hold any mark, as in ship[New-York,-1].
 _INDEX = r"\[(?:[^\s\[\]]|\[[^\s\[\]]*+\])++\]|\((?:[^\s()]|\([^\s()]*+\)){1,255}+\)"
 _FORTRAN = re.compile(r"(?<![\w.\])])(\d+\.?\d*|\.\d+)([dD])([-+]?\d+)(?![\w.\[(])")
+_NUMBERED = re.compile(r"\s*(\d[\w.]*)\s*:")  # a row's name that starts with a digit, as HiGHS may write it
 _CONSTANT = re.compile(r"\s*constant term = (\S+)\s*")  # as GLPK writes it
 _TOKEN = re.compile(
     r"(?P<comma>\d+,\d\S*)"
@@ -50,6 +51,7 @@ class Token(NamedTuple):
     kind: str  # section, number, relation, sign, name, second, eof, or a mark itself
     text: str
     line: int
+    start: int = CUT  # of its line, if it is the first there
 
 
 def _is_name(word: str, rest: str, section: str, last: str, builder: Builder) -> bool:
@@ -81,16 +83,17 @@ def _with_fortran_numbers(line: str, section: str, builder: Builder) -> str:
     return _FORTRAN.sub(read, line)
 
 
-def tokens(builder: Builder) -> Iterator[Token]:
-    source = builder.source
-    number, section, kind = 0, "", ""
-    for number, line, comment in split_comments(builder):
+def tokens(builder: Builder, at: int, number: int, section: str = "") -> Iterator[Token]:
+    """From the line that starts `at` a byte, with `number` lines before it."""
+    source, kind = builder.source, ""
+    for whole, comment in split_comments(builder, source.lines(at, number + 1)):
+        number, line, start = whole
         if comment is not None:
             source.line = number
             if comment.strip() == SECOND_SIDE:
                 yield Token("second", "", number)
             elif section in ("minimize", "maximize") and (constant := _CONSTANT.fullmatch(comment)):
-                builder.offset += builder.number(constant[1])
+                builder.constants[number] = builder.number(constant[1])
             else:
                 builder.comment(comment)
         if (found := SECTION.match(line)) and not _is_name(
@@ -98,7 +101,10 @@ def tokens(builder: Builder) -> Iterator[Token]:
         ):
             section, kind = found.lastgroup or "", "section"
             yield Token(kind, section, number)
-            line = line[found.end() :].removeprefix(":")
+            line, start = line[found.end() :].removeprefix(":"), CUT
+        elif section == "rows" and (label := _NUMBERED.match(line)):
+            yield Token(kind := "name", label[1], number, start)
+            line, start = line[label.end(1) :], CUT
         if "d" in line or "D" in line:
             line = _with_fortran_numbers(line, section, builder)
         for match in _TOKEN.finditer(line):
@@ -115,6 +121,7 @@ def tokens(builder: Builder) -> Iterator[Token]:
             if kind == "name" and text.lower() in ("inf", "infinity", "nan"):
                 kind = "number"
             kind = text if kind == "mark" else kind
-            yield Token(kind, text, number)
+            yield Token(kind, text, number, start)
+            start = CUT
     while True:
         yield Token("eof", "", number)

@@ -4,8 +4,10 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 
+from qnipm._kernels.io.text import as_text as number
+from qnipm._kernels.io.text import as_texts
 from qnipm.io.lp_tokens import SECOND_SIDE, SECTION
-from qnipm.io.names import Names, number
+from qnipm.io.names import Names
 from qnipm.problem import Problem
 
 WIDTH = 100  # well under the line limits of other readers
@@ -48,10 +50,10 @@ def _objective(problem: Problem, names: Names, constant: str) -> Iterator[str]:
 
 def _rows(problem: Problem, names: Names) -> Iterator[str]:
     A = problem.A.tocsr()
-    start, index, value = A.indptr.tolist(), A.indices.tolist(), A.data.tolist()
+    start, index, size, negative = A.indptr.tolist(), A.indices.tolist(), as_texts(abs(A.data)), (A.data < 0).tolist()
     for i, (lower, upper) in enumerate(zip(problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True)):
         name = names.rows[i]
-        terms = [_term(value[p], names.columns[index[p]]) for p in range(start[i], start[i + 1])]
+        terms = [f"{'+-'[negative[p]]} {size[p]} {names.columns[index[p]]}" for p in range(start[i], start[i + 1])]
         terms = terms or [_term(0.0, column) for column in names.columns[:1]]
         relation, limit = ("=", lower) if lower == upper else ("<=", upper) if lower == -math.inf else (">=", lower)
         yield from _wrapped([f"{name}:", *terms, f"{relation} {number(limit)}"])

@@ -2,9 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 
+import numpy as np
+
+from qnipm._kernels.io.mps import MpsScanner
 from qnipm.io.builder import Builder
 from qnipm.io.files import FormatError, Source, quoted
 from qnipm.problem import Problem
@@ -71,7 +74,7 @@ class _Reader:
 
     def read(self) -> Builder:
         handler: Callable[[list[str]], None] = self._misplaced
-        for line in self._source.lines():
+        for line in self._unusual_lines():
             words = line.split()
             if not words:
                 continue
@@ -92,7 +95,31 @@ class _Reader:
                 "the file ends without ENDATA, so it may be truncated" if self._section else "the file is empty"
             )
         self._finish()
+        self._handlers.clear()  # they refer to this reader, whose tables would then outlive it
         return self._builder
+
+    def _unusual_lines(self) -> Iterator[str]:
+        """Those that the scanner leaves. It takes the others as they come."""
+        source, builder = self._source, self._builder
+        scanner = MpsScanner(source.for_scanning(), builder)
+        scanner.at, source.line = source.start, 0
+        while True:
+            section, chosen = "" if self._fixed else self._section, self._first_set.get(self._section)
+            if section == "ROWS":
+                scanner.rows(self._rows, self._kinds, builder.row_names)
+            elif section == "COLUMNS":
+                integers = builder.integers if self._integer else None
+                self._last_column = scanner.entries(self._rows, self._last_column, integers)
+            elif section == "RHS" and chosen:
+                scanner.sides(self._rows, chosen, self._rhs)
+            elif section == "BOUNDS" and chosen:
+                scanner.bounds(chosen)
+            source.line = scanner.line
+            line, scanner.at = source.line_at(scanner.at, scanner.line + 1)
+            if not line:
+                return
+            scanner.line += 1
+            yield line
 
     def _comment(self, text: str) -> None:
         """PuLP has no other place for the sense. It and Pyomo list unused variables under BOUNDS alone."""
@@ -282,19 +309,26 @@ class _Reader:
         if self._objective and self._rows.get(self._objective) != OBJECTIVE:
             raise self._source.error(f"OBJNAME names {quoted(self._objective)}, which is not a row of type N")
         builder.offset = 0.0 - self._rhs.get(OBJECTIVE, 0.0)
-        for i, kind in enumerate(self._kinds):
-            rhs, span = self._rhs.get(i, 0.0), self._ranges.get(i, 0.0 if kind == "E" else math.inf)
-            below = kind == "L" or (kind == "E" and span < 0)
-            change: float | Fraction = -span if below != (span < 0) else span
-            if isinstance(change, Fraction) and math.isfinite(rhs):
-                other = float(Fraction(rhs) + change)
-            else:
-                other = float(change) if math.isinf(change) else rhs + float(change)
-            builder.row_lower.append(other if below else rhs)
-            builder.row_upper.append(rhs if below else other)
-        for j in builder.integers - builder.lower.keys() - builder.upper.keys():
-            builder.upper[j] = 1.0
-        for j, upper in builder.upper.items():
-            if upper < 0 and j not in builder.lower:
-                builder.lower[j] = -math.inf
-                builder.remarks.append("a negative upper bound without a lower one removes the lower bound of 0")
+        sides, kinds = np.zeros(len(self._kinds) - IGNORED), np.array(self._kinds, dtype="U1")
+        sides[list(self._rhs)] = list(self._rhs.values())  # the two rows that are none come last
+        builder.row_lower.frombytes(np.where(kinds == "L", -np.inf, sides[:IGNORED]).tobytes())
+        builder.row_upper.frombytes(np.where(kinds == "G", np.inf, sides[:IGNORED]).tobytes())
+        for i, span in self._ranges.items():
+            if i >= 0:
+                self._apply_range(i, span)
+        for j in builder.integers:
+            if math.isnan(builder.lower[j]) and math.isnan(builder.upper[j]):
+                builder.upper[j] = 1.0
+        for j in np.flatnonzero(np.isnan(builder.lower) & (np.array(builder.upper) < 0)).tolist():
+            builder.lower[j] = -math.inf
+            builder.remarks.append("a negative upper bound without a lower one removes the lower bound of 0")
+
+    def _apply_range(self, i: int, span: float | Fraction) -> None:
+        rhs, kind = self._rhs.get(i, 0.0), self._kinds[i]
+        below = kind == "L" or (kind == "E" and span < 0)
+        change: float | Fraction = -span if below != (span < 0) else span
+        if isinstance(change, Fraction) and math.isfinite(rhs):
+            other = float(Fraction(rhs) + change)
+        else:
+            other = float(change) if math.isinf(change) else rhs + float(change)
+        (self._builder.row_lower if below else self._builder.row_upper)[i] = other

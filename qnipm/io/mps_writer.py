@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 from decimal import Context, Decimal
 
-from qnipm.io.names import Names, number
+from qnipm._kernels.io.text import as_text as number
+from qnipm._kernels.io.text import as_texts
+from qnipm.io.names import Names
 from qnipm.problem import Problem
 from qnipm.result import Basis
 
@@ -70,11 +72,11 @@ def mps_lines(problem: Problem) -> Iterator[str]:
     yield from (f" {kind}  {name}" for name, (kind, _, _) in zip(names.rows, rows, strict=True))
     yield "COLUMNS"
     A, Q = problem.A, problem.Q
-    start, index, value = A.indptr.tolist(), A.indices.tolist(), A.data.tolist()
+    start, index, value = A.indptr.tolist(), A.indices.tolist(), as_texts(A.data)
     for j, (name, cost) in enumerate(zip(names.columns, problem.c.tolist(), strict=True)):
         if cost or start[j] == start[j + 1]:
             yield _card(name, names.objective, number(cost))
-        yield from (_card(name, names.rows[index[p]], number(value[p])) for p in range(start[j], start[j + 1]))
+        yield from (_card(name, names.rows[index[p]], value[p]) for p in range(start[j], start[j + 1]))
     rhs_set, range_set, bound_set = map(names.unused, ("rhs", "range", "bound"))
     yield "RHS"
     if problem.offset:

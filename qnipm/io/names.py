@@ -7,7 +7,16 @@ from collections.abc import Callable, Iterator
 from qnipm.problem import Problem
 
 _NOTE = re.compile(r'\s*qnipm: (problem|row|column) (\S+) is (".*")\s*$')
+_PLAIN_NOTE = re.compile(rb'\\ qnipm: (problem|row|column) (\w+) is "([ !#-\[\]-~]*)"\n')
 _HELPER = re.compile(r"\s*qnipm: (row|column) (\S+) (?:is only a filler|holds the constant)\s*$")
+
+
+def leading_notes(text: memoryview, at: int) -> tuple[dict[tuple[str, str], str], int, int]:
+    """The plain notes with which an LP file starts, of which there may be one for each name; their end; their lines."""
+    notes, lines = {}, 0
+    while match := _PLAIN_NOTE.match(text, at):
+        notes[match[1].decode(), match[2].decode()], at, lines = match[3].decode(), match.end(), lines + 1
+    return notes, at, lines
 
 
 def parse_helper(comment: str) -> tuple[str, str] | None:
@@ -53,8 +62,3 @@ class Names:
             for name, stand_in in zip(given or (), written, strict=False):
                 if name != stand_in:
                     yield f"{comment} qnipm: {kind} {stand_in} is {json.dumps(name)}"
-
-
-def number(value: float) -> str:
-    """The shortest text that reads back as the same double. Infinity is 1e+30, which every reader knows."""
-    return repr(min(max(value, -1e30), 1e30) if abs(value) == float("inf") else value).removesuffix(".0")

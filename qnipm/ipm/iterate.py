@@ -9,7 +9,7 @@ from qnipm._kernels.ipm.steps import Stepper
 from qnipm.ipm.objective import Objective
 from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
-from qnipm.prepare.standard import StandardForm
+from qnipm.prepare.standard import Form
 
 GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet
 ROUNDING = 1e-13  # a relative residual that no solve can be asked to beat
@@ -23,7 +23,7 @@ def feasible(tol: float) -> float:
 
 
 class Iterate:
-    def __init__(self, form: StandardForm, objective: Objective, constant: float = 0.0) -> None:
+    def __init__(self, form: Form, objective: Objective, constant: float = 0.0) -> None:
         """`constant` is what presolve and the origin took out of the objective."""
         self.form, self.objective, self.constant = form, objective, constant
         self.space = space = form.space

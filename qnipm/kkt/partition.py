@@ -74,7 +74,7 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     return costs > int(remaining[np.argmin(estimate)])
 
 
-def _shared_nodes(reduction: Reduction) -> NDArray[np.bool_]:
+def shared_nodes(reduction: Reduction) -> NDArray[np.bool_]:
     nodes, space = np.zeros(reduction.size, dtype=bool), reduction.space
     nodes[: space.shared_columns] = nodes[reduction.kept_count : reduction.kept_count + space.shared_rows] = True
     return nodes
@@ -105,13 +105,13 @@ def _analyse(
         return None
     reduction = Reduction(A, Q, keep, space)
     shares = space.shared_columns or space.shared_rows
-    lower = ordering.isolated(reduction.lower, _shared_nodes(reduction))[0] if shares else reduction.lower
+    lower = ordering.isolated(reduction.lower, shared_nodes(reduction))[0] if shares else reduction.lower
     tree = ordering.affordable_tree(lower, run, limit, mean)
-    return tree and Plan(reduction, tree)
+    return Plan(reduction, tree) if tree else None
 
 
 def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSHARED) -> Plan:
-    """What the space shares is left out of the ordering, and becomes the border of the tree.
+    """What the space shares is left out of the ordering. As far as A and Q touch it, it is the border of the tree.
 
     The system with the smaller graph is analysed first. The other is analysed only if that can be repaid, and only
     as far as it can still win.
@@ -141,7 +141,8 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSH
     if not plan.separated:
         plan.tree = ordering.improved(plan.tree, run)
     if border:
-        shared, order = _shared_nodes(plan.reduction), plan.tree.permutation()
-        order = np.append(order[~shared[order]], np.flatnonzero(shared)).astype(np.intc)
-        plan.tree = Tree(Graph(plan.reduction.lower), order, border)
+        graph, order = Graph(plan.reduction.lower), plan.tree.permutation()
+        touched = shared_nodes(plan.reduction) & (np.diff(graph.indptr) > 0)
+        order = np.append(order[~touched[order]], np.flatnonzero(touched)).astype(np.intc)
+        plan.tree = Tree(graph, order, int(np.count_nonzero(touched)))
     return plan

@@ -12,7 +12,6 @@ from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.run import Run
 from qnipm.ipm.directions import Directions, PredictorCorrector
 from qnipm.ipm.iterate import Iterate
-from qnipm.ipm.judge import ModelJudge
 from qnipm.ipm.loop import Parts
 from qnipm.ipm.objective import Linear, Objective, Quadratic
 from qnipm.ipm.regularization import Regularization
@@ -21,31 +20,27 @@ from qnipm.jacobian.base import InverseJacobian
 from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import Schedule
 from qnipm.kkt.choice import choose_kkt
-from qnipm.pipeline.values import Carry, Method, Task
-from qnipm.prepare.chain import Prepared
+from qnipm.pipeline.values import Carry, Method, Piece, Task
 from qnipm.prepare.convexity import require_convex
-from qnipm.prepare.standard import StandardForm
+from qnipm.prepare.standard import Form
 from qnipm.settings import Settings
 
 if TYPE_CHECKING:
     from qnipm.ipm.smooth import Smooth
 
 
-def choose_parts(task: Task, prepared: Prepared, carry: Carry) -> Method:
-    form, settings, run = prepared.form, task.settings, task.run
+def choose_parts(task: Task, piece: Piece, carry: Carry) -> Method:
+    form, settings, run = piece.form, task.settings, task.run
     if task.smooth is not None:
         return _smooth_method(task, form, task.smooth)
-    iterate = Iterate(form, choose_objective(form), prepared.constant)
+    iterate = Iterate(form, choose_objective(form), piece.constant)
     kkt = carry.kkt or (task.kkt(task, form) if task.kkt else choose_kkt(form.A, form.Q, settings, run, task.safety))
-    newton, judge = (
-        Newton(form.space, kkt),
-        task.judge(prepared) if task.judge else ModelJudge(prepared, settings.tol, run),
-    )
+    newton = Newton(form.space, kkt)
     parts = loop_parts(iterate, newton, _choose_directions(iterate, settings), settings, run, task.safety)
-    return Method(iterate, newton, parts, judge)
+    return Method(iterate, newton, parts, piece.judge)
 
 
-def _smooth_method(task: Task, form: StandardForm, objective: Smooth) -> Method:
+def _smooth_method(task: Task, form: Form, objective: Smooth) -> Method:
     from qnipm.ipm.smooth import GuardedDirections, SmoothJudge
     from qnipm.kkt.varying import VaryingHessian
 
@@ -60,7 +55,7 @@ def _smooth_method(task: Task, form: StandardForm, objective: Smooth) -> Method:
     return Method(iterate, newton, parts, SmoothJudge(iterate, objective))
 
 
-def choose_objective(form: StandardForm) -> Objective:
+def choose_objective(form: Form) -> Objective:
     return Quadratic(form.c, form.Q) if form.Q.nnz else Linear(form.c, form.Q)
 
 

@@ -13,7 +13,7 @@ from qnipm.kkt.base import KKTSolver
 from qnipm.kkt.choice import pivoting_solver
 from qnipm.pipeline.auxiliary import RayJudge, Reader, least_violation, steepest_ray
 from qnipm.pipeline.values import Outcome, Task
-from qnipm.prepare.standard import StandardForm
+from qnipm.prepare.standard import Form
 from qnipm.result import Status
 
 UNDECIDED = (Status.inaccurate, Status.numerical_error)
@@ -53,7 +53,7 @@ def _careful(task: Task, safety: float, **changes: Any) -> Task:
     return task._replace(settings=settings, safety=safety, start=None, is_first=False)
 
 
-def _pivoting(task: Task, form: StandardForm) -> KKTSolver:
+def _pivoting(task: Task, form: Form) -> KKTSolver:
     assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
     return pivoting_solver(form.A, form.Q, task.run)
 

@@ -8,6 +8,7 @@ from qnipm.pipeline.iterate import iterate, status_of
 from qnipm.pipeline.parts import choose_parts
 from qnipm.pipeline.polish import polish
 from qnipm.pipeline.remedies import UNDECIDED, conclude, merge, remedy
+from qnipm.pipeline.split import split
 from qnipm.pipeline.values import Carry, Method, Outcome, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
@@ -23,7 +24,8 @@ def run_stages(task: Task, carry: Carry) -> tuple[Outcome, Carry]:
         while trial is not None:
             prepared = prepare(trial, carry)
             carry = carry.fitted_to(trial, prepared)
-            method = choose_parts(trial, prepared, carry)
+            piece = split(trial, prepared)
+            method = choose_parts(trial, piece, carry)
             ending = iterate(trial, prepared, method, carry)
             solution = undo(trial, method, ending)
             found = check(trial, method, ending, solution)

@@ -18,7 +18,7 @@ from qnipm.jacobian.newton import Newton
 from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.chain import Prepared
 from qnipm.prepare.convexity import Convexity
-from qnipm.prepare.standard import StandardForm
+from qnipm.prepare.standard import Form
 from qnipm.result import Basis, Status
 from qnipm.settings import Settings
 
@@ -46,11 +46,20 @@ class Task(NamedTuple):
     maximize: bool = False
     start: Warm | None = None
     smooth: Smooth | None = None  # an objective in place of the model's
-    kkt: Callable[[Task, StandardForm], KKTSolver] | None = None  # in place of the usual choice
+    kkt: Callable[[Task, Form], KKTSolver] | None = None  # in place of the usual choice
     judge: Callable[[Prepared], Judge] | None = None  # of an auxiliary problem
+    divide: Callable[[Task, Piece], Piece] | None = None  # among several processes
     safety: float = 1.0  # multiplies all regularization
     is_first: bool = True  # it has the user's model and settings, so it takes and leaves a `Carry`
     remedies_passed: int = 0
+
+
+class Piece(NamedTuple):
+    """What one process iterates on."""
+
+    form: Form
+    constant: float  # of the whole objective, in the form's units
+    judge: Judge
 
 
 class Method(NamedTuple):

@@ -16,12 +16,28 @@ from qnipm.core.model import Model
 from qnipm.core.operators import Matrix, Operator, equal
 
 
-class StandardForm:
+class Form:
+    """What the loop works on: minimize c'x + x'Qx/2 subject to Ax = b, and the bounds that the space lists."""
+
     A: Matrix
     Q: Matrix
+    c: Vector
+    b: Vector
+    bound: Vector  # the lower bounds, and then minus the upper ones
+    space: Space
+    worth: float  # the objective's unit
+
+    def bounds(self) -> tuple[Vector, Vector]:
+        """Lower and upper, of each variable."""
+        owners, count = self.space.owners, self.space.lower_count
+        lower, upper = np.full(self.space.n, -np.inf), np.full(self.space.n, np.inf)
+        lower[owners[:count]], upper[owners[count:]] = self.bound[:count], -self.bound[count:]
+        return lower, upper
+
+
+class StandardForm(Form):
     row_scale: Vector
     column_scale: Vector
-    worth: float  # the objective's unit
     scaled_by: Units
 
     def __init__(self, model: Model, units: Units, previous: StandardForm | None = None) -> None:
@@ -64,13 +80,6 @@ class StandardForm:
             self.Q = scaled_matrix(Q, columns / worth if Q.nnz else columns, columns, n, n)
         else:
             self.Q = Operator(Q.source, "Q", Q.sign * columns.max(initial=0) ** 2 / worth, (n, n))
-
-    def bounds(self) -> tuple[Vector, Vector]:
-        """Lower and upper, of each variable."""
-        owners, count = self.space.owners, self.space.lower_count
-        lower, upper = np.full(self.space.n, -np.inf), np.full(self.space.n, np.inf)
-        lower[owners[:count]], upper[owners[count:]] = self.bound[:count], -self.bound[count:]
-        return lower, upper
 
     def forward(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of this form, from those of the model."""

@@ -3,8 +3,7 @@ cdef class Space:
     cdef readonly Py_ssize_t size
     cdef readonly Py_ssize_t whole_n, whole_m, whole_k  # over all processes
     cdef readonly bint spread
-    cdef readonly object owners
-    cdef object team
+    cdef readonly object owners, team
     cdef const int* owner
 
     cdef int combine(self, double* values, int sums, int maxima) except -1

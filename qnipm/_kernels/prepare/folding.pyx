@@ -53,13 +53,22 @@ def fold(Editable p not None):
     return 0
 
 
+cdef inline uint64_t _mix_sum(uint64_t colour, double value) noexcept nogil:
+    """Without its last bits, since the rules before this one have added to it in any order."""
+    cdef uint64_t bits
+    memcpy(&bits, &value, 8)
+    bits = (bits + 512) >> 10 << 10
+    memcpy(&value, &bits, 8)
+    return _mix(colour, value)
+
+
 cdef void _paint(Editable p, uint64_t* colour) noexcept nogil:
     """A column that Q ties to another stays alone."""
     cdef int line
     for line in range(p.n + p.m):
-        colour[line] = _mix(_mix(1 + (line < p.n), p.column[line].lower), p.column[line].upper)
+        colour[line] = _mix_sum(_mix_sum(1 + (line < p.n), p.column[line].lower), p.column[line].upper)
         if line < p.n:
-            colour[line] = _mix(_mix(colour[line], p.extra[line].cost), p.extra[line].curvature)
+            colour[line] = _mix_sum(_mix_sum(colour[line], p.extra[line].cost), p.extra[line].curvature)
             colour[line] = _mix(colour[line], line if p.extra[line].coupled else -1)
 
 

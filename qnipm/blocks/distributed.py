@@ -1,0 +1,150 @@
+"""`solve_distributed`: the usual stages on every rank, of which only the root has the model.
+
+The others go through them with an empty one. Each trial's standard form is dealt out, and the root's judge speaks for
+all, so every rank takes the same turns.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnipm._kernels import Vector
+from qnipm._kernels.core.sparse import Sparse
+from qnipm.blocks.cut import SHARED, find_parts
+from qnipm.blocks.forecast import objection
+from qnipm.blocks.lockstep import TeamMonitor, agreed_settings
+from qnipm.blocks.pieces import PartForm, parcels
+from qnipm.blocks.ranks import team_of, world
+from qnipm.blocks.schur import schur_solver
+from qnipm.core.run import Run
+from qnipm.core.team import Team
+from qnipm.ipm.judge import Candidate, Finding, Judge
+from qnipm.pipeline.report import crossed_bounds, report
+from qnipm.pipeline.stages import run_stages
+from qnipm.pipeline.values import Carry, Piece, Task
+from qnipm.pipeline.vertex import find_vertex, require_vertices
+from qnipm.problem import Problem
+from qnipm.result import Result, Status
+from qnipm.settings import Keywords, listing_settings
+from qnipm.solver import solve_once
+
+T = TypeVar("T")
+NOTHING = np.empty(0)  # in place of the vectors of a verdict, which stay on the root
+
+
+@listing_settings
+def solve_distributed(problem: Problem | None, comm: Any = None, **settings: Unpack[Keywords]) -> Result:
+    """Solve one problem on all ranks of an MPI job, each of which must call this. It finds the parts by itself.
+
+    Only the `problem` of rank 0 is used, and the others may pass None. `comm` is an mpi4py communicator, by default
+    that of all ranks. Every rank gets the result, and only rank 0 prints. A problem that has no good split gets a
+    warning, and is solved on rank 0. `polish` and the methods that are only for study are not available.
+
+    >>> result = qnipm.solve_distributed(qnipm.Problem([1, 2], A=[[1, 1]], row_lower=3, lower=0))
+    >>> print(result.status, round(result.objective, 6))
+    optimal 3.0
+    """
+    team, failing_together = team_of(world() if comm is None else comm)
+    with failing_together:
+        return solve_in_team(problem, settings, team)
+
+
+def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Team, ctrl_c: bool = False) -> Result:
+    """With `ctrl_c`, that key gives the best point so far and no exception."""
+    if not isinstance(problem, Problem) and (problem is not None or not team.rank):
+        raise TypeError(f"problem must be a qnipm.Problem, or None on ranks other than 0; not {type(problem).__name__}")
+    settings = agreed_settings("solve_distributed", keywords, team)
+    own = problem if problem is not None and not team.rank else Problem([])
+    model = own.minimization
+    if not model.has_entries:
+        raise ValueError("solve_distributed needs the entries of A and Q, which an operator does not give")
+    if not team.spread:
+        return solve_once(own, settings, ctrl_c=ctrl_c)
+    if settings.vertex and not team.rank:
+        require_vertices(model)
+    maximize, offset, crossed = team.tell((own.maximize, model.offset, bool(crossed_bounds(own))))
+    if crossed:
+        return team.tell(None if team.rank else solve_once(own, settings))  # type: ignore[no-any-return]
+    if ctrl_c:
+        team.be_patient()
+    run, result = Run(threads=settings.threads), None
+    task = Task(
+        model, replace(settings, vertex=False), run, TeamMonitor(settings, run, maximize, offset, team), maximize,
+        kkt=schur_solver, divide=partial(_divide, team),
+    )  # fmt: skip
+    with np.errstate(all="ignore"):
+        outcome, carry = run_stages(task, Carry())
+        if not team.rank:
+            task = task._replace(settings=settings)
+            run.deadline = run.started + (math.inf if settings.time_limit is None else settings.time_limit)
+            result = report(own, task, find_vertex(task, carry, outcome))
+    return team.tell(result)  # type: ignore[no-any-return]
+
+
+def _divide(team: Team, task: Task, whole: Piece) -> Piece:
+    form, dealt, places = whole.form, None, []
+    if not team.rank:
+        assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
+        part = find_parts(form.A, form.Q, team.size)
+        if reason := objection(form, part):
+            part[:] = 0
+            if task.is_first:
+                warnings.warn(f"the problem has no good split, so rank 0 solves it alone: {reason}", stacklevel=6)
+        else:
+            task.monitor.say(f"split into {team.size} parts that share {np.count_nonzero(part == SHARED):,} nodes")
+        made = list(parcels(form, part, team.size))
+        dealt, places = [(parcel, whole.constant) for parcel, _ in made], [where for _, where in made]
+    parcel, constant = team.deal(dealt)
+    return Piece(PartForm(parcel, team), constant, _RootJudge(whole, places, team, task.run))
+
+
+class _RootJudge(Judge):
+    """The root's own judge, on the point that the pieces make. The others are told the verdict, without its vectors."""
+
+    def __init__(self, whole: Piece, places: list[NDArray[np.intp]], team: Team, run: Run) -> None:
+        self._judge, self._size, self._places, self._team, self._run = (
+            whole.judge,
+            whole.form.space.size,
+            places,
+            team,
+            run,
+        )
+
+    def _asked(self, question: Callable[[Vector], T], piece: Vector, brief: Callable[[T], T]) -> T:
+        sizes = [len(where) for where in self._places]
+        pieces = self._team.gather(piece, sizes)
+        if self._team.rank:
+            return self._team.tell(None)  # type: ignore[no-any-return]
+        point, solves = np.empty(self._size), self._run.backsolves
+        for where, values in reversed(list(zip(self._places, np.split(pieces, np.cumsum(sizes)), strict=False))):
+            point[where] = values  # the root's come last, and so stand for what is shared
+        answer = question(point)
+        self._run.backsolves = solves  # the schedule counts them, and must count alike on all ranks
+        self._team.tell(brief(answer))
+        return answer
+
+    def solution(self, point: Vector) -> Candidate | None:
+        return self._asked(self._judge.solution, point, _errors_only)
+
+    def optimum(self, point: Vector) -> Finding:
+        def brief(found: Finding) -> Finding:
+            return Finding(found.status, _errors_only(found.solution), _whether(found.ray))
+
+        return self._asked(self._judge.optimum, point, brief)
+
+    def ray(self, status: Status, point: Vector) -> Vector | None:
+        return self._asked(partial(self._judge.ray, status), point, _whether)
+
+
+def _errors_only(found: Candidate | None) -> Candidate | None:
+    return found and Candidate(NOTHING, NOTHING, NOTHING, found.errors)
+
+
+def _whether(ray: Vector | None) -> Vector | None:
+    return None if ray is None else NOTHING
