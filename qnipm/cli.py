@@ -92,7 +92,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             print("qnipm: interrupted", file=sys.stderr)
             return OTHER_VERDICT
-        except (ValueError, OSError, MemoryError, ImportError) as error:
+        except (ValueError, OSError, MemoryError, ImportError, RuntimeError) as error:
             cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
             print(f"qnipm: error: {cause}", file=sys.stderr)
             return BAD_INPUT

@@ -79,7 +79,10 @@ def test_results_keep_their_blocks_names():
         (
             MemoryError,
             "shared variables",
-            {"blocks": [qnipm.Problem(np.ones(50_000), lower=0)], "shared_variables": 50_000},
+            {
+                "blocks": [qnipm.Problem(np.ones(50_000), A=np.ones((1, 50_000)), row_lower=1, lower=0)],
+                "shared_variables": 50_000,
+            },
         ),
     ],
 )

@@ -12,8 +12,11 @@ from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm.core import arrays
 from qnipm.core.run import Run
 from qnipm.factor import cholmod, ordering
+from qnipm.factor.branches import branches
 from qnipm.factor.ldl import LDLFactorization
+from qnipm.factor.ordering import greedy_tree
 from qnipm.factor.pruned import without_dependent_rows
+from qnipm.factor.threads import crew_of
 
 needs_cholmod = pytest.mark.skipif(not cholmod.is_installed(), reason="scikit-sparse is not installed")
 
@@ -164,3 +167,25 @@ def test_an_exception_in_the_poll_ends_all_threads():
     factorization = LDLFactorization(lower, tree, Stopping())
     with pytest.raises(KeyboardInterrupt):
         solved(factorization, lower, M, np.ones(3000))
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_solving_by_branches_and_slices_gives_the_same_bits_on_any_threads(single):
+    """Blocks that hang on a dense trunk."""
+    rng = np.random.default_rng(0)
+    M = sp.block_diag(
+        [rng.random((size, size)) for size in rng.integers(1, 60, 150)] + [rng.random((400, 400))]
+    ).tolil()
+    M[-400:, :-400:7] = rng.random((400, len(range(0, M.shape[0] - 400, 7))))
+    K = sp.tril(M, -1, format="csc")
+    K = (K + sp.diags_array(1 + (K + K.T).sum(axis=0).A1)).tocsc()
+    lower, rhs, found = arrays.matrix(K, "K"), rng.standard_normal(K.shape[0]), []
+    for threads in (1, 3):
+        factor = LDLFactorization(lower, greedy_tree(lower, Run()), Run())
+        assert len(set(branches(factor.panels).tolist())) > 5
+        with crew_of(threads):
+            factor.factorize(lower.data, K.diagonal(), single)
+            factor.solve(out := rhs.copy(), out)
+        found.append(out)
+    assert (found[0] == found[1]).all()
+    assert abs((K + sp.tril(K, -1).T) @ found[0] - rhs).max() < (1e-4 if single else 1e-12)

@@ -91,6 +91,8 @@ def test_the_typed_keywords_and_their_meanings_are_those_of_the_settings():
 @pytest.mark.parametrize("name", qnipm.__all__)
 def test_each_public_name_has_an_example_that_holds(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # With a stand-in for one rank, since a process that has started MPI cannot run mpiexec any more.
+    monkeypatch.setattr("qnipm.blocks.distributed.world", lambda: None)
     names = {"qnipm": qnipm, "np": importlib.import_module("numpy")}
     example = doctest.DocTestParser().get_doctest(getattr(qnipm, name).__doc__, names, name, None, None)
     failed, attempted = doctest.DocTestRunner().run(example)

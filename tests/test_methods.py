@@ -127,8 +127,8 @@ def test_matrix_free_and_operators_match_the_direct_solver(curvature):
         assert_solved(problem, qnipm.solve(problem, linear_solver="matrix-free"), objective)
         hidden = changed(problem, A=aslinearoperator(problem.A), Q=aslinearoperator(problem.Q) if curvature else None)
         result = qnipm.solve(hidden)
-        assert_solved(problem, result, objective)
-        assert result.factorizations == 0
+        assert result.status == "optimal" and qnipm.check(hidden, result) and kkt_error(problem, result) < 1e-6
+        assert result.objective == pytest.approx(objective, rel=1e-6) and result.factorizations == 0
 
 
 def test_what_needs_entries_refuses_an_operator_by_name(tmp_path):

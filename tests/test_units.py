@@ -169,6 +169,15 @@ class TestFarOptima:
             assert_solved(problem, result)
             assert result.x[1] == pytest.approx(x, rel=1e-6) if x else result.x[1] > (1 - 1e-6) / self.e
 
+    @pytest.mark.parametrize("power", range(18, 28))
+    def test_a_basis_whose_square_is_singular(self, power):
+        M = [[1, -1], [-1, 1 + 2.0**-power]]
+        for problem in (
+            qnipm.Problem([0, -1], None, M, None, [1, 0], 0),
+            qnipm.Problem([0, 1], None, M, [1, 0], None, 0),
+        ):
+            assert_solved(problem, qnipm.solve(problem), problem.c[1] * 2.0**power)
+
     def test_check_refuses_a_ray_that_leaks(self):
         result = qnipm.solve(qnipm.Problem([0, -1], [[1, -1], [-1, 1]]))
         assert result.status == "dual_infeasible" and not qnipm.check(qnipm.Problem([0, -1], self.M), result)

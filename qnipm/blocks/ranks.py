@@ -24,14 +24,7 @@ from qnipm._kernels import Vector
 from qnipm.core.team import ALONE, Team
 
 MAXIMA = 7  # that the opening collective has room for
-PLAIN_ERRORS = (
-    "KeyboardInterrupt",
-    "MemoryError",
-    "TypeError",
-    "ValueError",
-    "OSError",
-    "ImportError",
-)  # keep their type
+PLAIN_ERRORS = ("KeyboardInterrupt", "MemoryError", "TypeError", "ValueError")  # keep their type on other ranks
 WAKEFUL = 0.05  # seconds of waiting, after which a rank takes naps and leaves its core to those that work
 
 Method = TypeVar("Method", bound=Callable[..., Any])

@@ -74,8 +74,9 @@ class SchurFactorization:
 
 
 def part_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
+    """Without the work on the border, which is the root's."""
     cost = predicted_cost(A, Q, plan)
-    return cost._replace(factor=cost.factor - plan.tree.flops + own_flops(plan))
+    return Cost(cost.factor - plan.tree.flops + own_flops(plan), cost.solve - READ_COST * triangle(plan.tree.border))
 
 
 def border_cost(border: Border) -> Cost:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from qnipm._kernels import Vector
+from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.ipm.residuals import measure
 from qnipm._kernels.ipm.start import typical_pair
 from qnipm._kernels.ipm.steps import Stepper
+from qnipm.core import arrays
 from qnipm.ipm.objective import Objective
 from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
@@ -23,8 +25,12 @@ def feasible(tol: float) -> float:
 
 
 class Iterate:
-    def __init__(self, form: Form, objective: Objective, constant: float = 0.0) -> None:
-        """`constant` is what presolve and the origin took out of the objective."""
+    def __init__(self, form: Form, objective: Objective, constant: float = 0.0, precise: bool = False) -> None:
+        """`constant` is what presolve and the origin took out of the objective.
+
+        If `precise`, residuals are summed in long doubles, where rounding would hide the error of an ill-conditioned x.
+        """
+        self._long = arrays.to_scipy(form.A).astype(np.longdouble) if precise and isinstance(form.A, Sparse) else None
         self.form, self.objective, self.constant = form, objective, constant
         self.space = space = form.space
         self.point, self.residual = np.zeros(space.size), np.empty(space.size)
@@ -44,6 +50,9 @@ class Iterate:
         value = self.objective.evaluate(point)
         form.A.multiply(point, self._Ax, self._Ax_terms)
         form.A.multiply_transposed(self._y, self.residual, self.weights)
+        if self._long is not None:
+            m, n = self._long.shape
+            self._Ax[:m], self.residual[:n] = self._long @ point[:n], self._long.T @ self._y[:m]
         self.space.complete((self.residual, self.weights, self.objective.gradient), (self._Ax, self._Ax_terms))
         value = self.space.sum(value)
         self.measures = found = measure(

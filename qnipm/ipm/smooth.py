@@ -15,6 +15,7 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.judge import Candidate, Judge
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
+from qnipm.prepare.standard import StandardForm
 
 Function = Callable[[Vector], tuple[Any, Any, Any]]
 
@@ -86,6 +87,7 @@ class SmoothJudge(Judge):
         iterate = self._iterate
         iterate.point[:] = point
         iterate.evaluate()
+        assert isinstance(iterate.form, StandardForm)
         _, y, z = iterate.form.undo(point)
         errors = Errors(iterate.value, iterate.primal, iterate.dual, iterate.gap)
         return Candidate(self._objective.inside(point), y, z, errors)

@@ -33,7 +33,7 @@ def choose_parts(task: Task, piece: Piece, carry: Carry) -> Method:
     form, settings, run = piece.form, task.settings, task.run
     if task.smooth is not None:
         return _smooth_method(task, form, task.smooth)
-    iterate = Iterate(form, choose_objective(form), piece.constant)
+    iterate = Iterate(form, choose_objective(form), piece.constant, task.precise)
     kkt = carry.kkt or (task.kkt(task, form) if task.kkt else choose_kkt(form.A, form.Q, settings, run, task.safety))
     newton = Newton(form.space, kkt)
     parts = loop_parts(iterate, newton, _choose_directions(iterate, settings), settings, run, task.safety)

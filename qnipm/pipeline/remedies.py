@@ -62,7 +62,7 @@ def _as_given(task: Task) -> Task:
     settings = task.settings
     trial = _careful(task, 2.0, system="augmented" if settings.system == "auto" else settings.system, presolve=False)
     may_pivot = task.kkt is None and task.model.has_entries and settings.linear_solver == settings.system == "auto"
-    return trial._replace(kkt=_pivoting, safety=1.0) if may_pivot else trial
+    return trial._replace(kkt=_pivoting, safety=1.0, precise=True) if may_pivot else trial
 
 
 def _auxiliary(build: Callable[[Model, Run], tuple[Model, Reader]], verdict: Status, task: Task) -> Task:

@@ -50,6 +50,7 @@ class Task(NamedTuple):
     judge: Callable[[Prepared], Judge] | None = None  # of an auxiliary problem
     divide: Callable[[Task, Piece], Piece] | None = None  # among several processes
     safety: float = 1.0  # multiplies all regularization
+    precise: bool = False  # residuals in extended precision
     is_first: bool = True  # it has the user's model and settings, so it takes and leaves a `Carry`
     remedies_passed: int = 0
 
