@@ -91,7 +91,8 @@ def check_no_good_split_is_a_warning_on_rank_0(comm):
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         assert_solved(problem, solved(problem, comm), objective)
-    assert ["no good split" in str(one.message) for one in said] == [True] * (comm.size > 1 and not comm.rank)
+        assert solved(problem, comm, time_limit=0 if comm.rank == comm.size - 1 else None).status == "time_limit"
+    assert ["no good split" in str(one.message) for one in said] == [True, True] * (comm.size > 1 and not comm.rank)
 
 
 def check_a_limit_on_one_rank_ends_all(comm):

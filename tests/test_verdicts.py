@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import (
+from helpers import kkt_error, (
     INF,
     assert_certified,
     assert_solved,
@@ -131,7 +131,8 @@ def test_undo_of_presolve_meets_the_optimality_conditions():
         if stack is not None and result.status == "optimal":
             x, y, z = stack.undo(result.x, result.y, result.z)
             result.x, result.y, result.z = x, np.where(abs(y) < 1e-12, 0, y), np.where(abs(z) < 1e-12, 0, z)
-            assert_solved(problem, result, problem.c @ x + x @ problem.Q @ x / 2)
+            assert kkt_error(problem, result) < 1e-8, seed
+            assert result.objective == pytest.approx(problem.c @ x + x @ problem.Q @ x / 2, abs=1e-8)
             checked += 1
     assert checked > 250
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.blocks.cut import SHARED, find_parts
-from qnipm.blocks.forecast import objection
+from qnipm.blocks.forecast import objection, slowdown
 from qnipm.blocks.lockstep import TeamMonitor, agreed_settings
 from qnipm.blocks.pieces import PartForm, parcels
 from qnipm.blocks.ranks import team_of, world
@@ -27,7 +27,7 @@ from qnipm.core.team import Team
 from qnipm.ipm.judge import Candidate, Finding, Judge
 from qnipm.pipeline.report import crossed_bounds, report
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Carry, Piece, Task
+from qnipm.pipeline.values import Carry, Outcome, Piece, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
@@ -73,35 +73,57 @@ def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Te
         return team.tell(None if team.rank else solve_once(own, settings))  # type: ignore[no-any-return]
     if ctrl_c:
         team.be_patient()
-    run, result = Run(threads=settings.threads), None
-    task = Task(
-        model, replace(settings, vertex=False), run, TeamMonitor(settings, run, maximize, offset, team), maximize,
-        kkt=schur_solver, divide=partial(_divide, team),
-    )  # fmt: skip
+    run = Run(threads=settings.threads)
+    monitor = TeamMonitor(settings, run, maximize, offset, team)
+    task = Task(model, settings, run, monitor, maximize)
     with np.errstate(all="ignore"):
-        outcome, carry = run_stages(task, Carry())
-        if not team.rank:
-            task = task._replace(settings=settings)
-            run.deadline = run.started + (math.inf if settings.time_limit is None else settings.time_limit)
-            result = report(own, task, find_vertex(task, carry, outcome))
-    return team.tell(result)  # type: ignore[no-any-return]
+        try:
+            outcome = _together(task, team)
+        except _NoSplit:
+            run.threads = Run(threads=keywords.get("threads")).threads  # the others have no more use for the cores
+            monitor.is_alone = True
+            if team.rank:
+                return monitor.stand_by()
+            outcome = _with_vertex(task, *run_stages(task._replace(settings=replace(settings, vertex=False)), Carry()))
+        return team.tell(None if team.rank else report(own, task, outcome))  # type: ignore[no-any-return]
+
+
+class _NoSplit(Exception):
+    """Raised on all ranks, before the first iteration."""
+
+
+def _together(task: Task, team: Team) -> Outcome:
+    shared = task._replace(
+        settings=replace(task.settings, vertex=False), kkt=schur_solver, divide=partial(_divide, team)
+    )
+    outcome, carry = run_stages(shared, Carry())
+    return outcome if team.rank else _with_vertex(task, outcome, carry)
+
+
+def _with_vertex(task: Task, outcome: Outcome, carry: Carry) -> Outcome:
+    """The root works alone from here on, so it may watch the clock by itself."""
+    limit = task.settings.time_limit
+    task.run.deadline = task.run.started + (math.inf if limit is None else limit)
+    return find_vertex(task, carry, outcome)
 
 
 def _divide(team: Team, task: Task, whole: Piece) -> Piece:
-    form, dealt, places = whole.form, None, []
+    form, places = whole.form, []
+    dealt: list[Any] = [None] * team.size
     if not team.rank:
         assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
         part = find_parts(form.A, form.Q, team.size)
-        if reason := objection(form, part):
+        if reason := objection(form, part) or slowdown(form, part, team.size):
             part[:] = 0
-            if task.is_first:
-                warnings.warn(f"the problem has no good split, so rank 0 solves it alone: {reason}", stacklevel=6)
+        if reason and task.is_first:
+            warnings.warn(f"the problem has no good split, so rank 0 solves it alone: {reason}", stacklevel=7)
         else:
-            task.monitor.say(f"split into {team.size} parts that share {np.count_nonzero(part == SHARED):,} nodes")
-        made = list(parcels(form, part, team.size))
-        dealt, places = [(parcel, whole.constant) for parcel, _ in made], [where for _, where in made]
-    parcel, constant = team.deal(dealt)
-    return Piece(PartForm(parcel, team), constant, _RootJudge(whole, places, team, task.run))
+            task.monitor.say(f"split into {team.size} parts, with a border of {np.count_nonzero(part == SHARED):,}")
+            made = list(parcels(form, part, team.size))
+            dealt, places = [(parcel, whole.constant) for parcel, _ in made], [where for _, where in made]
+    if (own := team.deal(dealt)) is None:
+        raise _NoSplit
+    return Piece(PartForm(own[0], team), own[1], _RootJudge(whole, places, team, task.run))
 
 
 class _RootJudge(Judge):

@@ -13,6 +13,7 @@ from qnipm.blocks.schur import border_cost, part_cost
 from qnipm.core.run import Run
 from qnipm.core.team import ALONE
 from qnipm.kkt.base import Cost
+from qnipm.kkt.costs import predicted_cost
 from qnipm.kkt.partition import choose_plan
 from qnipm.prepare.standard import Form
 
@@ -21,6 +22,7 @@ BORDER_VECTORS = 3 * SOLVES + 6  # that a rank sends or receives in an iteration
 BYTES_PER_UNKNOWN, BYTES_PER_ENTRY = 400, 100  # beside the factor: vectors and analysis, from the ranks' peak memory
 # A split is of no use if it shares more than this part of the rows, or leaves one rank this part of the entries.
 MOST_SHARED, MOST_FOR_ONE = 0.25, 0.85
+HEAVY_BORDER = 1000  # flops for each entry of a part, which is about what an iteration on a sparse part takes
 
 
 class Part(NamedTuple):
@@ -53,6 +55,20 @@ def objection(form: Form, part: Indices) -> str | None:
         return f"its parts would share {shared:,} of its {len(part):,} columns and rows"
     weights = np.bincount(part[:n] + 1, 1.0 + np.diff(form.A.indptr), minlength=2)[1:]
     return "one part would hold nearly all of it" if weights.max() > MOST_FOR_ONE * weights.sum() else None
+
+
+def slowdown(form: Form, part: Indices, count: int) -> str | None:
+    """The same by analysing both ways, if the border is so large that it may outweigh the parts."""
+    assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
+    shared = int(np.count_nonzero(part == SHARED))
+    if (2 * shared / count) ** 3 / 3 <= HEAVY_BORDER * (form.A.nnz + form.Q.nnz) / count:
+        return None
+    plain = iteration_cost(predicted_cost(form.A, form.Q, choose_plan(form.A, form.Q, "auto", Run())))
+    try:
+        slower = forecast(form, part, count).cost > plain
+    except MemoryError:
+        slower = True
+    return f"a border of {shared:,} columns and rows would cost more than the parts save" if slower else None
 
 
 def forecast(form: Form, part: Indices, count: int) -> Forecast:

@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, cast
 
 from qnipm.core.cores import allowed_cores, cpu_quota
 from qnipm.core.run import Run
@@ -11,7 +11,7 @@ from qnipm.core.team import Team
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.monitor import Monitor
 from qnipm.jacobian.base import Step
-from qnipm.result import Status
+from qnipm.result import Result, Status
 from qnipm.settings import Settings, read_settings
 
 SUPPORTED: dict[str, tuple[Any, ...]] = {
@@ -50,8 +50,17 @@ class TeamMonitor(Monitor):
     def __init__(self, settings: Settings, run: Run, maximize: bool, offset: float, team: Team) -> None:
         super().__init__(settings, run, maximize, offset)
         self._team = team
+        self.is_alone = False  # the root solves by itself, and the others stand by
+
+    def stand_by(self) -> Result:
+        """Until the root tells its result. Meanwhile this process can still end the solve."""
+        while (result := self._team.tell(None)) is None:
+            self.limit_reached()
+        return cast(Result, result)
 
     def limit_reached(self) -> Status | None:
+        if self.is_alone and not self._team.rank:
+            self._team.tell(None)
         limit, stop = self._settings.time_limit, self._stop or self._team.was_interrupted()
         wish = self._team.max(2 if stop else limit is not None and self._run.seconds >= limit)
         return Status.interrupted if wish == 2 else Status.time_limit if wish else super().limit_reached()
