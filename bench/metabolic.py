@@ -60,6 +60,9 @@ def main() -> None:
         table.setdefault((kind, "simplex"), []).append((np.isnan(wanted), 0, time.perf_counter() - started))
         solver.update(**data)
         for way, result in (("cold", qnipm.solve(solver.problem)), ("update", solver.solve())):
+            if not np.isclose(result.objective, wanted, AGREE, AGREE):  # from an old basis, HiGHS can miss by 1e-5
+                highs.clearSolver()
+                wanted = simplex(highs, data)
             agrees = result.status in ("optimal", "primal_infeasible") and np.isclose(
                 result.objective, wanted, AGREE, AGREE
             )

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from helpers import kkt_error, (
+from helpers import (
     INF,
     assert_certified,
     assert_solved,
     changed,
     disguised,
     highs_verdict,
+    kkt_error,
     planted,
     small_integer_lp,
 )

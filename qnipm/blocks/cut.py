@@ -66,7 +66,7 @@ def _partition(first: Indices, second: Indices, size: int, count: int) -> Indice
     with METIS_LOCK:
         options, adjacency = pymetis.Options(ufactor=IMBALANCE), pymetis.CSRAdjacency(graph.indptr, graph.indices)
         _, part = pymetis.part_graph(count, adjacency, vweights=weights, recursive=False, options=options)
-    return np.take(np.asarray(part, dtype=np.intc), node)
+    return np.asarray(np.take(part, node), dtype=np.intc)
 
 
 def _cover(columns: Indices, rows: Indices) -> Indices:

@@ -15,7 +15,7 @@ from qnipm.kkt.refinement import Refinement
 
 # Each pivot is moved outward by this share of its natural size. Refinement takes the shift out again.
 SHIFT = 3e-16  # about one rounding
-WIDE_SHIFT = 1e-14  # for indefinite or dense factors, which round more
+WIDE_SHIFT = 1e-15  # for indefinite or dense factors, which round more
 # Repaired pivots show that rounding outweighs the shift. It then grows by a factor, up to a limit.
 AFTER_REPAIRS, AFTER_FAILURE = (10, 1e-13), (30, 1e-10)  # limits that refinement can still undo
 FAILURE = 10.0  # times the error allowed, which is itself a small share of the residual
