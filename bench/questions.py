@@ -95,7 +95,9 @@ def vertices(sources: list[str], limit: float) -> None:
 def is_irreducible(p: qnipm.Problem) -> bool:
     """By HiGHS: infeasible, and feasible without any one side."""
     data = {name: getattr(p, name).copy() for name in ("row_lower", "row_upper", "lower", "upper")}
-    if Highs(p).verdict() != "kInfeasible":
+    if (verdict := Highs(p).verdict()) == "kUnknown":  # the simplex method can give up where the interior one does not
+        verdict = Highs(p, solver="ipm").verdict()
+    if verdict != "kInfeasible":
         return False
     for name, side in data.items():
         for i in np.flatnonzero(np.isfinite(side)):

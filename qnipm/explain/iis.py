@@ -24,6 +24,7 @@ from qnipm.solver import checked_settings, solve_once
 ROUNDS = 8  # of reweighting; two or three are usual
 CUTS = (1.0, 1e-4, 1e-8)  # of a weight over its reduced cost, under which it is taken for zero; the boldest is first
 RESOLVED = 1e-5  # a share of the largest weight that a solve gets to a few digits
+SMALL, SINGULAR = 400, 1e-11  # sides for which a dense SVD takes milliseconds; a thousand roundings
 PARALLEL = 1e-7  # a second null vector would differ from the first by far more
 
 
@@ -138,6 +139,8 @@ class _Search:
         M = self._terms(chosen, weights)
         if M.shape[1] > M.shape[0] + 1:
             return False
+        if 1 < len(chosen) <= SMALL:  # the projection squares the condition number, and this does not
+            return bool(np.linalg.svd(M.toarray(), compute_uv=False)[len(chosen) - 2] > SINGULAR)
         other = nearest_null_vector(M, self._rng.uniform(1, 2, len(chosen)), self._solve.run)
         return bool(np.ptp(other) < PARALLEL)
 
