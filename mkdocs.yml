@@ -15,5 +15,6 @@ nav:
   - Matrix-free: matrix-free.md
   - Blocks and MPI: blocks.md
   - Benchmarks: benchmarks.md
+  - The papers' experiments: papers.md
   - Architecture: architecture.md
   - Contributing: contributing.md

@@ -59,7 +59,7 @@ class Traffic:
 
             return method
 
-        return type("Counted", (base,), {name: counting(name) for name in ("Iallreduce", "Ireduce", "Ibcast")})
+        return type("Counted", (base,), {name: counting(name) for name in ("Iallreduce", "Ireduce", "Ibcast", "Igatherv")})
 
 
 def work(args: argparse.Namespace) -> None:

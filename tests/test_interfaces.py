@@ -58,7 +58,7 @@ def test_solve_qp(matrix):
 
 CVXPY_CASES = [
     getattr(group, name)
-    for group in (helpers.StandardTestLPs, helpers.StandardTestQPs, helpers.StandardTestInfeasibleProblems)
+    for group in (getattr(helpers, f"StandardTest{kind}", None) for kind in ("LPs", "QPs", "InfeasibleProblems"))
     for name in dir(group)
     if name.startswith(("test_lp", "test_qp")) and name != "test_lp_7"  # which needs another solver
 ]

@@ -52,12 +52,13 @@ cdef class Backsolver:
         cdef list scratch = []
         cdef const int* given = NULL if branches is None else ints(branches, panels.count)
         cdef int* owner = new_ints(scratch, panels.count)
-        cdef int k, branch, runs = 0, trunk = TRUNK, inherited = INHERITED
+        cdef int k, above, branch, runs = 0, trunk = TRUNK, inherited = INHERITED
         for k in range(panels.count - 1, -1, -1):
             owner[k] = trunk if given == NULL or k >= panels.inner else given[k]
             if owner[k] == inherited and panels.above[k] >= 0:
                 owner[k] = owner[panels.above[k]]
-            if not trunk <= owner[k] < MAX_PARTS or (panels.above[k] >= 0 and trunk != owner[panels.above[k]] != owner[k]):
+            above = owner[panels.above[k]] if panels.above[k] >= 0 else trunk
+            if not trunk <= owner[k] < MAX_PARTS or above not in (trunk, owner[k]):
                 raise ValueError("the branches do not fit the tree")
             self.count = max(self.count, owner[k] + 1)
             runs += k + 1 == panels.count or owner[k] != owner[k + 1]
@@ -125,6 +126,7 @@ cdef void _descend(Backsolver s, int branch, real* x) noexcept nogil:
     """Solve with L and D."""
     cdef real* L = <real*> s.factor.values
     cdef real* inverse = <real*> s.factor.inverse
+    cdef real* packed = <real*> s.packed[branch]
     cdef const Panel* panel = s.panels.panel
     cdef const int* order = s.panels.order
     cdef int j, k, run, first, end, other
@@ -142,13 +144,14 @@ cdef void _descend(Backsolver s, int branch, real* x) noexcept nogil:
     for run in range(s.first_run[branch], s.first_run[branch + 1]):
         first, end = s.runs[2 * run], min(s.runs[2 * run + 1], s.panels.inner)
         for k in range(first, end):
-            _forward(panel + k, s.panels.rows + panel[k].rows, L + panel[k].values, x, <real*> s.packed[branch], is_trunk)
+            _forward(panel + k, s.panels.rows + panel[k].rows, L + panel[k].values, x, packed, is_trunk)
         for j in range(panel[first].first, panel[end].first):
             x[j] *= inverse[j]
 
 
 cdef void _ascend(Backsolver s, int branch, real* x) noexcept nogil:
     """Solve with L'."""
+    cdef real* packed = <real*> s.packed[branch]
     cdef real* L = <real*> s.factor.values
     cdef const Panel* panel = s.panels.panel
     cdef const int* order = s.panels.order
@@ -160,7 +163,7 @@ cdef void _ascend(Backsolver s, int branch, real* x) noexcept nogil:
     for run in range(s.first_run[branch + 1] - 1, s.first_run[branch] - 1, -1):
         first, end = s.runs[2 * run], s.runs[2 * run + 1]
         for k in range(min(end, s.panels.inner) - 1, first - 1, -1):
-            _backward(panel + k, s.panels.rows + panel[k].rows, L + panel[k].values, x, <real*> s.packed[branch], is_trunk)
+            _backward(panel + k, s.panels.rows + panel[k].rows, L + panel[k].values, x, packed, is_trunk)
         for j in range(panel[first].first, panel[end].first):
             s.out[order[j]] = x[j]
 

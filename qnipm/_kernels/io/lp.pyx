@@ -18,8 +18,8 @@ cdef enum:
 
 # Words that may not be names, or not everywhere.
 cdef frozenset KEYWORDS = frozenset(
-    "minimize minimise minimum min maximize maximise maximum max subject such s.t. st. st bound bounds general generals "
-    "gen integer integers binary binaries bin semi semis sos lazy user end free inf infinity nan".split()
+    "minimize minimise minimum min maximize maximise maximum max subject such s.t. st. st bound bounds general "
+    "generals gen integer integers binary binaries bin semi semis sos lazy user end free inf infinity nan".split()
 )
 
 
@@ -74,7 +74,8 @@ cdef class LpScanner(Cursor):
     cdef str _label(self):
         """Empty if there is none. HiGHS writes some that start with a digit."""
         cdef Word name = Word(self.ahead, self.ahead)
-        while 48 <= peek(self, name.begin) <= 57 and (48 <= peek(self, name.end) <= 57 or _is_letter(peek(self, name.end))):
+        cdef bint numbered = 48 <= peek(self, name.begin) <= 57
+        while numbered and (48 <= peek(self, name.end) <= 57 or _is_letter(peek(self, name.end))):
             name.end += 1
         self.ahead = name.end
         if (name.end > name.begin or self._name(&name)) and self._next(False) == 58:

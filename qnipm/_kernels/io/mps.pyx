@@ -51,7 +51,7 @@ cdef class MpsScanner(Cursor):
         return True
 
     cdef int _pairs(self, dict rows, int* row, double* value) except -1:
-        """How many pairs of a known row and a number follow the line's first word: one, two, or zero if it is not so."""
+        """How many pairs of a known row and a number follow the line's first word; zero if anything else does."""
         cdef int pair, count = self._split()
         for pair in range(count // 2 if count % 2 else 0):
             index = rows.get(self.word(self.words[1 + 2 * pair]))
