@@ -10,10 +10,15 @@
 #if defined(__GNUC__)
 #define QN_SUM4 _Pragma("omp simd reduction(+ : s0, s1, s2, s3)")
 #define QN_SUM1 _Pragma("omp simd reduction(+ : s0)")
-#define QN_LOCAL static __attribute__((unused))
 #else
 #define QN_SUM4
 #define QN_SUM1
+#endif
+
+/* Clang allows no other attribute beside the clones. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define QN_LOCAL static __attribute__((unused))
+#else
 #define QN_LOCAL static
 #endif
 

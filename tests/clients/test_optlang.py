@@ -54,7 +54,7 @@ def test_a_pickled_model_keeps_its_options_and_takes_its_parts_back():
 
 def test_a_quadratic_objective_and_the_statuses():
     m = model(ours, "min")
-    x, y, z = m.variables
+    x, y, z = (m.variables[name] for name in "xyz")
     m.objective = ours.Objective(-(x**2) - y**2 - z**2 - x * y, direction="max")
     assert m.optimize() == "optimal"
     Q, row = np.array([[2, 1, 0], [1, 2, 0], [0, 0, 2]]), np.array([1, 1.5, 1])
