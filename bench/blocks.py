@@ -59,7 +59,9 @@ class Traffic:
 
             return method
 
-        return type("Counted", (base,), {name: counting(name) for name in ("Iallreduce", "Ireduce", "Ibcast", "Igatherv")})
+        return type(
+            "Counted", (base,), {name: counting(name) for name in ("Iallreduce", "Ireduce", "Ibcast", "Igatherv")}
+        )
 
 
 def work(args: argparse.Namespace) -> None:

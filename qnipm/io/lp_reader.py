@@ -92,6 +92,7 @@ class _Parser:
             while self._peek().kind not in ("section", "eof"):
                 self._statement(section)
         if self._peek().kind != "eof":
+            self._source.line = self._peek().line
             raise self._source.error("there is text after End; a variable at the start of a line must not be named so")
         self._finish()
         return builder

@@ -248,7 +248,12 @@ class _Reader:
             if i != IGNORED and table.get(i, value) != value:
                 raise self._source.error(f"row {quoted(words[at])} has two different values in {self._section}")
             table[i] = value
-            if table is self._ranges and EXACT_DIGITS < len(text) < 100 and DECIMAL.fullmatch(text):
+            if (
+                table is self._ranges
+                and EXACT_DIGITS < len(text) < 100
+                and 1e-300 < value < 1e100
+                and DECIMAL.fullmatch(text)
+            ):
                 self._ranges[i] = Fraction(text)
 
     def _bound(self, words: list[str]) -> None:

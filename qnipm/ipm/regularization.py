@@ -17,7 +17,7 @@ from qnipm._kernels import Vector
 from qnipm._kernels.ipm.residuals import inverse_squares, usual_size
 from qnipm.ipm.iterate import Iterate
 
-PRIMAL = 1e-2  # times the barrier's own weight, so that a step is bent by about this share
+PRIMAL = 3e-3  # times the barrier's own weight, so that a step is bent by about this share
 DRIFT = 10.0  # the same for what is far larger than most; measured on metabolic networks, power flow and Netlib
 DUAL = 1e-5  # less, since this pull leaves a primal residual, which only the next step removes
 DUAL_FLOOR = 1e-12  # for each unit of safety: under the tolerance even at a safety of 100

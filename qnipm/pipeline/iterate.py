@@ -12,7 +12,7 @@ from qnipm.pipeline.values import Carry, Method, Task
 from qnipm.prepare.chain import Prepared
 from qnipm.result import Status
 
-SOLVES, WORK_PER_HELPER = 3, 6e7  # in an iteration; that is about 2 ms, in which a helper repays its start
+SOLVES, WORK_PER_HELPER = 3, 2.5e7  # in an iteration; that is about a millisecond, in which a helper repays its start
 AUXILIARY_JUDGED_FROM = 1e-6  # a ray often shows well before the optimum of an auxiliary problem
 
 
