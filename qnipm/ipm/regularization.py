@@ -18,7 +18,7 @@ from qnipm._kernels.ipm.residuals import inverse_squares, usual_size
 from qnipm.ipm.iterate import Iterate
 
 PRIMAL = 3e-3  # times the barrier's own weight, so that a step is bent by about this share
-DRIFT = 10.0  # the same for what is far larger than most; measured on metabolic networks, power flow and Netlib
+DRIFT = 30.0  # the same for what is far larger than most; measured on metabolic networks, power flow and Netlib
 DUAL = 1e-5  # less, since this pull leaves a primal residual, which only the next step removes
 DUAL_FLOOR = 1e-12  # for each unit of safety: under the tolerance even at a safety of 100
 REACH = 0.1  # no variable counts as smaller than this share of a typical slack at the start

@@ -15,7 +15,7 @@ SHORT = 0.2  # a Newton step under this removes next to none of the residuals
 STREAK = 3  # one or two short steps are common in a sound solve
 DOMINANT = 0.3  # the residuals' share of the gap from which they are to blame
 GROWTH = 1e3  # of the multipliers; measured on the liswet and stadat problems
-FAR = 100  # typical slacks, beyond which a bound is raised less, or it would drag its variable to mid-range
+FAR = 1e4  # typical slacks, beyond which a bound is raised less, or it would drag its variable to mid-range
 MAX_TIMES = 5  # each is a thousandfold, and a double holds five of those
 NEARLY_SOLVED = 1e-4  # short steps so close to the end are due to rounding, and widening would undo the solve
 
