@@ -66,6 +66,6 @@ if __name__ == "__main__":
     qnipm.register("linopy")
     ours = solved("qnipm")
     for method in ("simplex", "ipx", "hipo") if "--compare" in sys.argv else ():
-        theirs = solved("highs", solver=method, run_crossover="off", time_limit=120)
+        theirs = solved("highs", solver=method, run_crossover="off", time_limit=40)
         apart = (ours.buses_t.marginal_price - theirs.buses_t.marginal_price).abs()
         print(f"  prices differ by {apart.median(axis=None):.1e} at the median, and {apart.max(axis=None):.1e} at most")

@@ -38,7 +38,7 @@ class Regularization:
         self._iterate, self._safety = iterate, safety
         self._proximity = np.empty(iterate.space.n + iterate.space.m)
         self._boost, self._fading = 0.0, 1e-5
-        self._retries = 0
+        self._retries = self._lacking = 0
 
     def proximity(self, tol: float = 0.0) -> Vector:
         """The weights for x and y. `tol` is what the loop aims for."""
@@ -52,7 +52,8 @@ class Regularization:
         mu *= self._safety
         usual = usual_size(space, iterate.point, False) + REACH * iterate.reach + 1e-100
         floor = self._boost * mu / (x_reach * x_reach)
-        if space.whole_k and iterate.lacks_only_feasibility(tol):
+        self._lacking = self._lacking + 1 if space.whole_k and iterate.lacks_only_feasibility(tol) else 0
+        if self._lacking > 1:  # a plain step has had its chance
             floor = max(floor, HOLD * iterate.size / (1 + space.whole_n) / (x_reach * x_reach))
         inverse_squares(iterate.point, 0, n, DRIFT * mu, usual * math.sqrt(DRIFT / PRIMAL), floor, out)
         # Multipliers run away if the problem is infeasible by a rounding error. A second attempt holds them back.

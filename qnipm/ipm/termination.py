@@ -70,7 +70,8 @@ class Termination:
         if descent and (ending := self._proof(Status.dual_infeasible, step)):
             return ending
         # A dual objective that runs away above the primal one is a ray in the making, and is waited for.
-        emerging = self._encores and iterate.dual_value - iterate.value > self._tol * iterate.size
+        ahead = iterate.dual_value - iterate.value > self._tol * iterate.size
+        emerging = self._encores and ahead and iterate.dual <= self._tol
         self._encores += will_do and step.kind == "newton" and not emerging
         if (
             found.x_sum + found.y_sum > RUNAWAY

@@ -59,38 +59,23 @@ class Schedule:
         def with_correctors(style: Style, count: int) -> Style:
             return Style(*style[:-1], count if settings.correctors is None else settings.correctors)
 
-        count = bisect_left(CORRECTORS_FROM, ratio)
-        self._plain = with_correctors(COSTLY_NEWTON if ratio > COSTLY_FROM else NEWTON, count)
-        self._leading = self.style = with_correctors(LEADING, count) if self.memory else self._plain
-        self._may_rest, self._rest, self._next_rest = self._by_cost and not wanted, 0, 1
+        newton = LEADING if self.memory else COSTLY_NEWTON if ratio > COSTLY_FROM else NEWTON
+        self._newton = self.style = with_correctors(newton, bisect_left(CORRECTORS_FROM, ratio))
         self._cheap = with_correctors(CHEAP, CHEAP_CORRECTORS)
         self._iterative = with_correctors(ITERATIVE, ITERATIVE_CORRECTORS)
         # Cheap steps save nothing under an iterative solver. They are taken there only if no factor is ever to come.
         self._insists = wanted and ratio < 1
-        self._age, self._resting = 0, False
+        self._age = 0
 
     def refreshed(self) -> None:
-        if self._may_rest and self._age > 1:
-            self._judge_cycle()
-        self._resting, self._rest = self._rest > 0, max(self._rest - 1, 0)
-        self._age = 0
-        self.style = self._iterative if self._kkt.iterative else self._plain if self._resting else self._leading
+        self._age, self.style = 0, self._iterative if self._kkt.iterative else self._newton
         self._gained, self._cycle_start = 0.0, self._run.backsolves
         self._step_start, self._previous = self._cycle_start, (0.0, 0)
 
-    def _judge_cycle(self) -> None:
-        """If the cheap steps did not beat their Newton step for their work, they rest, three times longer each time."""
-        gain, work = self._newton_step
-        cheap_gain, cheap_work = self._gained - gain, self._step_start - self._cycle_start - work
-        if cheap_gain * (work + self._kkt.cost.factor / self._kkt.cost.solve) >= PAYS * gain * cheap_work:
-            self._next_rest = 1
-        else:
-            self._rest, self._next_rest = self._next_rest, 3 * self._next_rest
-
     def keeps_factor(self, step: Step) -> bool:
-        """Algorithm 2's switch. Unless they rest, a cheap step is always tried after a Newton step."""
+        """Algorithm 2's switch. A cheap step is always tried after a Newton step."""
         self._age += 1
-        if self._age > self.memory or self._resting or (self._kkt.iterative and not self._insists):
+        if self._age > self.memory or (self._kkt.iterative and not self._insists):
             return False
         self.style = self._cheap
         if self._by_cost:
@@ -104,7 +89,6 @@ class Schedule:
         self._gained += gain
         self._step_start = solves
         if self._age == 1:
-            self._newton_step = gain, work
             return True
         recent = (gain + self._previous[0]) / max(work + self._previous[1], 1)
         self._previous = gain, work
