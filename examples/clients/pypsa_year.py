@@ -52,12 +52,12 @@ def network(regions: int = 3, hours: int = 8760) -> pypsa.Network:
     return n
 
 
-def solved(solver: str, **options: object) -> pypsa.Network:
+def solved(name: str, **options: object) -> pypsa.Network:
     n = network()
     quiet = {"log_to_console": False, "include_objective_constant": False}
-    _, condition = n.optimize(solver_name=solver, io_api="direct", solver_options=options, **quiet)
+    _, condition = n.optimize(solver_name=name, io_api="direct", solver_options=options, **quiet)
     price, seconds = n.buses_t.marginal_price.mean(axis=None), n.model.solver.report.runtime
-    print(f"{options.get('solver', solver)}: {condition} in {seconds:.2f} s, cost {n.objective:.9g}, price {price:.5f}")
+    print(f"{options.get('solver', name)}: {condition} in {seconds:.2f} s, cost {n.objective:.9g}, price {price:.5f}")
     return n
 
 

@@ -22,7 +22,7 @@ MAX_TOUCHED = 40_000  # beyond which the entries of a block cannot be indexed
 def touched_nodes(plan: Plan) -> Indices:
     """The border of the plan's tree, by their places among all shared nodes."""
     last = plan.tree.permutation()[plan.reduction.size - plan.tree.border :]
-    return np.searchsorted(shared_nodes(plan.reduction), last).astype(np.intc)
+    return np.searchsorted(np.flatnonzero(shared_nodes(plan.reduction)), last).astype(np.intc)
 
 
 def triangle(size: int) -> int:

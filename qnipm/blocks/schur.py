@@ -24,7 +24,7 @@ class SchurFactorization:
     """
 
     def __init__(self, plan: Plan, run: Run, team: Team) -> None:
-        self._shared, self._touched = shared_nodes(plan.reduction), touched_nodes(plan)
+        self._shared, self._touched = np.flatnonzero(shared_nodes(plan.reduction)), touched_nodes(plan)
         self._loose = np.setdiff1d(np.arange(len(self._shared)), self._touched)
         self._loose_nodes = self._shared[self._loose]
         self._loose_entries = plan.reduction.lower.indptr[self._loose_nodes]

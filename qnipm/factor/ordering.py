@@ -27,7 +27,6 @@ DISSECTION_NODE_EDGES = 6  # a node costs it as much as this many edges
 # Nested dissection may save this many iterations' worth of linear algebra.
 DISSECTION_GAIN = 3.0
 
-NONE = np.empty(0, np.intc)
 METIS_LOCK = threading.Lock()  # METIS draws on one random generator for the whole process
 
 
@@ -43,33 +42,22 @@ def isolated(lower: Sparse, nodes: NDArray[np.bool_]) -> tuple[Sparse, NDArray[n
     return Sparse(lower.rows, lower.rows, starts, rows[source], np.empty(len(source))), source
 
 
-def _tree(graph: Graph, order: Indices, border: Indices) -> Tree:
-    if len(border):
-        order = np.append(order[~np.isin(order, border)], border)
-    return Tree(graph, order, len(border))
-
-
 def greedy_tree(lower: Sparse, run: Run, mean: bool = True) -> Tree:
     tree = affordable_tree(lower, run, math.inf, mean)
     assert tree is not None
     return tree
 
 
-def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True, shared: Indices = NONE) -> Tree | None:
-    """None if its `iteration_cost` would pass the limit, which shows long before the ordering is complete.
-
-    The nodes in `shared` that have any neighbour are the tree's border.
-    """
+def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) -> Tree | None:
+    """None if its `iteration_cost` would pass the limit, which shows long before the ordering is complete."""
     if lower.nnz * (ENTRY_COST + lower.nnz / max(lower.rows, 1)) > limit:
         return None
     graph, root = Graph(lower), math.sqrt(lower.rows)
     dense = int(max(32, min(10 * root, DENSE), DENSE_ROOTS * root))
 
-    border = shared[graph.indptr[shared + 1] > graph.indptr[shared]] if len(shared) else shared
-
     def ordered(by_mean: bool, poll: Callable[[], None]) -> Tree | None:
-        order = minimum_fill(graph, dense, poll, by_mean, limit, ENTRY_COST, border)
-        return None if order is None else _tree(graph, order, border)
+        order = minimum_fill(graph, dense, poll, by_mean, limit, ENTRY_COST)
+        return None if order is None else Tree(graph, order)
 
     if lower.nnz < TWICE_FROM:
         return ordered(mean, run.poll)
@@ -89,8 +77,7 @@ def improved(tree: Tree, run: Run) -> Tree:
     run.poll()
     with METIS_LOCK:
         order = nested_dissection(graph)
-    border = tree.permutation()[graph.size - tree.border :]
-    return tree if order is None else min(tree, _tree(graph, order, border), key=iteration_cost)
+    return tree if order is None else min(tree, Tree(graph, order), key=iteration_cost)
 
 
 def nested_dissection(graph: Graph) -> Indices | None:

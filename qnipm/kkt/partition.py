@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qnipm._kernels import Indices
 from qnipm._kernels.core.space import Space
 from qnipm._kernels.core.sparse import Sparse
-from qnipm._kernels.factor.graph import Tree
+from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm._kernels.kkt.reduced import Reduction, column_costs
 from qnipm.core.model import UNSHARED
 from qnipm.core.operators import Matrix
@@ -74,11 +74,10 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     return costs > int(remaining[np.argmin(estimate)])
 
 
-def shared_nodes(reduction: Reduction) -> Indices:
-    columns, rows = reduction.space.shared_columns, reduction.space.shared_rows
-    if not (columns or rows):
-        return ordering.NONE
-    return np.append(np.arange(columns), reduction.kept_count + np.arange(rows)).astype(np.intc)
+def shared_nodes(reduction: Reduction) -> NDArray[np.bool_]:
+    nodes, space = np.zeros(reduction.size, dtype=bool), reduction.space
+    nodes[: space.shared_columns] = nodes[reduction.kept_count : reduction.kept_count + space.shared_rows] = True
+    return nodes
 
 
 def _separated(A: Sparse, Q: Sparse, separator: Separator, normal: Plan, to_beat: float, run: Run) -> Plan:
@@ -105,12 +104,14 @@ def _analyse(
     if limit < math.inf and (limit := limit - PRODUCT_COST * _products(costs, keep)) < 0:
         return None
     reduction = Reduction(A, Q, keep, space)
-    tree = ordering.affordable_tree(reduction.lower, run, limit, mean, shared_nodes(reduction))
+    shares = space.shared_columns or space.shared_rows
+    lower = ordering.isolated(reduction.lower, shared_nodes(reduction))[0] if shares else reduction.lower
+    tree = ordering.affordable_tree(lower, run, limit, mean)
     return Plan(reduction, tree) if tree else None
 
 
 def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSHARED) -> Plan:
-    """What the space shares is the border of the tree, as far as A and Q touch it.
+    """What the space shares is left out of the ordering. As far as A and Q touch it, it is the border of the tree.
 
     The system with the smaller graph is analysed first. The other is analysed only if that can be repaid, and only
     as far as it can still win.
@@ -139,4 +140,9 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSH
     assert plan is not None
     if not plan.separated:
         plan.tree = ordering.improved(plan.tree, run)
+    if border:
+        graph, order = Graph(plan.reduction.lower), plan.tree.permutation()
+        touched = shared_nodes(plan.reduction) & (np.diff(graph.indptr) > 0)
+        order = np.append(order[~touched[order]], np.flatnonzero(touched)).astype(np.intc)
+        plan.tree = Tree(graph, order, int(np.count_nonzero(touched)))
     return plan

@@ -1,14 +1,8 @@
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from qnipm._kernels import Indices
 from qnipm._kernels.factor.graph import Graph
 
 def minimum_fill(
-    graph: Graph,
-    dense: int,
-    poll: Callable[[], None],
-    mean: bool = True,
-    limit: float = ...,
-    entry_cost: float = 0,
-    waiting: Iterable[int] = (),
+    graph: Graph, dense: int, poll: Callable[[], None], mean: bool = True, limit: float = ..., entry_cost: float = 0
 ) -> Indices | None: ...

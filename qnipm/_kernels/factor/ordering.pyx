@@ -25,7 +25,6 @@ cdef struct Node:
     int outside   # the part of a clique's weight that is not in the pivot's clique
     int visit     # the pivot for which `outside` holds
     int key       # its bucket: by rank, or by hash while in the pivot's clique
-    bint waits    # until all others have gone
     int before
     int after
 
@@ -84,7 +83,6 @@ cdef class _Elimination:
 
     cdef inline void enqueue(self, int i, int key) noexcept nogil:
         cdef Node* v = self.node + i
-        key = self.size if v.waits else key
         v.key, v.before, v.after = key, -1, self.bucket[key]
         if v.after >= 0:
             self.node[v.after].before = i
@@ -220,7 +218,7 @@ cdef class _Elimination:
                     self.mark[self.links[p]] = self.stamp
                 while j >= 0:
                     w = self.node + j
-                    if w.weight != 0 and w.length == v.length and w.cliques == v.cliques and w.waits == v.waits:
+                    if w.weight != 0 and w.length == v.length and w.cliques == v.cliques:
                         for p in range(w.start, w.start + w.length):
                             if self.mark[self.links[p]] != self.stamp:
                                 break
@@ -269,24 +267,17 @@ cdef class _Elimination:
             self.rank_members(pivot)
 
 
-def minimum_fill(
-    Graph graph not None, int dense, poll, bint mean=True, double limit=INFINITY, double entry_cost=0, waiting=()
-):
+def minimum_fill(Graph graph not None, int dense, poll, bint mean=True, double limit=INFINITY, double entry_cost=0):
     """An elimination order. Nodes with more than `dense` neighbours come last, by rising degree.
 
     With `mean`, the fill of nodes that are eliminated together is divided by their number. The result is None
-    as soon as the flops, with `entry_cost` for each entry of the factor, are sure to pass `limit`. The nodes in
-    `waiting` count as neighbours, but are never chosen while there are others.
+    as soon as the flops, with `entry_cost` for each entry of the factor, are sure to pass `limit`.
     """
     cdef _Elimination state = _Elimination(graph)
     state.mean, state.limit, state.entry_cost = mean, limit, entry_cost
     result = empty(graph.size, cnp.NPY_INT)
     cdef int* order = ints(result, graph.size)
     cdef int i, k, degree, done = 0
-    for i in waiting:
-        if not 0 <= i < graph.size:
-            raise IndexError("there is no such node")
-        state.node[i].waits = True
     with nogil:
         state.load(graph, dense)
         state.advance()
@@ -306,7 +297,6 @@ def minimum_fill(
         for i in range(graph.size - 1, -1, -1):
             degree = graph.start[i + 1] - graph.start[i]
             if degree > dense:
-                state.node[i].waits = False
                 state.enqueue(i, degree)
         for degree in range(dense + 1, graph.size):
             i = state.bucket[degree]
