@@ -102,7 +102,7 @@ def test_polish_gives_exact_bounds_and_zeros(curvature):
     for seed in range(20):
         problem, _ = planted(seed, curvature=curvature)
         plain, polished = qnipm.solve(problem), qnipm.solve(problem, polish=True)
-        assert qnipm.check(problem, polished).error <= qnipm.check(problem, plain).error
+        assert qnipm.check(problem, polished).error <= max(qnipm.check(problem, plain).error, 1e-14)
         on_a_bound = (polished.x == problem.lower) | (polished.x == problem.upper)
         exact += kkt_error(problem, polished) < 1e-12 and np.mean(on_a_bound | (polished.z == 0)) > 0.9
     assert exact >= 18

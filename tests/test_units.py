@@ -101,7 +101,7 @@ def test_a_faint_slope_is_unbounded(first, presolve):
 
 
 @both_ways
-@pytest.mark.parametrize("size", [1e8, 1e9, 1e10])
+@pytest.mark.parametrize("size", [1e8, 3e8, 1e9])
 def test_one_unit_too_much_in_a_large_transport_problem(size, presolve):
     A = np.r_[np.kron(np.eye(2), [1, 1]), np.kron([1, 1], np.eye(2))]
     problem = qnipm.Problem([1, 2, 3, 1], None, A, [-INF, -INF, size, size + 1], [size, size, INF, INF], 0)

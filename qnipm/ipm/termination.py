@@ -14,6 +14,7 @@ END_PATIENCE = 6  # the same under END_GAME, where a sound solve gains digits in
 END_GAME = 1e-5  # an error from which the active set is usually plain
 RAY_HINT = 1e-3  # how nearly a point must be a ray before the judge is troubled with it
 FORGET = 0.8  # so that a hint which grows no stronger is still tried in every fifth step
+REFUTES = 10  # times its error, by which the objective must beat that of the best point so far
 ENCORES = 4  # Newton steps after a point that will do, for a better one or for a ray; either comes fast or not at all
 RUNAWAY = 1e100  # squares of larger numbers soon overflow
 
@@ -39,7 +40,7 @@ class Termination:
         self.target = tol  # for the loop's own measure; it falls when the judge finds that measure too kind
         self._direction: Vector | None = None
         self._solution: Candidate | None = None
-        self._best, self._best_error = iterate.point.copy(), math.inf
+        self._best, self._best_error, self._best_value = iterate.point.copy(), math.inf, math.inf
         self._records = [math.inf] * 4
         self._refuted = 0.0  # how far away a point must show the solutions to be, for the judge to be asked again
         self._idle = self._steps = self._encores = 0
@@ -52,8 +53,13 @@ class Termination:
         if not math.isfinite(iterate.value + iterate.dual_value + iterate.mu):
             return self.ending(Status.numerical_error)
         self._direction = step.direction if step else None
-        if iterate.error < self._best_error:
-            self._best[:], self._best_error = iterate.point, iterate.error
+        # A small dual residual can hide an optimum far away. A feasible point that does much better shows that it did.
+        margin = REFUTES * self._best_error * iterate.size
+        refutes = iterate.primal <= self._best_error and iterate.value < self._best_value - margin
+        if refutes:
+            self.forget_progress()
+        if refutes or iterate.error < self._best_error:
+            self._best[:], self._best_error, self._best_value = iterate.point, iterate.error, iterate.value
         if iterate.error <= self._tol and (ending := self._ask_judge()):
             return ending
         if step is None:
