@@ -130,13 +130,8 @@ class _RootJudge(Judge):
     """The root's own judge, on the point that the pieces make. The others are told the verdict, without its vectors."""
 
     def __init__(self, whole: Piece, places: list[NDArray[np.intp]], team: Team, run: Run) -> None:
-        self._judge, self._size, self._places, self._team, self._run = (
-            whole.judge,
-            whole.form.space.size,
-            places,
-            team,
-            run,
-        )
+        self._judge, self._size = whole.judge, whole.form.space.size
+        self._places, self._team, self._run = places, team, run
 
     def _asked(self, question: Callable[[Vector], T], piece: Vector, brief: Callable[[T], T]) -> T:
         sizes = [len(where) for where in self._places]

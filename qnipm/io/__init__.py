@@ -20,7 +20,8 @@ def _path(path: str | os.PathLike[str]) -> Path:
 def read(path: str | os.PathLike[str]) -> Problem:
     """Read an MPS, QPS or CPLEX LP file, plain or compressed with gzip, bzip2 or xz.
 
-    Integer variables and the like, and any line that cannot be read, raise ValueError with the line's number.
+    Integer variables are read as continuous, with a warning. Cones, quadratic constraints and the like, and any line
+    that cannot be read, raise ValueError with the line's number.
 
     >>> from pathlib import Path
     >>> _ = Path("small.lp").write_text("Minimize\\n x + 2 y\\nSubject To\\n demand: x + y >= 1\\nEnd")
