@@ -48,7 +48,7 @@ def check(problem: Problem, result: Result, tol: float = 1e-8) -> Check:
     sign = -1.0 if problem.maximize else 1.0
     x = arrays.vector(result.x, "result.x", n)
     y, z = sign * arrays.vector(result.y, "result.y", m), sign * arrays.vector(result.z, "result.z", n)
-    found = Errors(*optimality(model, units_of(model), x, y, z))
+    found = Errors(*optimality(model, x, y, z))
     message = f"primal residual {found.primal:.1e}, dual residual {found.dual:.1e}, gap {found.gap:.1e}"
     return Check(found.worst <= tol, found.worst, message)
 
@@ -56,10 +56,10 @@ def check(problem: Problem, result: Result, tol: float = 1e-8) -> Check:
 def _check_certificate(problem: Problem, result: Result, tol: float) -> Check:
     model, primal = problem.minimization, result.status == Status.primal_infeasible
     if result.certificate is None:
-        crossed = crossed_bounds(problem) if primal else None
+        crossed = crossed_bounds(problem, tol) if primal else None
         return Check(True, 0.0, crossed) if crossed else Check(False, np.inf, "there is no certificate")
     ray = arrays.vector(result.certificate, "result.certificate", len(model.row_lower if primal else model.c))
-    prover = Prover(model, units_of(model), primal, Run())
+    prover = Prover(model, units_of(model), primal, Run(), tol)
     defect = prover.defect(ray)
     if defect <= tol and prover.proof(ray) is None:
         return Check(False, np.inf, f"the certificate's defect of {defect:.1e} is no rounding, and cannot be removed")

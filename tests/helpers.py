@@ -99,6 +99,32 @@ def disguised(problem, seed, spread=1e4):
     )  # fmt: skip
 
 
+def cluttered(p, kind, rng):
+    """A planted problem with more data, which does not change its optimum."""
+    (m, n), A = p.A.shape, p.A.toarray()
+
+    def noise(*shape):
+        return 1e-17 * 10 ** rng.uniform(-12, 0, shape) * rng.choice([-1, 0, 0, 0, 1], shape)
+
+    def with_columns(B, c, upper):
+        bounds = {"lower": np.r_[p.lower, 0 * c], "upper": np.r_[p.upper, upper + 0 * c]}
+        return changed(p, c=np.r_[p.c, c], Q=np.pad(p.Q.toarray(), (0, len(c))), A=np.c_[A, B], **bounds)
+
+    if kind == "entries":
+        return changed(p, A=A + noise(m, n))
+    if kind == "columns":
+        return with_columns(noise(m, 5), rng.uniform(0.1, 1, 5), 10)
+    if kind == "rows":
+        limits = {"row_lower": np.r_[p.row_lower, np.full(5, -INF)], "row_upper": np.r_[p.row_upper, np.ones(5)]}
+        return changed(p, A=np.r_[A, noise(5, n)], **limits)
+    if kind == "costs":
+        return changed(p, c=p.c + noise(n))
+    if kind == "far bounds":
+        far = 10.0 ** rng.integers(7, 19)
+        return changed(p, lower=np.maximum(p.lower, -far), upper=np.minimum(p.upper, far))
+    return with_columns(np.c_[np.eye(m), -np.eye(m)], np.full(2 * m, 10.0 ** rng.integers(5, 16)), INF)
+
+
 def kkt_error(problem, result):
     """The worst relative violation of the optimality conditions, by plain NumPy."""
     sign = -1 if problem.maximize else 1

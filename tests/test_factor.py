@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from helpers import random_sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
+from qnipm._kernels.core.crew import Crew
 from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm.core import arrays
 from qnipm.core.run import Run
@@ -16,7 +17,6 @@ from qnipm.factor.branches import branches
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.ordering import greedy_tree
 from qnipm.factor.pruned import without_dependent_rows
-from qnipm.factor.threads import crew_of
 
 needs_cholmod = pytest.mark.skipif(not cholmod.is_installed(), reason="scikit-sparse is not installed")
 
@@ -183,7 +183,7 @@ def test_solving_by_branches_and_slices_gives_the_same_bits_on_any_threads(singl
     for threads in (1, 3):
         factor = LDLFactorization(lower, greedy_tree(lower, Run()), Run())
         assert len(set(branches(factor.panels).tolist())) > 5
-        with crew_of(threads):
+        with Crew(threads):
             factor.factorize(lower.data, K.diagonal(), single)
             factor.solve(out := rhs.copy(), out)
         found.append(out)

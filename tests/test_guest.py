@@ -72,14 +72,14 @@ def test_each_worker_limits_a_blas_whose_limit_is_per_thread(monkeypatch):
     calls = {}
 
     def set_num_threads(count):
-        calls.setdefault(threading.current_thread().name, []).append(count)
+        calls.setdefault(threading.get_ident(), []).append(count)
 
     library = types.SimpleNamespace(internal_api="mkl", num_threads=8, set_num_threads=set_num_threads)
     monkeypatch.setattr(threads, "_blas_libraries", lambda: [library])
     monkeypatch.setattr(run, "allowed_cores", lambda: {0, 1})
     assert qnipm.solve(costly(700), threads=2, linear_solver="ldl").status == "optimal"
-    own = calls[threading.current_thread().name]
-    assert set(calls["qnipm"]) == {1} and (own[0], own[-1]) == (1, 8)
+    own = calls.pop(threading.get_ident())
+    assert {count for counts in calls.values() for count in counts} == {1} and (own[0], own[-1]) == (1, 8)
 
 
 def test_the_typed_keywords_and_their_meanings_are_those_of_the_settings():

@@ -1,11 +1,14 @@
 """Living in someone's program: limits, interruption, threads and memory."""
 
 import gc
+import os
 import signal
 import sys
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,7 +18,9 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info
 
 import qnipm
+from qnipm._kernels.core.crew import Crew, run_beside
 from qnipm.core import memory, run
+from qnipm.factor.threads import serial_blas
 
 
 def costly(rows):
@@ -93,10 +98,12 @@ def test_ten_thousand_solves_leak_nothing():
     gc.collect()
     gc.disable()
     try:
+        for _ in range(2000):  # fills the interpreter's own cache of tuples, which holds that many
+            qnipm.solve(problem)
         blocks = sys.getallocatedblocks()
         for i in range(10_000):
             qnipm.solve(problem, presolve=bool(i % 2))
-        assert sys.getallocatedblocks() - blocks < 2000
+        assert sys.getallocatedblocks() - blocks < 500
         tracemalloc.start()
         for _ in range(100):
             qnipm.solve(problem, method="quasi-newton")
@@ -104,3 +111,72 @@ def test_ten_thousand_solves_leak_nothing():
     finally:
         tracemalloc.stop()
         gc.enable()
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
+def test_what_a_shared_job_raises_comes_out(error, threads):
+    """With many jobs and a leader that has nothing else to do, the leader runs some of them itself."""
+    cancelled = []
+
+    def fail():
+        raise error
+
+    with pytest.raises(error), Crew(threads):
+        run_beside(fail if threads == 1 else int, [fail] * 50, partial(cancelled.append, True))
+    assert cancelled or threads == 1
+
+
+def test_an_interrupt_at_any_call_of_the_blas_limit_leaves_it_restored():
+    before = threadpool_info()
+    with serial_blas():
+        pass
+    for nth in range(1, 200):
+        left = [nth]
+
+        def trace(frame, event, argument, left=left):
+            if frame.f_code.co_name not in ("enter", "leave", "_set_blas_threads") or event != "call":
+                return None
+            left[0] -= 1
+            if left[0] == 0:
+                raise KeyboardInterrupt
+
+        sys.settrace(trace)
+        try:
+            with serial_blas():
+                pass
+        except KeyboardInterrupt:
+            assert threadpool_info() == before
+        else:
+            assert left[0] > 0 and nth > 4
+            break
+        finally:
+            sys.settrace(None)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs to hold the process to one core")
+def test_no_interrupt_is_lost_when_helpers_are_late():
+    problem, cores, before = costly(900), os.sched_getaffinity(0), threadpool_info()
+    solver = qnipm.Solver(problem, linear_solver="ldl", threads=2)
+    seconds, sent = solver.solve().seconds, []
+
+    def interrupt(*_):
+        sent.append(True)
+        raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        for delay in np.random.default_rng(0).uniform(1e-4, seconds / 2, 60):
+            fresh = qnipm.Solver(problem, linear_solver="ldl")
+            fresh._run.threads = 2
+            sent.clear()
+            with suppress(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, delay)
+                fresh.solve()
+                signal.setitimer(signal.ITIMER_REAL, 0)
+                assert not sent
+    finally:
+        os.sched_setaffinity(0, cores)
+        signal.signal(signal.SIGALRM, previous)
+    assert threadpool_info() == before

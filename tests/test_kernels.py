@@ -149,7 +149,5 @@ def test_optimality_measures_each_row_against_its_own_terms():
     import qnipm
 
     model = qnipm.Problem([0, 0], None, np.eye(2), [1e9, 1], [1e9, 1]).minimization
-    assert optimality(model, units_of(model), np.array([1e9, 1.5]), np.zeros(2), np.zeros(2))[4] == pytest.approx(
-        0.5 / 2.5
-    )
-    assert optimality(model, units_of(model), np.array([1e9, np.nan]), np.zeros(2), np.zeros(2))[1] == np.inf
+    assert optimality(model, np.array([1e9, 1.5]), np.zeros(2), np.zeros(2))[1] == pytest.approx(0.5 / (1.5 + 10))
+    assert optimality(model, np.array([1e9, np.nan]), np.zeros(2), np.zeros(2))[1] == np.inf

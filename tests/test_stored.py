@@ -1,4 +1,4 @@
-"""What the first release stored still opens, whole. The samples were made by it, and are never made again."""
+"""What earlier releases stored still opens, whole. The samples were made by them, and are never made again."""
 
 import copy
 import csv
@@ -77,3 +77,19 @@ def test_solution_files_keep_their_fields(tmp_path):
     assert new["columns"] + new["rows"] == [pytest.approx(entry, abs=1e-6) for entry in old["columns"] + old["rows"]]
     old, new = (list(csv.reader((at / "solution-0.1.csv").read_text().splitlines())) for at in (SAMPLES, tmp_path))
     assert new[0] == old[0] and [row[:2] for row in new] == [row[:2] for row in old]
+
+
+def test_pickles_of_format_2_open():
+    """They were made by commit 57a877e."""
+    problem, result, solver = pickle.loads((SAMPLES / "pickled-format-2.pickle").read_bytes())
+    assert (problem.name, problem.maximize, problem.offset) == ("plan", True, 1.5)
+    assert qnipm.check(problem, result) and result["doors"] == pytest.approx(2)
+    assert result.basis.rows.tolist() == ["upper", "upper"] and len(result.history) == result.iterations
+    again = solver.solve()
+    assert again.objective == pytest.approx(37.5) and again.basis is not None
+
+
+def test_an_lp_file_with_its_constant_as_a_variable_opens():
+    problem = qnipm.read(SAMPLES / "written-format-2.lp")
+    assert (problem.offset, problem.column_names) == (1.5, ["doors", "windows"])
+    assert qnipm.solve(problem).objective == pytest.approx(37.5)

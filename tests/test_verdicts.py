@@ -49,14 +49,23 @@ def test_verdict_comes_with_a_ray(name, settings):
 
 
 @pytest.mark.parametrize("name", WITHOUT_SOLUTION)
-def test_auxiliary_problems_find_the_ray_by_themselves(name):
+def test_the_homogeneous_form_finds_the_ray_by_itself(name):
     side, problem = WITHOUT_SOLUTION[name]
-    change, _ = remedies.FARKAS if side == "primal" else remedies.DESCENT
-    trial = change(task_for(problem, Settings(), Run()))._replace(remedies_passed=len(remedies.REMEDIES))
+    trial = task_for(problem, Settings(presolve=False), Run())._replace(homogeneous=True, remedies_passed=3)
     result, (outcome, _) = qnipm.solve(problem), run_stages(trial, Carry())
-    assert outcome.status == result.status
+    assert outcome.status == result.status == f"{side}_infeasible"
     result.certificate = outcome.ray
     assert_certified(problem, result)
+
+
+@pytest.mark.parametrize("curvature", [None, "diagonal", "full"])
+def test_the_homogeneous_form_finds_optima_by_itself(curvature):
+    for seed in range(20):
+        problem, objective = planted(seed, curvature=curvature)
+        trial = task_for(problem, Settings(), Run())._replace(homogeneous=True, remedies_passed=len(remedies.REMEDIES))
+        outcome, _ = run_stages(trial, Carry())
+        assert outcome.status == "optimal" and len(trial.monitor.history) < 30
+        assert outcome.solution.errors.objective + problem.offset == pytest.approx(objective, rel=1e-6, abs=1e-6)
 
 
 def test_message_names_the_rows_in_conflict():

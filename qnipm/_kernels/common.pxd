@@ -5,6 +5,7 @@
 # A kernel that uses these helpers must cimport numpy itself, which starts NumPy's C API for it.
 
 cimport numpy as cnp
+from libc.math cimport INFINITY, ldexp, lround
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
@@ -103,8 +104,34 @@ cdef inline double clip(double value, double low, double high) noexcept nogil:
     return min(max(value, low), high)
 
 
+cdef inline double noise_level(double largest) noexcept nogil:
+    """Under this, a datum is a zero that rounding has spoiled. A large penalty must not turn real data into noise."""
+    return ROUNDING * min(largest, 1)
+
+
 cdef inline double rough_log2(double value) noexcept nogil:
     """A double's bits are its binary logarithm to within 0.09, and exactly so for a power of two."""
     cdef int64_t bits
     memcpy(&bits, &value, 8)
     return bits * 2.220446049250313e-16 - 1023
+
+
+cdef inline double power_of_two(double exponent) noexcept nogil:
+    return ldexp(1, <int> lround(clip(exponent, -300, 300)))
+
+
+cdef struct Mean:
+    # A geometric mean in the making: the sum of binary logarithms, and their number.
+    double total, count
+
+
+cdef inline void add_to_mean(Mean* mean, double value) noexcept nogil:
+    """Zeros and infinities are left out."""
+    if 0 < value < INFINITY:
+        mean.total += rough_log2(value)
+        mean.count += 1
+
+
+cdef inline double mean_of(Mean mean) noexcept nogil:
+    """The binary logarithm of the mean; infinite if there are no values."""
+    return mean.total / mean.count if mean.count else INFINITY

@@ -1,9 +1,9 @@
 kernels = {
-  'core': ['crew', 'optimality', 'scaling', 'space', 'sparse', 'units', 'vectors'],
+  'core': ['crew', 'noise', 'optimality', 'scaling', 'space', 'sparse', 'units', 'vectors'],
   'factor': ['backsolve', 'graph', 'ldl', 'ordering', 'panels'],
   'kkt': ['gradients', 'krylov', 'normal', 'reduced'],
   'jacobian': ['newton', 'secant', 'selection'],
-  'prepare': ['duplicates', 'editable', 'folding', 'postsolve', 'presolve', 'standard', 'substitution'],
+  'prepare': ['centring', 'duplicates', 'editable', 'folding', 'postsolve', 'presolve', 'standard', 'substitution'],
   'io': ['lp', 'mps', 'text'],
   'ipm': ['residuals', 'start', 'steps'],
 }

@@ -24,7 +24,7 @@ from qnipm.blocks.ranks import team_of, world
 from qnipm.blocks.schur import schur_solver
 from qnipm.core.run import Run
 from qnipm.core.team import Team
-from qnipm.ipm.judge import Candidate, Finding, Judge
+from qnipm.ipm.judge import Candidate, Judge
 from qnipm.pipeline.report import crossed_bounds, report
 from qnipm.pipeline.stages import run_stages
 from qnipm.pipeline.values import Carry, Outcome, Piece, Task
@@ -68,7 +68,7 @@ def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Te
         return solve_once(own, settings, ctrl_c=ctrl_c)
     if settings.vertex and not team.rank:
         require_vertices(model)
-    maximize, offset, crossed = team.tell((own.maximize, model.offset, bool(crossed_bounds(own))))
+    maximize, offset, crossed = team.tell((own.maximize, model.offset, bool(crossed_bounds(own, settings.tol))))
     if crossed:
         return team.tell(None if team.rank else solve_once(own, settings))  # type: ignore[no-any-return]
     if ctrl_c:
@@ -148,12 +148,6 @@ class _RootJudge(Judge):
 
     def solution(self, point: Vector) -> Candidate | None:
         return self._asked(self._judge.solution, point, _errors_only)
-
-    def optimum(self, point: Vector) -> Finding:
-        def brief(found: Finding) -> Finding:
-            return Finding(found.status, _errors_only(found.solution), _whether(found.ray))
-
-        return self._asked(self._judge.optimum, point, brief)
 
     def ray(self, status: Status, point: Vector) -> Vector | None:
         return self._asked(partial(self._judge.ray, status), point, _whether)

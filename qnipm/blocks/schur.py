@@ -88,10 +88,10 @@ def schur_solver(task: Task, form: Form) -> KKTSolver:
     A, Q, space, run = form.A, form.Q, form.space, task.run
     assert isinstance(A, Sparse) and isinstance(Q, Sparse)
     if not (space.spread or space.shared_columns or space.shared_rows):
-        return choose_kkt(A, Q, task.settings, run, task.safety)
+        return choose_kkt(A, Q, task.settings, run, 1.0 if task.is_first else 2.0)
     plan = choose_plan(A, Q, task.settings.system, run, space)
     factorization = SchurFactorization(plan, run, space.team)
-    solver = DirectSolver(A, Q, plan, run, factorization, task.safety)
+    solver = DirectSolver(A, Q, plan, run, factorization, 1.0 if task.is_first else 2.0)
     own, root = part_cost(A, Q, plan), border_cost(factorization.border) if factorization.border else Cost(0, 0)
     # The slowest process sets the pace and the root adds to it. All must decide alike.
     factor, solve = (space.max(own[i]) + space.max(root[i]) for i in range(2))

@@ -49,9 +49,10 @@ def solve_blocks(
         return _solve(list(blocks), replace(checked, presolve=False), team)
 
 
-def _crossed_bounds(blocks: list[Problem], team: Team) -> str | None:
+def _crossed_bounds(blocks: list[Problem], team: Team, tol: float) -> str | None:
     rank = f" of rank {team.rank}" if team.spread else ""
-    found = (f"in blocks[{i}]{rank}, {text}" for i, block in enumerate(blocks) if (text := crossed_bounds(block)))
+    texts = (crossed_bounds(block, tol) for block in blocks)
+    found = (f"in blocks[{i}]{rank}, {text}" for i, text in enumerate(texts) if text)
     return next(filter(None, team.everyone(next(found, None))), None)
 
 
@@ -66,7 +67,7 @@ def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result
             raise ValueError(f"in blocks[{i}], {error}") from None
     model, rows, columns = merged(blocks, shared, team)
     task = Task(model, settings, run, TeamMonitor(settings, run, shared.maximize, model.offset, team), kkt=schur_solver)
-    crossed = _crossed_bounds(blocks, team)
+    crossed = _crossed_bounds(blocks, team, settings.tol)
     outcome, _ = run_stages(task, Carry(Convexity.nearly if team.max(nearly) else Convexity.certain))
     status, best, ray = outcome[:3]
     assert best is not None

@@ -1,12 +1,17 @@
 """How many cores this process may use."""
 
+import _thread
 import contextlib
 import math
 import os
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 GROUPS, OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+T = TypeVar("T")
 
 
 def allowed_cores() -> set[int]:
@@ -29,3 +34,31 @@ def cpu_quota() -> float:
                 time, period = map(int, " ".join((folder / name).read_text() for name in names).split())
                 quotas += [max(1, time // period)] if time > 0 else []
     return min(quotas)
+
+
+def in_own_thread(function: Callable[[], T], cancel: Callable[[], None] = lambda: None) -> T:
+    """The result of a call in a new thread, which has its own thread-local state and never takes a signal.
+
+    If the wait for it is interrupted, `cancel` must make the call return soon.
+    """
+    running, results, errors = _thread.allocate_lock(), list[T](), list[BaseException]()
+
+    def call() -> None:
+        try:
+            results.append(function())
+        except BaseException as error:
+            errors.append(error)
+        running.release()
+
+    running.acquire()
+    _thread.start_new_thread(call, ())
+    try:
+        running.acquire()
+    except BaseException:
+        cancel()
+        if not (results or errors):
+            running.acquire()
+        raise
+    if errors:
+        raise errors.pop()
+    return results[0]

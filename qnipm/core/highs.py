@@ -8,6 +8,8 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 
+FAR_RATIO = 1e6  # beyond which fewer than ten digits of the smaller numbers would be left
+
 
 def library(purpose: str) -> Any:
     try:
@@ -29,7 +31,10 @@ def _silent() -> Any:
 
 
 def loaded(A: Sparse, c: Vector, bounds: tuple[Vector, Vector], limits: tuple[Vector, Vector], tolerance: float) -> Any:
-    """A silent `Highs` that minimizes. The data should be in its own units, as HiGHS's tolerances are absolute."""
+    """A silent `Highs` that minimizes. The data should be in its own units, as HiGHS's tolerances are absolute.
+
+    Make and use it by `in_own_thread`: HiGHS fixes its number of threads for the one that first runs it.
+    """
     highs = _silent()()
     options = {
         "solver": "simplex",
@@ -47,3 +52,15 @@ def loaded(A: Sparse, c: Vector, bounds: tuple[Vector, Vector], limits: tuple[Ve
     by_columns = minimize = 1
     highs.passModel(A.columns, A.rows, A.nnz, by_columns, minimize, 0.0, c, *bounds, *limits, *entries, continuous)
     return highs
+
+
+def without_far_data(c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> tuple[Vector, Vector, Vector]:
+    """(c, lower, upper) without the bounds that dwarf a solution's x, and with variables fixed whose cost dwarfs its y.
+
+    A vertex on such a bound, or a basis with such a cost, would lose the digits of all the rest. For scaled data.
+    """
+    far, costly = (FAR_RATIO * (1 + np.abs(v).max(initial=0.0)) for v in (x, y))
+    bound = np.where(c > 0, lower, upper)
+    fixed = (np.abs(c) > costly) & (np.abs(x - bound) < 1 / FAR_RATIO)
+    lower, upper = np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
+    return np.where(fixed, 0, c), np.where(fixed, bound, lower), np.where(fixed, bound, upper)

@@ -1,17 +1,19 @@
 """How far a point is from optimal, and a ray from a proof. docs/results.md defines both."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
-from qnipm._kernels.core.units import Units
-from qnipm.core.model import Model
+from qnipm._kernels.core.optimality import LARGEST_FLOOR, LEAST_NORM
+from qnipm._kernels.core.vectors import fixed_magnitudes, largest_finite
+from qnipm.core.model import ROUNDING, Model
+from qnipm.core.team import ALONE
 
-ROUNDING = 1e-14  # what it can leave of a sum, as a share of the terms; the kernels use the same
 RAY_MARGIN = 1e-13  # the share of its own terms by which a ray must win, so that rounding cannot be the reason
-LEAST_VIOLATION = 1e-11  # units by which a Farkas ray must show that a row is missed; files hold about 12 digits
-PLAIN_LEEWAY = 100  # times `tol`: how near the plain measure must come, if the loop can get it no nearer
+SOLVED_ROW = 1e-11  # the share of its terms to which the loop tries to meet a row; files hold about 12 digits
 
 
 class Errors(NamedTuple):
@@ -19,21 +21,48 @@ class Errors(NamedTuple):
     primal: float
     dual: float
     gap: float
-    plain: float = 0.0  # the worst of the three in the user's units, each over 1 + its size
 
     @property
     def worst(self) -> float:
+        """The figure that `tol` bounds."""
         return max(self.primal, self.dual, self.gap)
 
-    @property
-    def strict(self) -> float:
-        """What the loop tries to bring under the tolerance."""
-        return max(self[1:])
 
-    @property
-    def lenient(self) -> float:
-        """What it must bring there."""
-        return max(self.worst, self.plain / PLAIN_LEEWAY)
+def largest_limit(model: Model, row_norms: Vector) -> float:
+    """Stands in for max|x| where there is no solution: the largest finite bound, or row limit over the row's norm."""
+    limits = model.lower, model.upper, model.row_lower / row_norms, model.row_upper / row_norms
+    return model.max(max(LEAST_NORM, *map(largest_finite, limits)))
+
+
+def row_tolerances(model: Model, tol: float, floor: Vector | None = None) -> Vector:
+    """The violation of each row that is no evidence of infeasibility: `tol` (terms of fixed variables + floor).
+
+    Fixed values often come from an earlier solve, which met the rows only that well. The floor is at most 10, and by
+    default the row's norm times `largest_limit`.
+    """
+    if floor is None:
+        floor = (norms := model.row_norms()) * largest_limit(model, norms)
+    sizes = np.minimum(floor, LARGEST_FLOOR)
+    if model.max((fixed := fixed_magnitudes(model.lower, model.upper)) is not None):
+        model.A.multiply(np.zeros(len(model.c)) if fixed is None else fixed, np.empty(len(sizes)), terms := sizes * 0)
+        model.complete([], [terms])
+        model.agree([], [terms])
+        sizes += terms
+    return tol * sizes
+
+
+def crossings(model: Model, tol: float) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Masks of the variables and of the rows whose two bounds no number meets, even to `tol`. It needs no team."""
+    alone = replace(model, team=ALONE)
+    norms = alone.row_norms()
+    size = largest_limit(alone, norms)
+
+    def crossed(lower: Vector, upper: Vector, floor: Vector | float) -> NDArray[np.bool_]:
+        allowed = tol * (np.minimum(np.abs(lower), np.abs(upper)) + np.minimum(floor, LARGEST_FLOOR))
+        return np.asarray((lower == np.inf) | (upper == -np.inf) | (lower - upper > allowed))
+
+    with np.errstate(invalid="ignore"):
+        return crossed(model.lower, model.upper, size), crossed(model.row_lower, model.row_upper, norms * size)
 
 
 def _defect(leaks: Vector, terms: Vector, gains: Vector, model: Model) -> float:
@@ -44,8 +73,8 @@ def _defect(leaks: Vector, terms: Vector, gains: Vector, model: Model) -> float:
     return model.max(float((leaks[leaking] / terms[leaking]).max(initial=0.0)))
 
 
-def farkas_defect(model: Model, units: Units, y: Vector) -> float:
-    """Zero if y proves exactly that no x meets the rows and bounds."""
+def farkas_defect(model: Model, tolerances: Vector, y: Vector) -> float:
+    """Zero if y proves exactly that no x within the bounds meets the rows to their `tolerances`."""
     n, (first_column, first_row) = len(model.c), model.copies
     product, terms = np.empty(n), np.empty(n)
     model.A.multiply_transposed(y, product, terms)
@@ -58,8 +87,7 @@ def farkas_defect(model: Model, units: Units, y: Vector) -> float:
     terms = np.concatenate([terms, np.abs(multipliers[n:])])
     priced &= np.abs(multipliers) > ROUNDING * terms  # rounding times a bound of 1e10 is no evidence either way
     gains = bound[priced] * multipliers[priced]
-    doubt = ROUNDING * (np.abs(bound[priced]) * terms[priced]).sum()
-    doubt += (terms[n:] * (LEAST_VIOLATION * units.primal[n:] + ROUNDING * units.origin_terms[n:])).sum()
+    doubt = SOLVED_ROW * (np.abs(bound[priced]) * terms[priced]).sum() + (terms[n:] * tolerances).sum()
     if not model.sum(gains.sum() - doubt) > 0:
         return np.inf
     return _defect(np.where(priced, 0.0, np.abs(multipliers)), terms, gains, model)

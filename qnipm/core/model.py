@@ -11,9 +11,11 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm._kernels.core.space import Space
 from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.core.vectors import first_crossed
 from qnipm.core.operators import Matrix
 from qnipm.core.team import ALONE, Team
 
+ROUNDING = 1e-14  # what it can leave of a sum, as a share of the terms; the kernels use the same
 NO_BOUND = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": np.inf}
 UNSHARED = Space(0, 0, np.empty(0, np.intc), 0, ALONE)  # for a matrix that one process holds
 
@@ -42,8 +44,41 @@ class Model:
         return self.has_entries and not self.team.spread
 
     @property
+    def has_crossed_bounds(self) -> bool:
+        """By any amount, on this process."""
+        return max(first_crossed(self.lower, self.upper), first_crossed(self.row_lower, self.row_upper)) >= 0
+
+    def uncrossed(self) -> Model:
+        """Each crossed pair of bounds becomes an equation, at the value between them that is nearest to zero."""
+        if not self.has_crossed_bounds:
+            return self
+        changes: dict[str, Any] = {}
+        for low, high in (("lower", "upper"), ("row_lower", "row_upper")):
+            lower, upper = getattr(self, low), getattr(self, high)
+            value = np.clip(0, upper, np.maximum(lower, upper))
+            changes |= {low: np.where(lower > upper, value, lower), high: np.where(lower > upper, value, upper)}
+        return replace(self, **changes)
+
+    @property
     def copies(self) -> tuple[int, int]:
         return self.team.copies
+
+    def row_norms(self) -> Vector:
+        """The 1-norm of each row of A. A row that is empty, or has only rounding noise, counts as 1."""
+        self.complete([], [norms := self.A.row_norms()])
+        self.agree([], [norms])
+        norms[norms <= ROUNDING * min(1, self.max(norms.max(initial=0.0)))] = 1
+        return norms
+
+    def column_norms(self) -> Vector:
+        """The 1-norm of each column of A."""
+        self.complete([norms := self.A.transpose().row_norms() if isinstance(self.A, Sparse) else np.ones(len(self.c))])
+        return norms
+
+    def hessian_norms(self) -> Vector:
+        """The 1-norm of each row of Q."""
+        self.complete([norms := self.Q.row_norms()])
+        return norms
 
     def sum(self, value: float) -> float:
         return self.team.sum(value)

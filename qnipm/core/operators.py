@@ -60,6 +60,10 @@ class Operator:
         if size is not None:
             np.abs(out[: self.columns], out=size[: self.columns])
 
+    def row_norms(self) -> Vector:
+        """Without entries, each row is taken to have the norm 1."""
+        return np.ones(self.rows)
+
     def _signs(self, count: int) -> list[Vector]:
         """Seeded, so that a solve repeats exactly. Unit vectors serve, and are exact, if there are few."""
         if count <= PROBES:

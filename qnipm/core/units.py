@@ -1,13 +1,14 @@
-"""Finding a model's own units, in which it is solved and judged."""
+"""Finding a model's own units, in which it is solved."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from qnipm._kernels import Indices, Vector
-from qnipm._kernels.core.scaling import equilibrate
+from qnipm._kernels.core.noise import significant_entries
+from qnipm._kernels.core.scaling import equilibrate, independent_parts
 from qnipm._kernels.core.sparse import Sparse
-from qnipm._kernels.core.units import Units, independent_parts
+from qnipm._kernels.core.units import Units
 from qnipm._kernels.prepare.standard import scaled_matrix
 from qnipm.core.model import Model
 from qnipm.core.operators import Matrix, equal
@@ -20,6 +21,8 @@ class Balance(NamedTuple):
 
     A: Matrix
     Q: Matrix
+    significant: Matrix  # A without its rounding noise
+    entries: Indices  # of each column of that
     curvature: Vector  # the diagonal of Q
     scale: Vector  # the units of the columns and then the rows, up to one factor for each part
     part: Indices
@@ -42,27 +45,37 @@ def _scales(A: Sparse, model: Model) -> tuple[Vector, Vector]:
     return rows, columns
 
 
-def _balance(model: Model) -> Balance:
+def _unscaled(model: Model, curvature: Vector) -> Balance:
+    n, size = model.A.columns, model.A.columns + model.A.rows
+    return Balance(
+        model.A, model.Q, model.A, np.zeros(n, np.intc), curvature, np.ones(size), np.zeros(size, np.intc), 1
+    )
+
+
+def _balance(model: Model, with_noise: bool) -> Balance:
     """An operator cannot be scaled, and the parts of a model that is spread are taken as one."""
-    A, Q, size = model.A, model.Q, model.A.columns + model.A.rows
-    curvature = Q.diagonal()
+    A, Q, curvature = model.A, model.Q, model.Q.diagonal()
     if not (isinstance(A, Sparse) and isinstance(Q, Sparse)):
-        return Balance(A, Q, curvature, np.ones(size), np.zeros(size, np.intc), 1)
-    rows, columns = _scales(A, model)
+        return _unscaled(model, curvature)
+    significant = A if with_noise else significant_entries(A)
+    rows, columns = _scales(significant, model)
     scale = np.concatenate((columns, 1 / rows))
     if model.team.spread:
         model.complete([curvature])
-        return Balance(A, Q, curvature, scale, np.zeros(size, np.intc), 1)
-    return Balance(A, Q, curvature, scale, *independent_parts(A, Q, curvature, scale))
+        part, parts = np.zeros(len(scale), np.intc), 1
+    else:
+        part, parts = independent_parts(significant, Q, curvature, scale)
+    entries = significant.indptr[1:] - significant.indptr[:-1]
+    return Balance(A, Q, significant, entries, curvature, scale, part, parts)
 
 
-def units_of(model: Model, previous: Units | None = None) -> Units:
+def units_of(model: Model, previous: Units | None = None, with_noise: bool = False) -> Units:
+    """With `with_noise`, even entries of A that look like rounding count."""
     if previous is not None and equal(previous.balance.A, model.A) and equal(previous.balance.Q, model.Q):
         return Units(model, previous.balance)
-    return Units(model, _balance(model))
+    return Units(model, _balance(model, with_noise))
 
 
 def given_units(model: Model) -> Units:
     """All ones, for an objective that is a function and so has no data to measure."""
-    n, size = model.A.columns, model.A.columns + model.A.rows
-    return Units(model, Balance(model.A, model.Q, np.zeros(n), np.ones(size), np.zeros(size, np.intc), 1), True)
+    return Units(model, _unscaled(model, np.zeros(model.A.columns)), True)

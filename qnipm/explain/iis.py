@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qnipm._kernels import Vector
+from qnipm.core.measures import crossings, row_tolerances
 from qnipm.core.run import OutOfTime, Run
 from qnipm.core.units import units_of
 from qnipm.explain.conflict import Conflict
@@ -86,14 +87,16 @@ class _Search:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._solve, self.sides = problem, _Solves(settings), Sides(problem)
         self.best: Choice | None = None  # the smallest conflict so far
-        self._rng = np.random.default_rng(0)
+        self._rng, self._tol = np.random.default_rng(0), settings.tol
 
     def is_plain(self) -> bool:
         """A side that no number meets, or two that cross."""
-        sides, A = self.sides, self._problem.A
+        sides, A, model = self.sides, self._problem.A, self._problem.minimization
         empty = np.append(np.bincount(A.indices, minlength=A.shape[0]) == 0, np.zeros(A.shape[1], dtype=bool))
-        alone = np.flatnonzero(sides.h > np.where(empty[sides.line], 0, np.finfo(float).max))
-        crossed = np.flatnonzero((np.diff(sides.line) == 0) & (sides.h[:-1] > -sides.h[1:]))
+        allowed = np.append(row_tolerances(model, self._tol), np.zeros(A.shape[1]))
+        alone = np.flatnonzero(sides.h > np.where(empty, allowed, np.finfo(float).max)[sides.line])
+        lines = np.flatnonzero(np.concatenate(crossings(model, self._tol)[::-1]))
+        crossed = np.flatnonzero((np.diff(sides.line) == 0) & np.isin(sides.line[:-1], lines))
         if len(alone) or len(crossed):
             self.best = alone[:1] if len(alone) else crossed[0] + np.arange(2)
         return self.best is not None
@@ -170,7 +173,7 @@ class _Search:
     def _proved(self, chosen: Choice, weights: Vector) -> tuple[Choice, Vector] | None:
         """A checked proof near these weights, with the sides that it needs."""
         model, run = Problem(0, None, self.sides.matrix(chosen), self.sides.h[chosen]).minimization, self._solve.run
-        proof = Prover(model, units_of(model), True, run).sharpened(weights)
+        proof = Prover(model, units_of(model), True, run, self._tol).sharpened(weights)
         return None if proof is None else (chosen[proof > 0], proof[proof > 0])
 
     def _filter(self, chosen: Choice) -> bool:
@@ -195,7 +198,7 @@ class _Search:
 def sparse_direction(problem: Problem, direction: Vector, settings: Settings) -> Vector:
     """A direction of unbounded descent in as few of the variables of this one as reweighting finds."""
     model, solve, rng = problem.minimization, _Solves(settings), np.random.default_rng(0)
-    prover = Prover(model, units_of(model), False, solve.run)
+    prover = Prover(model, units_of(model), False, solve.run, settings.tol)
     lower, upper = (np.where(np.isfinite(side), 0, side) for side in (problem.row_lower, problem.row_upper))
     flat = np.zeros(len(direction))
     for _ in range(ROUNDS):

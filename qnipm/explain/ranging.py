@@ -9,6 +9,7 @@ from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.prepare.standard import scaled_matrix
 from qnipm.core import highs
+from qnipm.core.cores import in_own_thread
 from qnipm.core.units import units_of
 from qnipm.problem import Problem
 from qnipm.result import Basis, Result
@@ -46,12 +47,13 @@ def ranging(problem: Problem, result: Result) -> Ranges:
         low, high = np.where(fixed | (states == "upper"), -np.inf, 0), np.where(fixed | (states == "lower"), np.inf, 0)
         ends = low, high, np.zeros(m), np.zeros(m)
     else:
+        is_free = basis.columns == "zero"  # its bounds, if it has any, are too far away to matter
         A, c = scaled_matrix(model.A, 1 / rows, columns, m, n), model.c * columns / worth
         bounds, limits = (
-            (model.lower / columns, model.upper / columns),
+            (np.where(is_free, -np.inf, model.lower / columns), np.where(is_free, np.inf, model.upper / columns)),
             (model.row_lower / rows, model.row_upper / rows),
         )
-        found = _by_highs(highs.loaded(A, c, bounds, limits, OPTIMAL), basis)
+        found = in_own_thread(lambda: _by_highs(highs.loaded(A, c, bounds, limits, OPTIMAL), basis))
         costs = (np.array(side.value_[:n]) * worth / columns for side in (found.col_cost_dn, found.col_cost_up))
         ends = *costs, *(np.array(side.value_) * rows for side in (found.row_bound_dn, found.row_bound_up))
     movable = (model.lower < model.upper) | (basis.columns == "basic")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from qnipm._kernels import Vector
-from qnipm._kernels.core.crew import run_beside
+from qnipm._kernels.core.crew import Crew, run_beside
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.factor.backsolve import Backsolver
 from qnipm._kernels.factor.graph import Tree
@@ -13,7 +13,7 @@ from qnipm._kernels.factor.panels import Panels
 from qnipm.core import memory
 from qnipm.core.run import Run
 from qnipm.factor.branches import branches
-from qnipm.factor.threads import crew_of, serial_blas, with_serial_blas
+from qnipm.factor.threads import serial_blas, with_serial_blas
 
 # By `single`: the share of its natural size under which a pivot is rounding, and what replaces it.
 PIVOT_RULE = {False: (2e-16, 1.0), True: (1e-7, 1.0)}
@@ -61,7 +61,7 @@ class LDLFactorization:
         if self.panels.largest < THREADED_BLAS_BLOCK and len(self._workspaces) == 1:
             factor.work(self._workspaces[0], run.poll)
             return
-        with serial_blas(), crew_of(len(self._workspaces)):
+        with serial_blas(), Crew(len(self._workspaces)):
             helpers = [partial(with_serial_blas, factor.work, space) for space in self._workspaces[1:]]
             run_beside(partial(factor.work, self._workspaces[0], run.poll), helpers, factor.cancel)
 

@@ -1,19 +1,19 @@
 """The threads that help a solve, with BLAS kept to one each so that they do not fight."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any, TypeVar
 
-from qnipm._kernels.core.crew import Crew, has_crew
+from qnipm._kernels.core.crew import Crew, Guarded, run_beside
+from qnipm.core.cores import in_own_thread
 from qnipm.core.run import OutOfTime, Run
 
 T = TypeVar("T")
 Polling = Callable[[Callable[[], None]], T]
 
 _lock = threading.Lock()
-_users = 0
+_users: set[object] = set()
 _original: list[int] = []
 
 
@@ -21,7 +21,8 @@ _original: list[int] = []
 def _blas_libraries() -> list[Any]:
     from threadpoolctl import ThreadpoolController
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    # The search calls back into Python from C, where Ctrl-C would be lost.
+    return list(in_own_thread(ThreadpoolController).select(user_api="blas").lib_controllers)
 
 
 def _set_blas_threads(counts: Sequence[int] | None, everywhere: bool) -> None:
@@ -34,21 +35,25 @@ def _set_blas_threads(counts: Sequence[int] | None, everywhere: bool) -> None:
                 library.clear_controlling_thread()
 
 
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """A process-wide limit is set by the first solve to enter and lifted by the last to leave."""
-    global _users
-    with _lock:
-        if _users == 0:
-            _original[:] = [library.num_threads or 1 for library in _blas_libraries()]
-        _set_blas_threads(None, _users == 0)
-        _users += 1
-    try:
-        yield
-    finally:
+def serial_blas() -> Guarded:
+    """A context in which BLAS has one thread. The first solve to enter sets the limit; the last lifts it."""
+    user = object()
+
+    def enter() -> None:
         with _lock:
-            _users -= 1
-            _set_blas_threads(_original, _users == 0)
+            _original[:] = _original or [library.num_threads or 1 for library in _blas_libraries()]
+            _users.add(user)
+            _set_blas_threads(None, len(_users) == 1)
+
+    def leave() -> None:
+        with _lock:
+            _users.discard(user)
+            if _original:
+                _set_blas_threads(_original, not _users)
+            if not _users:
+                _original.clear()
+
+    return Guarded(enter, leave)
 
 
 def with_serial_blas(helper: Callable[..., None], *arguments: Any) -> None:
@@ -57,41 +62,21 @@ def with_serial_blas(helper: Callable[..., None], *arguments: Any) -> None:
     helper(*arguments)
 
 
-@contextmanager
-def crew_of(threads: int) -> Iterator[None]:
-    """The kernels that this thread calls get helpers, unless it has some already. No helper outlives the block."""
-    if threads < 2 or has_crew():
-        yield
-        return
-    crew, started = Crew(), []
-    try:
-        crew.gather()
-        for _ in range(threads - 1):
-            (thread := threading.Thread(target=crew.serve, name="qnipm", daemon=True)).start()
-            started.append(thread)
-        yield
-    finally:
-        crew.dismiss()
-        for thread in started:
-            thread.join()
-
-
 def side_by_side(first: Polling[T], second: Polling[T], run: Run) -> tuple[T, T]:
     """The results of two long calls. Each is given a function to call now and then, which raises if it must stop."""
-    if run.threads < 2:
-        return first(run.poll), second(run.poll)
-    from concurrent.futures import ThreadPoolExecutor
-
-    given_up = threading.Event()
+    results: dict[int, T] = {}
+    cancelled: list[bool] = []
 
     def poll() -> None:
-        if given_up.is_set():
+        if cancelled:
             raise OutOfTime
         run.poll()
 
-    with ThreadPoolExecutor(1, "qnipm") as pool:
-        try:
-            other = pool.submit(second, poll)
-            return first(run.poll), other.result()
-        finally:
-            given_up.set()
+    def call(index: int) -> None:
+        results[index] = (first, second)[index](poll)
+
+    with Crew(min(run.threads, 2)):
+        run_beside(partial(call, 0), [partial(call, 1)], partial(cancelled.append, True))
+    if 1 not in results:  # there was no crew
+        call(1)
+    return results[0], results[1]

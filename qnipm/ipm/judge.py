@@ -6,11 +6,9 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.optimality import optimality, tidy
-from qnipm._kernels.core.units import Units
 from qnipm.core.measures import Errors
 from qnipm.core.model import Model
 from qnipm.core.run import Run
-from qnipm.core.units import units_of
 from qnipm.ipm.rays import Prover
 from qnipm.prepare.chain import Prepared
 from qnipm.result import Status
@@ -24,37 +22,26 @@ class Candidate(NamedTuple):
 
 
 def better(first: Candidate | None, second: Candidate | None) -> Candidate | None:
-    return second if first is None or (second is not None and second.errors.lenient < first.errors.lenient) else first
+    return second if first is None or (second is not None and second.errors.worst < first.errors.worst) else first
 
 
-def candidate(model: Model, units: Units, x: Vector, y: Vector, z: Vector) -> Candidate:
+def candidate(model: Model, x: Vector, y: Vector, z: Vector) -> Candidate:
     tidy(x, z, model.lower, model.upper)
     tidy(None, y, model.row_lower, model.row_upper)
-    return Candidate(x, y, z, Errors(*optimality(model, units, x, y, z)))
+    return Candidate(x, y, z, Errors(*optimality(model, x, y, z)))
 
 
 def origin(model: Model) -> Candidate:
     """What is reported when there is no finite point."""
-    return candidate(model, units_of(model), *(np.zeros(len(v)) for v in (model.c, model.row_lower, model.c)))
-
-
-class Finding(NamedTuple):
-    """A status, or None to go on, and what it rests on."""
-
-    status: Status | None
-    solution: Candidate | None = None
-    ray: Vector | None = None
+    return candidate(model, *(np.zeros(len(v)) for v in (model.c, model.row_lower, model.c)))
 
 
 class Judge:
     """Takes the loop's own measures for the verdict, and knows no rays."""
 
     def solution(self, point: Vector) -> Candidate | None:
-        """A point of the standard form as one of the given problem."""
+        """A point of the standard form as one of the given problem, with its errors there."""
         return None
-
-    def optimum(self, point: Vector) -> Finding:
-        return Finding(Status.optimal)
 
     def ray(self, status: Status, point: Vector) -> Vector | None:
         """A checked certificate for one of the two infeasibilities, if the point is close to one."""
@@ -66,10 +53,7 @@ class ModelJudge(Judge):
         self._prepared, self._tol, self._run = prepared, tol, run
 
     def solution(self, point: Vector) -> Candidate:
-        return candidate(self._prepared.model, self._prepared.units, *self._prepared.solution(point))
-
-    def optimum(self, point: Vector) -> Finding:
-        return Finding(Status.optimal if (found := self.solution(point)).errors.strict <= self._tol else None, found)
+        return candidate(self._prepared.model, *self._prepared.solution(point))
 
     def ray(self, status: Status, point: Vector) -> Vector | None:
         prepared, form = self._prepared, self._prepared.form
@@ -79,8 +63,8 @@ class ModelJudge(Judge):
             if primal
             else point[: len(form.column_scale)] * form.column_scale
         )
-        for ray in Prover(prepared.reduced, form.units, primal, self._run).rough(vector):
+        for ray in Prover(prepared.reduced, form.units, primal, self._run, 0.0).rough(vector):
             whole = prepared.farkas_ray(ray) if primal else prepared.direction(ray)
-            if (proof := Prover(prepared.model, prepared.units, primal, self._run).proof(whole)) is not None:
+            if (proof := Prover(prepared.model, prepared.units, primal, self._run, self._tol).proof(whole)) is not None:
                 return proof
         return None

@@ -19,11 +19,11 @@ class Parts(NamedTuple):
     schedule: Schedule
     directions: Directions
     regularization: Regularization
+    widening: Widening | None
 
 
 def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monitor: Monitor, tol: float) -> Ending:
     kkt, jacobian, schedule, directions = parts.kkt, parts.jacobian, parts.schedule, parts.directions
-    widening = Widening(iterate)
     step: Step | None = None
 
     def factorize() -> None:
@@ -33,7 +33,7 @@ def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monito
     while (ending := termination.check(step)) is None:
         if status := monitor.limit_reached():
             return termination.ending(status)
-        if step is not None and widening.widened_after(step):
+        if step is not None and parts.widening and parts.widening.widened_after(step):
             termination.forget_progress()
             step = None
         if step is None or not (schedule.keeps_factor(step) and jacobian.observe(step)):

@@ -11,8 +11,8 @@ from qnipm._kernels.core.optimality import tidy
 from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm._kernels.core.units import Units
 from qnipm.core import arrays
-from qnipm.core.measures import ROUNDING, direction_defect, farkas_defect
-from qnipm.core.model import Model
+from qnipm.core.measures import direction_defect, farkas_defect, row_tolerances
+from qnipm.core.model import ROUNDING, Model
 from qnipm.core.run import Run
 from qnipm.kkt.choice import choose_kkt
 from qnipm.settings import Settings
@@ -28,11 +28,13 @@ DAMPING = 1e-14  # on the projection's equations, of which some must be dependen
 class Prover:
     """Of infeasibility if `primal`, by a Farkas vector; otherwise of a direction of unbounded descent."""
 
-    def __init__(self, model: Model, units: Units, primal: bool, run: Run) -> None:
+    def __init__(self, model: Model, units: Units, primal: bool, run: Run, tol: float) -> None:
+        """A Farkas vector must show that some row is missed by more than `row_tolerances(model, tol)`."""
         self._model, self._units, self._primal, self._run = model, units, primal, run
+        self._tolerances = row_tolerances(model, tol)
 
     def defect(self, ray: Vector) -> float:
-        return farkas_defect(self._model, self._units, ray) if self._primal else direction_defect(self._model, ray)
+        return farkas_defect(self._model, self._tolerances, ray) if self._primal else direction_defect(self._model, ray)
 
     def proof(self, vector: Vector) -> Vector | None:
         """A ray near the vector whose leaks are only rounding."""

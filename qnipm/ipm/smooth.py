@@ -85,8 +85,9 @@ class SmoothJudge(Judge):
 
     def solution(self, point: Vector) -> Candidate:
         iterate = self._iterate
-        iterate.point[:] = point
-        iterate.evaluate()
+        if point is not iterate.point:
+            iterate.point[:] = point
+            iterate.evaluate()
         assert isinstance(iterate.form, StandardForm)
         _, y, z = iterate.form.undo(point)
         errors = Errors(iterate.value, iterate.primal, iterate.dual, iterate.gap)

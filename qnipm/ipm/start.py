@@ -1,12 +1,17 @@
 """Mehrotra's starting point, for general bounds."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from qnipm._kernels import Vector
+from qnipm._kernels.core.vectors import largest_finite
 from qnipm._kernels.ipm.start import nearest_to_zero, set_pairs, shift_inside
 from qnipm.ipm.iterate import Iterate
 from qnipm.kkt.base import KKTSolver
+from qnipm.prepare.standard import Form
 
 DUAL_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
+PENALTY = 1e3  # typical costs, from which a cost is presumed not to be paid
 ACCURACY = 0.1  # of the two least-squares solves; the shifts that follow are larger than this error
 
 
@@ -18,6 +23,11 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
     if space.whole_k:
         work, rhs, out = np.ones(head), np.zeros(head), np.empty(head)
         diagonal = np.ones(head)
+        space.complete((form.c,))
+        costs, penalized = _without_penalties(form)
+        if penalized is not None:
+            owners = space.owners[penalized]
+            diagonal[owners] = np.minimum(np.abs(form.c[owners] / costs[owners]), 1e6)
         diagonal[n:] = DUAL_REGULARIZATION
         space.drop_copies(diagonal)
         kkt.factor(diagonal)
@@ -34,14 +44,38 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
         least_squares()
         point[:n] += out[:n]
         objective.evaluate(point)
-        rhs[:n], rhs[n:] = objective.gradient, 0
+        space.complete((objective.gradient,))
+        gradient = objective.gradient if penalized is None else (objective.gradient - form.c) + costs
+        rhs[:n], rhs[n:] = gradient, 0
         least_squares()
         point[n:head] = out[n:]
         form.A.multiply_transposed(out[n:], work)
-        space.complete((objective.gradient, work))
-        set_pairs(space, form.bound, objective.gradient, work, point)
-        shift_inside(space, objective.gradient, point)
+        space.complete((work,))
+        set_pairs(space, form.bound, gradient, work, point)
+        shift_inside(space, gradient, point)
+        if penalized is not None:
+            s, z = point[head:].reshape(2, space.k)
+            raised = z[penalized] + np.abs(form.c - costs)[owners]
+            s[penalized] *= z[penalized] / raised
+            z[penalized], point[owners] = raised, np.sign(costs[owners]) * (form.bound + s)[penalized]
+        space.agree(point)
     iterate.begin()
+
+
+def _without_penalties(form: Form) -> tuple[Vector, NDArray[np.intp] | None]:
+    """The costs, cut to PENALTY where they push a variable without curvature to a bound; and those bounds.
+
+    Such a variable starts at its bound. Otherwise all multipliers would start as large as its cost, and those that are
+    not unique would end so, with the digits of the small ones lost.
+    """
+    space, c = form.space, form.c
+    if largest_finite(c) <= PENALTY:
+        return c, None
+    sign = np.where(np.arange(space.k) < space.lower_count, 1.0, -1.0)
+    is_linear, costs = form.Q.diagonal()[space.owners] == 0, c.copy()
+    bounds = np.flatnonzero((sign * c[space.owners] > PENALTY) & (np.abs(form.bound) < PENALTY) & is_linear)
+    costs[space.owners[bounds]] = sign[bounds] * PENALTY
+    return costs, bounds
 
 
 def interior_start(iterate: Iterate) -> None:

@@ -48,6 +48,6 @@ def warm_start(iterate: Iterate, x: Vector, y: Vector) -> None:
         mu = max(ROOM * min(change, 1.0) * slack * multiplier, iterate.mu)
         centre_pairs(space, point, mu, slack / multiplier)
         iterate.begin()
-        iterate.reach, iterate.dual_reach = slack, multiplier
+        iterate.start_slack, iterate.start_multiplier = slack, multiplier
     else:
         iterate.begin()

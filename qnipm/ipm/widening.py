@@ -33,6 +33,8 @@ class Widening:
         blamed = max(iterate.primal_effect, iterate.dual_effect) > DOMINANT * iterate.complementarity > 0
         if self._streak < STREAK or not self._left or not blamed or iterate.error < NEARLY_SOLVED:
             return False
+        if iterate.suggests_farkas_ray:  # the steps are short because there is no solution, and a proof is near
+            return False
         space = iterate.space
         (s, z), (ds, _) = (v[space.n + space.m :].reshape(2, space.k) for v in (iterate.point, step.direction))
         slack, multiplier = typical_pair(space, iterate.point)

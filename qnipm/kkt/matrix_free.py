@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from qnipm._kernels import Vector
+from qnipm._kernels.core.crew import Crew
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.kkt.gradients import Map, PartialCholesky, conjugate_gradients
 from qnipm._kernels.kkt.normal import NormalMap, normal_diagonal
 from qnipm.core.operators import Matrix
 from qnipm.core.run import Run
-from qnipm.factor.threads import crew_of
 from qnipm.kkt.base import Cost, augmented_product
 from qnipm.kkt.costs import step_cost
 from qnipm.kkt.partition import is_diagonal
@@ -121,7 +121,7 @@ class MatrixFreeSolver:
             maps = Map(size, self._augmented), Map(size, self._precondition_augmented)
             system = *maps, rhs[:size].copy(), self._weights, out
         threads = min(self._run.threads, self._parts) if self._last_steps * self._A.nnz > THREADED_FROM else 1
-        with crew_of(threads):
+        with Crew(threads):
             self._last_steps, self.converged = conjugate_gradients(*system, self.limit, self._run.poll)
         self.steps += self._last_steps
         if self._separable:

@@ -49,7 +49,7 @@ def examine_curvature(task: Task, carry: Carry, found: Outcome) -> Outcome:
     room = np.minimum(
         values - np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper) - values
     )
-    active = np.abs(np.append(point.z, point.y)) / units.dual > room / units.primal
+    active = np.abs(np.append(point.z, point.y)) * units.primal / units.objective > room / units.primal
     if is_convex(active[:n], equations | active[n:]):
         return found._replace(warning=LOCAL)
     return found._replace(status=Status.inaccurate, warning=SADDLE)

@@ -2,7 +2,7 @@
 
 import math
 
-from qnipm.factor.threads import crew_of
+from qnipm._kernels.core.crew import Crew
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.start import mehrotra_start
@@ -13,7 +13,6 @@ from qnipm.prepare.chain import Prepared
 from qnipm.result import Status
 
 SOLVES, WORK_PER_HELPER = 3, 2.5e7  # in an iteration; that is about a millisecond, in which a helper repays its start
-AUXILIARY_JUDGED_FROM = 1e-6  # a ray often shows well before the optimum of an auxiliary problem
 
 
 def status_of(stop: BaseException) -> Status:
@@ -36,7 +35,7 @@ def _origin_solves(state: Iterate) -> bool:
 def iterate(task: Task, prepared: Prepared, method: Method, carry: Carry) -> Ending:
     cost = method.parts.kkt.cost
     helpers = int((cost.factor + SOLVES * cost.solve) / WORK_PER_HELPER) if task.model.has_entries else 0
-    with crew_of(min(task.run.threads, 1 + helpers)):
+    with Crew(min(task.run.threads, 1 + helpers)):
         return _start_and_follow(task, prepared, method, carry)
 
 
@@ -46,12 +45,11 @@ def _start_and_follow(task: Task, prepared: Prepared, method: Method, carry: Car
         A = prepared.reduced.A
         monitor.say(f"solving {A.rows:,} rows and {A.columns:,} columns by {method.parts.kkt.description}")
     patience = max(1.0, math.sqrt(state.space.whole_k)) if settings.method == "short-step" else 1.0
-    tol = AUXILIARY_JUDGED_FROM if task.judge else settings.tol
-    termination = Termination(state, method.judge, tol, patience, start.steps if start else math.inf)
+    termination = Termination(state, method.judge, settings.tol, patience, start.steps if start else math.inf)
     try:
         step = None
-        if start and carry.newton and carry.reach and not monitor.limit_reached():
-            state.reach, state.dual_reach = carry.reach
+        if start and carry.newton and carry.start_sizes and not monitor.limit_reached():
+            state.start_slack, state.start_multiplier = carry.start_sizes
             step = step_on_old_factor(state, carry.newton, settings.tol)
         if step:
             monitor.record(state, step)

@@ -11,15 +11,18 @@ from typing import TYPE_CHECKING
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.run import Run
 from qnipm.ipm.directions import Directions, PredictorCorrector
+from qnipm.ipm.homogeneous import Homogeneous
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import Parts
 from qnipm.ipm.objective import Linear, Objective, Quadratic
 from qnipm.ipm.regularization import Regularization
 from qnipm.ipm.start import interior_start
+from qnipm.ipm.widening import Widening
 from qnipm.jacobian.base import InverseJacobian
 from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import Schedule
-from qnipm.kkt.choice import choose_kkt
+from qnipm.kkt.base import KKTSolver
+from qnipm.kkt.choice import choose_kkt, pivoting_solver
 from qnipm.pipeline.values import Carry, Method, Piece, Task
 from qnipm.prepare.convexity import require_convex
 from qnipm.prepare.standard import Form
@@ -33,11 +36,19 @@ def choose_parts(task: Task, piece: Piece, carry: Carry) -> Method:
     form, settings, run = piece.form, task.settings, task.run
     if task.smooth is not None:
         return _smooth_method(task, form, task.smooth)
-    iterate = Iterate(form, choose_objective(form), piece.constant, task.precise)
-    kkt = carry.kkt or (task.kkt(task, form) if task.kkt else choose_kkt(form.A, form.Q, settings, run, task.safety))
+    iterate = Iterate(form, choose_objective(form), piece.constant, task.as_given)
+    kkt = carry.kkt or (task.kkt or _usual_kkt)(task, form)
     newton = Newton(form.space, kkt)
-    parts = loop_parts(iterate, newton, _choose_directions(iterate, settings), settings, run, task.safety)
+    parts = loop_parts(iterate, newton, _choose_directions(iterate, task), settings, run)
     return Method(iterate, newton, parts, piece.judge)
+
+
+def _usual_kkt(task: Task, form: Form) -> KKTSolver:
+    A, Q, settings = form.A, form.Q, task.settings
+    is_free_to_pivot = task.as_given and settings.linear_solver == settings.system == "auto"
+    if is_free_to_pivot and isinstance(A, Sparse) and isinstance(Q, Sparse):
+        return pivoting_solver(A, Q, task.run)
+    return choose_kkt(A, Q, settings, task.run, safety=1.0 if task.is_first else 2.0)
 
 
 def _smooth_method(task: Task, form: Form, objective: Smooth) -> Method:
@@ -59,9 +70,7 @@ def choose_objective(form: Form) -> Objective:
     return Quadratic(form.c, form.Q) if form.Q.nnz else Linear(form.c, form.Q)
 
 
-def loop_parts(
-    iterate: Iterate, newton: Newton, directions: Directions, settings: Settings, run: Run, safety: float = 1.0
-) -> Parts:
+def loop_parts(iterate: Iterate, newton: Newton, directions: Directions, settings: Settings, run: Run) -> Parts:
     space, kkt = iterate.space, newton.kkt
     jacobian: InverseJacobian = newton
     if settings.method == "modified-newton":
@@ -77,7 +86,8 @@ def loop_parts(
         schedule = Schedule(settings, kkt, space.whole_k, run)
         if schedule.memory:
             jacobian = _broyden(iterate, newton, schedule.memory, settings.update)
-    return Parts(kkt, jacobian, schedule, directions, Regularization(iterate, safety))
+    widening = None if isinstance(directions, Homogeneous) else Widening(iterate)
+    return Parts(kkt, jacobian, schedule, directions, Regularization(iterate), widening)
 
 
 def _broyden(iterate: Iterate, newton: Newton, memory: int, update: str) -> InverseJacobian:
@@ -88,8 +98,10 @@ def _broyden(iterate: Iterate, newton: Newton, memory: int, update: str) -> Inve
     return BadBroyden(iterate.space, newton, memory, sparse=update == "sparse-bad")
 
 
-def _choose_directions(iterate: Iterate, settings: Settings) -> Directions:
-    if settings.method != "short-step":
+def _choose_directions(iterate: Iterate, task: Task) -> Directions:
+    if task.homogeneous:
+        return Homogeneous(iterate)
+    if task.settings.method != "short-step":
         return PredictorCorrector(iterate)
     from qnipm.ipm.short_step import ShortStep
 

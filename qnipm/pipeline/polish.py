@@ -28,7 +28,7 @@ def polish(task: Task, method: Method, ending: Ending, found: Outcome) -> Outcom
     with suppress(*task.run.stops, FloatingPointError):
         for _ in range(TRIES):
             point = method.judge.solution(_projected(iterate, ending.direction, method.parts.kkt))
-            best = point if point and point.errors.strict <= POLISHED else better(best, point)
+            best = point if point and point.errors.worst <= POLISHED else better(best, point)
             if best is None or min(best.errors.worst if best is not found.solution else 1, iterate.error) <= POLISHED:
                 break
             # The guess may be wrong, and it is clearer nearer to the optimum.
@@ -46,7 +46,7 @@ def _projected(iterate: Iterate, direction: Vector | None, kkt: KKTSolver) -> Ve
     point = iterate.point.copy()
     x, y, (s, z) = point[:n], point[n:head], point[head:].reshape(2, k)
     if direction is None:
-        active = s * iterate.dual_reach < z * iterate.reach
+        active = s * iterate.start_multiplier < z * iterate.start_slack
     else:  # of each pair, the member that the last step cut by more is going to zero
         active = direction[head : head + k] / s < direction[head + k :] / z
     owners, sign = space.owners[active], np.where(np.arange(k) < space.lower_count, 1.0, -1.0)[active]

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.core.vectors import first_crossed
+from qnipm.core.measures import crossings
 from qnipm.pipeline.values import Outcome, Task
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
@@ -38,7 +38,11 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
         message += f"; {outcome.remark}" if outcome.remark else ""
     else:
         objective = np.inf if status == Status.primal_infeasible else -np.inf
-        message = (message or crossed_bounds(problem)) if ray is None else _describe_ray(problem, status, ray)
+        message = (
+            (message or crossed_bounds(problem, task.settings.tol))
+            if ray is None
+            else _describe_ray(problem, status, ray)
+        )
     if problem.maximize:
         objective, y, z = -objective, 0.0 - y, 0.0 - z
     return Result(
@@ -48,14 +52,16 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
     )  # fmt: skip
 
 
-def crossed_bounds(problem: Problem) -> str | None:
-    """A description of the first pair of bounds that no number satisfies."""
+def crossed_bounds(problem: Problem, tol: float = 1e-8) -> str | None:
+    """A description of the first pair of bounds that no number satisfies, even to `tol`."""
     model = problem.minimization
-    for prefix, lower, upper, names in (
-        ("", model.lower, model.upper, problem.column_names),
-        ("row_", model.row_lower, model.row_upper, problem.row_names),
+    columns, rows = crossings(model, tol)
+    for prefix, crossed, lower, upper, names in (
+        ("", columns, model.lower, model.upper, problem.column_names),
+        ("row_", rows, model.row_lower, model.row_upper, problem.row_names),
     ):
-        if (i := first_crossed(lower, upper)) >= 0:
+        if crossed.any():
+            i = int(crossed.argmax())
             named = f" ({names[i]})" if names else ""
             return f"no value lies between {prefix}lower[{i}] = {lower[i]} and {prefix}upper[{i}] = {upper[i]}{named}"
     return None

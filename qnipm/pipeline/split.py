@@ -6,6 +6,6 @@ from qnipm.prepare.chain import Prepared
 
 
 def split(task: Task, prepared: Prepared) -> Piece:
-    judge = task.judge(prepared) if task.judge else ModelJudge(prepared, task.settings.tol, task.run)
+    judge = ModelJudge(prepared, task.settings.tol, task.run)
     whole = Piece(prepared.form, prepared.constant, judge)
     return task.divide(task, whole) if task.divide else whole

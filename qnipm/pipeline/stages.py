@@ -1,19 +1,22 @@
 """The stages of every solve, in order."""
 
-from qnipm._kernels.core.vectors import first_crossed
+from qnipm.core.measures import crossings
+from qnipm.core.units import given_units
 from qnipm.ipm.judge import Candidate, better
 from qnipm.ipm.termination import Ending
 from qnipm.pipeline.curvature import examine_curvature
 from qnipm.pipeline.iterate import iterate, status_of
 from qnipm.pipeline.parts import choose_parts
 from qnipm.pipeline.polish import polish
-from qnipm.pipeline.remedies import UNDECIDED, conclude, merge, remedy
+from qnipm.pipeline.remedies import UNDECIDED, accept, conclude, merge, remedy
 from qnipm.pipeline.split import split
 from qnipm.pipeline.values import Carry, Method, Outcome, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
 from qnipm.prepare.convexity import require_convex
 from qnipm.result import Status
+
+RETRY_ERROR_RATIO = 100  # times `tol`; a far origin inflates the sizes of the errors on the model, but not the loop's
 
 
 def run_stages(task: Task, carry: Carry) -> tuple[Outcome, Carry]:
@@ -32,6 +35,7 @@ def run_stages(task: Task, carry: Carry) -> tuple[Outcome, Carry]:
             found = polish(trial, method, ending, found)
             outcome, carry = merge(outcome, trial, found), carry.after(trial, method, found)
             trial = remedy(task, trial, outcome)
+        outcome = accept(task, outcome)
         outcome = examine_curvature(task, carry, outcome)
         outcome = find_vertex(task, carry, outcome)
     except task.run.stops as stop:
@@ -46,25 +50,28 @@ def validate(task: Task, carry: Carry) -> tuple[Task | None, Carry]:
         require_vertices(model)
     if carry.convexity is None:
         carry = Carry(require_convex(model.Q, task.maximize, task.run), *carry[1:])
-    crossed = max(first_crossed(model.lower, model.upper), first_crossed(model.row_lower, model.row_upper))
-    return task if model.max(crossed) < 0 else None, carry
+    crossed = model.has_crossed_bounds and any(mask.any() for mask in crossings(model, task.settings.tol))
+    return None if model.max(crossed) else task, carry
 
 
 def prepare(task: Task, carry: Carry) -> Prepared:
-    plain = task.smooth is None  # a function takes its variables as they are
-    return Prepared(task.model, plain and task.settings.presolve, carry.prepared if task.is_first else None, plain)
+    model, settings = task.model, task.settings
+    if task.smooth is not None:  # a function takes its variables as they are
+        return Prepared(model, False, settings.tol, given_units(model))
+    previous = carry.prepared if task.is_first else None
+    return Prepared(model, settings.presolve, settings.tol, previous=previous, with_noise=task.as_given)
 
 
 def undo(task: Task, method: Method, ending: Ending) -> Candidate | None:
     """The best point, in the terms of the model. The judge has already undone one that ended the loop."""
-    if ending.solution is not None and ending.solution.errors.lenient <= task.settings.tol:
+    if ending.solution is not None and ending.solution.errors.worst <= task.settings.tol:
         return ending.solution
     return better(ending.solution, method.judge.solution(ending.point))
 
 
 def check(task: Task, method: Method, ending: Ending, solution: Candidate | None) -> Outcome:
-    """The errors on the model have the last word on a stall."""
+    """A stall at a point that passes is an optimum, unless the loop's own error says that a retry may do far better."""
     status, tol = ending.status, task.settings.tol
-    if status in UNDECIDED and solution and solution.errors.lenient <= tol:
+    if status in UNDECIDED and solution and solution.errors.worst <= tol and ending.error <= RETRY_ERROR_RATIO * tol:
         status = Status.optimal
     return Outcome(status, solution, ending.ray, ending.error, method.parts.kkt.iterative)

@@ -47,10 +47,9 @@ class Task(NamedTuple):
     start: Warm | None = None
     smooth: Smooth | None = None  # an objective in place of the model's
     kkt: Callable[[Task, Form], KKTSolver] | None = None  # in place of the usual choice
-    judge: Callable[[Prepared], Judge] | None = None  # of an auxiliary problem
     divide: Callable[[Task, Piece], Piece] | None = None  # among several processes
-    safety: float = 1.0  # multiplies all regularization
-    precise: bool = False  # residuals in extended precision
+    as_given: bool = False  # no datum is noise, residuals are summed in long doubles, and the factor may pivot
+    homogeneous: bool = False  # steps are those of the homogeneous self-dual form
     is_first: bool = True  # it has the user's model and settings, so it takes and leaves a `Carry`
     remedies_passed: int = 0
 
@@ -90,7 +89,7 @@ class Carry(NamedTuple):
     prepared: Prepared | None = None
     kkt: KKTSolver | None = None  # the analysis
     newton: Newton | None = None  # the last factor, with its point
-    reach: tuple[float, float] | None = None  # of the iterate that it served
+    start_sizes: tuple[float, float] | None = None  # the typical slack and multiplier at the start that it served
 
     def fitted_to(self, task: Task, prepared: Prepared) -> Carry:
         """Only what serves a new form, so that the rest is freed before another factor is made."""
@@ -115,5 +114,5 @@ class Carry(NamedTuple):
                 newton = method.newton if method.newton.is_ready else self.newton
         if not task.is_first:
             return self._replace(point=point)
-        reach = method.iterate.reach, method.iterate.dual_reach
-        return Carry(self.convexity, point, self.prepared, method.parts.kkt, newton, reach)
+        sizes = method.iterate.start_slack, method.iterate.start_multiplier
+        return Carry(self.convexity, point, self.prepared, method.parts.kkt, newton, sizes)

@@ -5,6 +5,7 @@ It is that of the whole problem: crossing over on the presolved one first saves 
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from numpy.typing import NDArray
 
 from qnipm._kernels import Indices, Vector
 from qnipm._kernels.core.sparse import Sparse
-from qnipm._kernels.core.units import Units
 from qnipm.core import arrays, highs
+from qnipm.core.cores import in_own_thread
 from qnipm.core.model import Model
 from qnipm.core.run import Run
 from qnipm.ipm.judge import Candidate, candidate
@@ -50,20 +51,26 @@ def find_vertex(task: Task, carry: Carry, found: Outcome) -> Outcome:
     try:
         model, rows = _without_free_rows(task.model)
         form = StandardForm(model, units if model is task.model else units.of_part(model, slice(None), rows))
-        crossover = _Crossover(form, (x, y[rows], z), run)
-        vertex = _checked(task.model, units, rows, crossover)
-        if vertex is None or vertex[0].errors.strict > EXACT:
-            crossover.mend()
-            mended = _checked(task.model, units, rows, crossover)
-            vertex = (
-                mended if not vertex or (mended and mended[0].errors.lenient < vertex[0].errors.lenient) else vertex
-            )
+        crossover = _Crossover(form, run)
+        vertex = in_own_thread(partial(_best_vertex, task.model, rows, crossover, (x, y[rows], z)), crossover.cancel)
     except run.stops as stop:
         reason = "ran out of time" if status_of(stop) == Status.time_limit else "was interrupted"
         return found._replace(remark=f"crossover {reason}, so this is the interior solution")
-    if vertex is None or vertex[0].errors.lenient > task.settings.tol:
+    if vertex is None or vertex[0].errors.worst > task.settings.tol:
         return found._replace(remark="crossover failed, so this is the interior solution")
     return found._replace(solution=vertex[0], basis=vertex[1])
+
+
+def _best_vertex(
+    model: Model, rows: Indices, crossover: "_Crossover", start: tuple[Vector, Vector, Vector]
+) -> tuple[Candidate, Basis] | None:
+    """That of the crossover, or of the simplex method after it if the first is inexact."""
+    crossover.start(start)
+    vertex = _checked(model, rows, crossover)
+    if vertex is not None and vertex[0].errors.worst <= EXACT:
+        return vertex
+    crossover.mend()
+    return min(filter(None, (vertex, _checked(model, rows, crossover))), key=lambda v: v[0].errors.worst, default=None)
 
 
 def _without_free_rows(model: Model) -> tuple[Model, Indices]:
@@ -76,42 +83,53 @@ def _without_free_rows(model: Model) -> tuple[Model, Indices]:
     return replace(model, A=A, row_lower=model.row_lower[rows], row_upper=model.row_upper[rows]), rows
 
 
-def _checked(model: Model, units: Units, kept: Indices, crossover: "_Crossover") -> tuple[Candidate, Basis] | None:
+def _checked(model: Model, kept: Indices, crossover: "_Crossover") -> tuple[Candidate, Basis] | None:
     if crossover.point is None:
         return None
     y, rows = np.zeros(model.A.rows), np.ones(model.A.rows, dtype=bool)
-    (x, y[kept], z), (columns, rows[kept]) = crossover.solution(), crossover.basic()
+    z = np.empty(model.A.columns)
+    (x, y[kept]), (columns, rows[kept]) = crossover.solution(), crossover.basic()
     model.A.multiply(x, activity := np.empty(len(y)))
     basis = Basis(
         _states(columns, x, model.lower, model.upper), _states(rows, activity, model.row_lower, model.row_upper)
     )
     x = np.select([basis.columns == "lower", basis.columns == "upper", columns], [model.lower, model.upper, x], 0.0)
-    y[rows], z[columns] = 0, 0
-    return candidate(model, units, x, y, z), basis
+    y[rows] = 0
+    model.A.multiply_transposed(y, z)
+    z = np.where(columns | (basis.columns == "zero"), 0, model.c - z)
+    return candidate(model, x, y, z), basis
 
 
 def _states(basic: NDArray[np.bool_], value: Vector, lower: Vector, upper: Vector) -> NDArray[np.str_]:
-    at_upper = (lower < upper) & (np.abs(upper - value) < np.abs(value - lower))
-    return np.array(["lower", "upper", "zero", "basic"])[
-        np.where(basic, 3, at_upper + 2 * (np.isinf(lower) & np.isinf(upper)))
-    ]
+    """A nonbasic value is at the nearest of its two bounds and zero."""
+    from_zero = np.where((lower < 0) & (upper > 0), value, np.inf)
+    nearest = np.argmin(np.abs([value - lower, upper - value, from_zero]), axis=0)
+    return np.array(["lower", "upper", "zero", "basic"])[np.where(basic, 3, nearest)]
 
 
 class _Crossover:
-    def __init__(self, form: StandardForm, start: tuple[Vector, Vector, Vector], run: Run) -> None:
-        assert isinstance(form.A, Sparse)
+    def __init__(self, form: StandardForm, run: Run) -> None:
         self.form, self._run = form, run
         self.point: _Point | None = None
-        lower, upper = form.bounds()
-        self._highs = highs.loaded(form.A, form.c, (lower, upper), (form.b, form.b), FEASIBLE)
         self._stop: BaseException | None = None
+
+    def start(self, start: tuple[Vector, Vector, Vector]) -> None:
+        form = self.form
+        assert isinstance(form.A, Sparse)
+        face = self._on_face(start, *form.bounds())
+        c, lower, upper = highs.without_far_data(form.c, *form.bounds(), face.x, face.y)
+        self._highs = highs.loaded(form.A, c, (lower, upper), (form.b, form.b), FEASIBLE)
         for event in (self._highs.cbIpmInterrupt, self._highs.cbSimplexInterrupt):
             event.subscribe(self._poll)
         given = highs.library("vertex=True").HighsSolution()
-        given.col_value, given.row_dual, given.col_dual = (part.tolist() for part in self._on_face(start, lower, upper))
+        given.col_value, given.row_dual = face.x.tolist(), face.y.tolist()
+        given.col_dual = np.where(c == form.c, face.z, np.sign(face.z)).tolist()
         given.value_valid = given.dual_valid = True
-        run.poll()
+        self._run.poll()
         self._read(self._highs.crossover(given))
+
+    def cancel(self) -> None:
+        self._stop = KeyboardInterrupt()
 
     def _on_face(self, start: tuple[Vector, Vector, Vector], lower: Vector, upper: Vector) -> _Point:
         """Of each pair of a slack and a multiplier, the smaller becomes zero."""
@@ -127,6 +145,7 @@ class _Crossover:
             self._run.poll()
         except BaseException as stop:  # it must not unwind through HiGHS
             self._stop = stop
+        if self._stop:
             event.interrupt()
 
     def _read(self, status: Any) -> None:
@@ -140,17 +159,13 @@ class _Crossover:
         """By the simplex method, from the basis if there is one."""
         self._read(self._highs.run())
 
-    def solution(self) -> tuple[Vector, Vector, Vector]:
+    def solution(self) -> tuple[Vector, Vector]:
         assert self.point is not None
-        (x, y, z), form, n = self.point, self.form, len(self.form.column_scale)
-        return (
-            form.units.origin + x[:n] * form.column_scale,
-            y * form.row_scale * form.worth,
-            z[:n] * form.worth / form.column_scale,
-        )
+        (x, y, _), form, n = self.point, self.form, len(self.form.column_scale)
+        return form.units.origin + x[:n] * form.column_scale, y * form.row_scale * form.worth
 
     def basic(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """The columns and rows of the model that are."""
+        """Boolean masks of the basic columns and rows."""
         basis, state, n = (
             self._highs.getBasis(),
             highs.library("vertex=True").HighsBasisStatus.kBasic,

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from qnipm._kernels import Vector
+from qnipm._kernels.core.noise import significant_costs
 from qnipm._kernels.core.optimality import tidy
 from qnipm._kernels.core.units import Units
 from qnipm.core.model import Model
-from qnipm.core.units import given_units, units_of
+from qnipm.core.units import units_of
+from qnipm.prepare.centring import centring_of
 from qnipm.prepare.presolve import presolve
 from qnipm.prepare.standard import StandardForm
 
@@ -22,19 +26,30 @@ def _size(model: Model) -> int:
 
 
 class Prepared:
-    def __init__(self, model: Model, with_presolve: bool, previous: Prepared | None = None, scale: bool = True) -> None:
+    def __init__(
+        self, model: Model, with_presolve: bool, tol: float = 1e-8, units: Units | None = None,
+        previous: Prepared | None = None, with_noise: bool = False,
+    ) -> None:  # fmt: skip
+        """Unless `with_noise`, the entries and costs that are only rounding become zeros."""
+        units = units or units_of(model, previous.units if previous else None, with_noise)
         self.model = model
-        self.units: Units = units_of(model, previous.units if previous else None) if scale else given_units(model)
-        own = model.own_part()
+        self.units: Units = units
+        own = model.uncrossed().own_part()
+        c = own.c if with_noise else significant_costs(own.c)
+        if c is not own.c or units.balance.significant is not units.balance.A:
+            own = replace(own, c=c, A=units.balance.significant)
+        self._centring = centring_of(own) if with_presolve else None
+        if self._centring:
+            units = units_of(own := self._centring.applied(own))
         self.idle_rounds: int = previous.idle_rounds if previous and previous.model.A is model.A else 0
         with_presolve = with_presolve and self.idle_rounds < IDLE_ROUNDS
-        self.reduced, self._stack = presolve(own, self.units, not with_presolve) if model.has_entries else (own, None)
+        self.reduced, self._stack = presolve(own, units, tol, not with_presolve) if model.has_entries else (own, None)
         if with_presolve and self._stack is None:
             self.idle_rounds = IDLE_ROUNDS
         elif with_presolve and _size(self.reduced) > WORTHWHILE * _size(model):
             self.idle_rounds += 1
-        form, units = previous.form if previous else None, self.units
-        if model.max((stack := self._stack) is not None):  # all processes measure the new origin together
+        form, stack = previous.form if previous else None, self._stack
+        if model.max(self.reduced is not model):  # all processes measure the new origin together
             kept = (stack.kept_columns, stack.kept_rows) if stack else (slice(None), slice(None))
             units = units.of_part(self.reduced, *kept)
         self.form: StandardForm = StandardForm(self.reduced, units, form)
@@ -42,14 +57,20 @@ class Prepared:
 
     def standard(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of the standard form, from those of the model."""
+        x = self._centring.moved(x, 1) if self._centring else x
         return self.form.forward(*(self._stack.forward(x, y) if self._stack else (x, y)))
 
     def solution(self, point: Vector) -> tuple[Vector, Vector, Vector]:
         """(x, y, z) of the model, from a point of the standard form."""
         x, y, z = self.form.undo(point)
+        if not self.model.max(
+            self.form.Q.nnz or np.count_nonzero(self.form.c)
+        ):  # without an objective, zeros are exact
+            y[:], z[:] = 0, 0
         if self._stack is not None:
             tidy(x, z, self.reduced.lower, self.reduced.upper)
             x, y, z = self._stack.undo(x, y, z)
+        x = self._centring.moved(x, -1) if self._centring else x
         self.model.complete([z])
         self.model.agree([x, z])
         return x, y, z
@@ -65,6 +86,6 @@ class Prepared:
 
     def direction(self, x: Vector) -> Vector:
         """For the model, from one for the reduced model."""
-        if self._stack is None:
-            return x
-        return self._stack.undo(x, np.zeros(self.reduced.A.rows), np.zeros(len(x)), ray=True)[0]
+        if self._stack is not None:
+            x = self._stack.undo(x, np.zeros(self.reduced.A.rows), np.zeros(len(x)), ray=True)[0]
+        return self._centring.moved(x, -1) if self._centring else x

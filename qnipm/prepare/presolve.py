@@ -1,6 +1,7 @@
 """Removing the rows and columns whose fate is plain. The rules are in the kernels."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,21 +13,25 @@ from qnipm._kernels.prepare.folding import fold
 from qnipm._kernels.prepare.postsolve import UndoStack
 from qnipm._kernels.prepare.presolve import apply_rules
 from qnipm._kernels.prepare.substitution import substitute
+from qnipm.core.measures import row_tolerances
 from qnipm.core.model import Model
+from qnipm.core.team import ALONE
 
+FORGIVEN = 0.5  # the share of `tol` by which a reduction may leave a row violated
 MOST_FILL = 4  # net entries that one substitution may add; of -1, 0 and 4, the cheapest factors on networks
 MAX_ROUNDS = 4  # each reads the whole matrix, and finds less than the one before
 WORTH_A_ROUND = 0.02  # the share of rows and columns that one round must remove for another to follow
 
 
-def presolve(model: Model, units: Units, only_fixed: bool = False) -> tuple[Model, UndoStack | None]:
+def presolve(model: Model, units: Units, tol: float = 1e-8, only_fixed: bool = False) -> tuple[Model, UndoStack | None]:
     """The reduced model, whose offset is only what presolve moved there, and its undo; None if nothing changed.
 
     Fixed columns go even when presolve is off: they have no interior, so their two multipliers would grow and cancel.
     """
     if only_fixed and not np.count_nonzero(model.lower == model.upper):
         return model, None
-    problem = Editable(model, units.primal)
+    tolerances = row_tolerances(replace(model, team=ALONE), FORGIVEN * tol, units.primal[model.A.columns :])
+    problem = Editable(model, units.primal, units.objective, tolerances)
     apply_rules(problem, only_fixed)
     enough = WORTH_A_ROUND * (model.A.rows + model.A.columns)
 

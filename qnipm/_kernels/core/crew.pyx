@@ -4,6 +4,8 @@ A kernel cuts its job by the size of the data alone, and the thread that asks ta
 the same bits, by any number of helpers or by none.
 """
 
+from _thread import start_new_thread
+
 cimport cython
 cimport numpy  # no-cython-lint
 
@@ -21,19 +23,33 @@ cdef enum:
 
 @cython.final
 cdef class Crew:
+    """Within a `with` block, the kernels that this thread calls get helpers, unless it has some already.
+
+    No helper works after the block. Starting and ending them runs no Python code that Ctrl-C could cut short.
+    """
+
     cdef Job job
     cdef void* context
     # Parts are numbered on from one job to the next, so a helper that is late can never claim a stale one.
     cdef int first, claimed, offered, finished
-    cdef int dismissed
+    cdef int dismissed, helpers, started, departed
 
-    def gather(self):
-        """The calling thread leads it until `dismiss`."""
+    def __init__(self, int threads):
+        self.helpers = threads - 1
+
+    def __enter__(self):
         global own_crew
+        if own_crew != NULL or self.helpers < 1:
+            return
+        try:
+            while self.started < self.helpers:
+                start_new_thread(self._serve, ())
+                self.started += 1
+        except RuntimeError:  # the system has no more threads, and the work needs none
+            pass
         own_crew = <void*> self
 
-    def serve(self):
-        """A helper's work, until the crew is dismissed."""
+    def _serve(self):
         cdef int idle = 0
         with nogil:
             while not atomic_load(&self.dismissed):
@@ -41,15 +57,16 @@ cdef class Crew:
                 if idle > SPINS * WAKEFUL:
                     idle -= 1
                     nap()
+            atomic_next(&self.departed)
 
-    def dismiss(self):
+    def __exit__(self, *exception):
         global own_crew
-        own_crew = NULL
-        atomic_store(&self.dismissed, 1)
-
-
-def has_crew():
-    return own_crew != NULL
+        if own_crew == <void*> self:
+            own_crew = NULL
+            with nogil:
+                atomic_store(&self.dismissed, 1)
+                while atomic_load(&self.departed) < self.started:
+                    yield_core()
 
 
 cdef inline void _offer(Crew crew, Job job, void* context, int parts) noexcept nogil:
@@ -120,23 +137,75 @@ cdef Findings sweep_over(Stretch stretch, const Sweep* sweep, int size, Py_ssize
     return result
 
 
+cdef struct _Calls:
+    void* functions  # a list
+    void* errors     # a list, which takes what they raise
+    void* cancel
+
+
 cdef void _call_part(void* context, int part) noexcept with gil:
-    (<list> context)[part]()
+    """The leader may run this too, so what is raised here can be its Ctrl-C."""
+    cdef _Calls* calls = <_Calls*> context
+    try:
+        (<list> calls.functions)[part]()
+    except BaseException as error:
+        (<list> calls.errors).append(error)
+        (<object> calls.cancel)()
 
 
 def run_beside(main, others, cancel):
-    """Call `main` here, with `others` to help it if there is a crew. If it raises, `cancel` must make them return."""
-    cdef list calls = list(others)
+    """Call `main` here, with `others` to help it if there is a crew. The first exception of any of them is raised.
+
+    `cancel` must make them all return soon. It must be compiled, since Python code could itself be interrupted.
+    """
+    cdef list functions = list(others), errors = []
     if own_crew == NULL:
         main()
         return
     cdef Crew crew = <Crew> own_crew
-    _offer(crew, _call_part, <void*> calls, len(calls))
+    cdef _Calls calls = _Calls(<void*> functions, <void*> errors, <void*> cancel)
+    _offer(crew, _call_part, &calls, len(functions))
     try:
         main()
-    except BaseException:
+    except BaseException as error:
+        errors.append(error)
         cancel()
-        raise
-    finally:
-        with nogil:
-            _finish(crew)
+    with nogil:
+        _finish(crew)
+    if errors:  # an interrupt goes before what a cancelled call raises
+        try:
+            raise next((one for one in errors if not isinstance(one, Exception)), errors[0])
+        finally:
+            errors.clear()
+
+
+@cython.final
+cdef class Guarded:
+    """A context manager that calls `enter` and, however that or the block ends, runs `leave` to its end.
+
+    One written in Python cannot promise this, as Ctrl-C may come when its `__exit__` begins. An interrupted `leave` is
+    called again, so it must be safe to repeat; the interrupt is raised afterwards.
+    """
+
+    cdef object enter, leave
+
+    def __init__(self, enter, leave):
+        self.enter, self.leave = enter, leave
+
+    def __enter__(self):
+        try:
+            self.enter()
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def __exit__(self, *exception):
+        interrupt = None
+        while True:
+            try:
+                self.leave()
+                break
+            except KeyboardInterrupt as error:
+                interrupt = error
+        if interrupt is not None:
+            raise interrupt

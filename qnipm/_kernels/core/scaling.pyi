@@ -1,4 +1,5 @@
-from qnipm._kernels import Vector
+from qnipm._kernels import Indices, Vector
 from qnipm._kernels.core.sparse import Sparse
 
 def equilibrate(A: Sparse, passes: int) -> tuple[Vector, Vector]: ...
+def independent_parts(A: Sparse, Q: Sparse, curvature_array: Vector, scale_array: Vector) -> tuple[Indices, int]: ...

@@ -3,7 +3,9 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 
-from qnipm._kernels.common cimport clip, doubles, empty, new_doubles
+from qnipm._kernels.common cimport (
+    Mean, add_to_mean, clip, doubles, empty, ints, mean_of, new_doubles, new_ints, power_of_two,
+)
 from qnipm._kernels.core.sparse cimport Sparse
 
 cdef double SPREAD = 1e-8  # an entry further below the largest of its line is noise, and must not steer the scale
@@ -11,7 +13,7 @@ cdef double UNSETTLED = 4  # a pass that moves a scale by this factor has not ye
 cdef int MAX_PASSES = 10
 
 
-cdef inline double _power_of_two(double value) noexcept nogil:
+cdef inline double _rounded(double value) noexcept nogil:
     cdef int exponent
     frexp(clip(value, 1e-30, 1e30) * 0.7071067811865476, &exponent)
     return ldexp(1, exponent)
@@ -61,7 +63,53 @@ def equilibrate(Sparse A not None, int passes):
             if last:
                 break
         for i in range(m):
-            row[i] = _power_of_two(row[i])
+            row[i] = _rounded(row[i])
         for j in range(n):
-            column[j] = _power_of_two(column[j])
+            column[j] = _rounded(column[j])
     return rows, columns
+
+
+cdef inline int _root(int* parent, int i) noexcept nogil:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i
+
+
+def independent_parts(Sparse A not None, Sparse Q not None, curvature_array, scale_array):
+    """(a number for each column and row, how many numbers): only those of one number have a say in each other's units.
+
+    Equilibration leaves one factor open for each connected part of A. Where there is curvature, that fixes the factor
+    in `scale_array`. Then Q joins parts too.
+    """
+    cdef int n = A.columns, size = n + A.rows, j, p, root, count = 0
+    cdef list scratch = []
+    cdef int* parent = new_ints(scratch, size)
+    cdef Mean* mean = <Mean*> new_doubles(scratch, 2 * <Py_ssize_t> size)
+    cdef const double* curvature = doubles(curvature_array, n)
+    cdef double* scale = doubles(scale_array, size)
+    result = empty(size, cnp.NPY_INT)
+    cdef int* part = ints(result, size)
+    with nogil:
+        for j in range(size):
+            parent[j], part[j], mean[j] = j, -1, Mean(0, 0)
+        for j in range(n):
+            if A.start[j] < A.start[j + 1]:
+                parent[j] = root = _root(parent, n + A.index[A.start[j]])
+                for p in range(A.start[j] + 1, A.start[j + 1]):
+                    parent[_root(parent, n + A.index[p])] = root
+        for j in range(n):
+            add_to_mean(mean + _root(parent, j), curvature[j] * scale[j] * scale[j])
+        for j in range(size if Q.start[n] else 0):
+            root = _root(parent, j)
+            scale[j] *= power_of_two(-mean_of(mean[root]) / 2) if mean[root].count else 1
+        for j in range(n if Q.start[n] else 0):
+            root = _root(parent, j)
+            for p in range(Q.start[j], Q.start[j + 1]):
+                parent[_root(parent, Q.index[p])] = root
+        for j in range(size):
+            root = _root(parent, j)
+            if part[root] < 0:
+                part[root], count = count, count + 1
+            part[j] = part[root]
+    return result, count

@@ -58,6 +58,16 @@ cdef class Sparse:
         """out = A'y, and size = |A|'|y|."""
         _column_dots(self, y, out, size)
 
+    def row_norms(self):
+        """The sum of the magnitudes in each row."""
+        result = zeros(self.rows, cnp.NPY_DOUBLE)
+        cdef double* out = doubles(result, self.rows)
+        cdef int p
+        with nogil:
+            for p in range(self.start[self.columns]):
+                out[self.index[p]] += fabs(self.value[p])
+        return result
+
     def diagonal(self):
         result = zeros(self.columns, cnp.NPY_DOUBLE)
         cdef double* out = doubles(result, self.columns)

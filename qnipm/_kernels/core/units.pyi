@@ -1,13 +1,9 @@
 from typing import Any
 
 from qnipm._kernels import Indices, Vector
-from qnipm._kernels.core.sparse import Sparse
-
-def independent_parts(A: Sparse, Q: Sparse, curvature_array: Vector, scale_array: Vector) -> tuple[Indices, int]: ...
 
 class Units:
     primal: Vector
-    dual: Vector
     objective: float
     origin: Vector
     at_origin: Vector

@@ -1,134 +1,86 @@
-"""The units in which a problem's data is of size one. They follow any change of the units in which it is stated."""
+"""Estimates of the sizes of a solution, by which the problem is scaled. A poor one costs iterations, never a verdict.
+
+Each is a geometric mean of data. A bound that stands for "none" and a penalty that is never paid say nothing about the
+solution, so where the data has a group far under its largest, that group caps the mean.
+"""
 
 import numpy
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs, isfinite, ldexp, lround
+from libc.math cimport INFINITY, fabs, isfinite
 
-from qnipm._kernels.common cimport ROUNDING, clip, doubles, empty, ints, new_doubles, new_ints, rough_log2, zeros
-from qnipm._kernels.core.sparse cimport Sparse
+from qnipm._kernels.common cimport (
+    add_to_mean, clip, doubles, empty, ints, mean_of, new_doubles, noise_level, power_of_two, zeros,
+)
 
-# Limits may stand for "none", but what the rows demand is real. A unit is at most this many doublings above that.
-cdef double ABOVE_DEMAND = 5
-cdef double FAR = 1e-4     # where nothing is demanded, limits this far under the largest are taken as the real ones
-cdef double NOISE = 1e-14  # files hold zeros that rounding has spoiled; a datum this far under the largest is one
-cdef double MINOR = 1e-6   # a demand or a cost this far under the largest says little about the solution's size
-
-
-cdef struct Largest:
-    double limit, demand, cost
-
-
-cdef inline void _add(Mean* mean, double value) noexcept nogil:
-    if 0 < value < INFINITY:
-        mean.total += rough_log2(value)
-        mean.count += 1
-
-
-cdef inline double _mean(Mean mean) noexcept nogil:
-    return mean.total / mean.count
-
-
-cdef inline double _power(double exponent) noexcept nogil:
-    return ldexp(1, <int> lround(clip(exponent, -300, 300)))
-
-
-cdef inline int _root(int* parent, int i) noexcept nogil:
-    while parent[i] != i:
-        parent[i] = parent[parent[i]]
-        i = parent[i]
-    return i
-
-
-def independent_parts(Sparse A not None, Sparse Q not None, curvature_array, scale_array):
-    """(a number for each column and row, how many numbers): only those of one number have a say in each other's units.
-
-    Equilibration leaves one factor open for each connected part of A. Where there is curvature, that fixes the factor
-    in `scale_array`. Then Q joins parts too.
-    """
-    cdef int n = A.columns, size = n + A.rows, j, p, root, count = 0
-    cdef list scratch = []
-    cdef int* parent = new_ints(scratch, size)
-    cdef Mean* mean = <Mean*> new_doubles(scratch, 2 * <Py_ssize_t> size)
-    cdef const double* curvature = doubles(curvature_array, n)
-    cdef double* scale = doubles(scale_array, size)
-    result = empty(size, cnp.NPY_INT)
-    cdef int* part = ints(result, size)
-    with nogil:
-        for j in range(size):
-            parent[j], part[j], mean[j] = j, -1, Mean(0, 0)
-        for j in range(n):
-            if A.start[j] < A.start[j + 1]:
-                parent[j] = root = _root(parent, n + A.index[A.start[j]])
-                for p in range(A.start[j] + 1, A.start[j + 1]):
-                    parent[_root(parent, n + A.index[p])] = root
-        for j in range(n):
-            _add(mean + _root(parent, j), curvature[j] * scale[j] * scale[j])
-        for j in range(size if Q.start[n] else 0):
-            root = _root(parent, j)
-            scale[j] *= _power(-_mean(mean[root]) / 2) if mean[root].count else 1
-        for j in range(n if Q.start[n] else 0):
-            root = _root(parent, j)
-            for p in range(Q.start[j], Q.start[j + 1]):
-                parent[_root(parent, Q.index[p])] = root
-        for j in range(size):
-            root = _root(parent, j)
-            if part[root] < 0:
-                part[root], count = count, count + 1
-            part[j] = part[root]
-    return result, count
+cdef double SMALL_DATUM = 1e-4    # share of the largest limit or cost, under which a datum is in the lower group
+cdef double SMALL_COSTS = 0.02    # share of the costs, slacks' apart, that the lower group needs; fewer only break ties
+cdef double MINOR_DEMAND = 1e-6   # share of the largest demand, under which one says little about the solution
+cdef double LEFT_OVER = 1e-8      # share of a row's terms, under which its demand is what an earlier solve left over
+cdef double CANCELLED = 1e-11     # share of the largest limit or of a cost's terms, under which either is noise
+cdef double REAL_LIMIT = 1e3      # a larger limit may stand for "none", and so makes no more of the others noise
+cdef double CAP_DOUBLINGS = 5     # by which a unit may exceed the mean that caps it
 
 
 cdef class Units:
-    """Each is a power of two, near the geometric mean of the data that has that unit."""
-
     def __init__(self, model, balance, bint given=False):
         """With `given`, they are the user's, and so is the origin."""
-        cdef int n = len(model.c), m = len(model.row_lower), count = balance.parts, j, first_column, first_row
+        cdef int n = len(model.c), m = len(model.row_lower), j, side, final, first_column, first_row
         self.balance = balance
         self._measure_origin(model, n, m, given)
         cdef const double* scale = doubles(balance.scale, n + m)
         cdef const double* curvature = doubles(balance.curvature, n)
         cdef const int* part = ints(balance.part, n + m)
+        cdef const int* entries = ints(balance.entries, n)
         cdef const double* origin = doubles(self.origin, n)
         cdef const double* value = doubles(self.at_origin, n + m)
         cdef const double* terms = doubles(self.origin_terms, n + m)
-        cdef const double* lower = doubles(model.lower, n)
-        cdef const double* upper = doubles(model.upper, n)
-        cdef const double* row_lower = doubles(model.row_lower, m)
-        cdef const double* row_upper = doubles(model.row_upper, m)
-        sums = zeros(10 * <Py_ssize_t> count, cnp.NPY_DOUBLE)
-        cdef Part* parts = <Part*> doubles(sums, 0)
-        maxima = zeros(3 * <Py_ssize_t> count, cnp.NPY_DOUBLE)
-        cdef Largest* largest = <Largest*> doubles(maxima, 0)
-        cdef Largest* top
-        cdef Part* sum_
-        cdef double cost
-        cdef int final
+        cdef const double* lower[2]
+        cdef const double* upper[2]
+        lower[0], lower[1] = doubles(model.lower, n), doubles(model.row_lower, m) - n
+        upper[0], upper[1] = doubles(model.upper, n), doubles(model.row_upper, m) - n
+        sums, maxima = zeros(14 * <Py_ssize_t> balance.parts + 3, cnp.NPY_DOUBLE), zeros(4, cnp.NPY_DOUBLE)
+        cdef double* counts = doubles(sums, 3)  # of small limits, of small costs, and of costs that are not a slack's
+        cdef double* largest = doubles(maxima, 4)  # limit, demand, cost without curvature, and curvature
+        cdef Part* own
+        cdef bint is_small
+        cdef double low, high, limit, demand, cost, noise
         first_column, first_row = model.copies
         for final in range(0 if given else 2):  # the first pass finds the largest data, which set the cut-offs
-            for j in range(first_column, n):
-                if lower[j] < upper[j]:
-                    sum_, top = parts + part[j] if final else NULL, largest + part[j]
-                    _add_limits(sum_, top, lower[j] - origin[j], upper[j] - origin[j], 0, scale[j])
-                    cost = fabs(value[j]) * scale[j] if fabs(value[j]) > ROUNDING * terms[j] else 0
-                    top.cost = max(top.cost, cost)
-                    if final:
-                        _add(&sum_.curvature, curvature[j] * scale[j] * scale[j])
-                        _add(&sum_.cost, cost if cost > MINOR * top.cost else 0)
-            for j in range(n + first_row, n + m):
-                sum_, top = parts + part[j] if final else NULL, largest + part[j]
-                _add_limits(sum_, top, row_lower[j - n] - value[j], row_upper[j - n] - value[j], terms[j], scale[j])
-            if final:
-                model.sum_each(sums)
-            else:
-                model.max_each(maxima)
-                cost = 0
-                for j in range(count):
-                    cost = max(cost, largest[j].limit)
-                for j in range(count):
-                    largest[j].limit = cost
-        self._choose(parts, count, part, scale, n + m)
+            for j in range(first_column, n + m):
+                own, noise = <Part*> (counts + 3) + part[j], LEFT_OVER * terms[j] if j >= n else 0
+                low, high = lower[j >= n][j], upper[j >= n][j]
+                if n <= j < n + first_row or (j < n and low == high):
+                    continue
+                low, high = low - (origin[j] if j < n else value[j]), high - (origin[j] if j < n else value[j])
+                demand = max(low, -high) if max(low, -high) > noise else 0
+                cost = fabs(value[j]) if j < n and fabs(value[j]) > CANCELLED * terms[j] else 0
+                noise = max(noise, CANCELLED * clip(largest[0], 1e-4, REAL_LIMIT))
+                for side in range(1 + (low != high)):
+                    limit = fabs(high if side else low)
+                    if not final and limit < INFINITY:
+                        largest[0] = max(largest[0], limit)
+                    elif final and limit > noise:
+                        add_to_mean(&own.limit, limit / scale[j])
+                        add_to_mean(&own.small_limit, limit / scale[j] if limit < SMALL_DATUM * largest[0] else 0)
+                        counts[0] += limit < SMALL_DATUM * largest[0]
+                if not final:
+                    largest[1], largest[3] = max(largest[1], demand), max(largest[3], curvature[j] if j < n else 0)
+                    largest[2] = max(largest[2], cost if j < n and curvature[j] <= 0 else 0)
+                    continue
+                if demand > max(MINOR_DEMAND * largest[1], noise):
+                    add_to_mean(&own.demand, demand / scale[j])
+                if j < n and curvature[j] > noise_level(largest[3]):
+                    add_to_mean(&own.curvature, curvature[j] * scale[j] * scale[j])
+                if cost > noise_level(largest[2]):
+                    is_small = cost < SMALL_DATUM * largest[2]
+                    add_to_mean(&own.cost, cost * scale[j])
+                    add_to_mean(&own.small_cost, cost * scale[j] if is_small or curvature[j] > 0 else 0)
+                    add_to_mean(&own.linear_cost, cost * scale[j] if curvature[j] <= 0 else 0)
+                    counts[1] += is_small
+                    counts[2] += entries[j] > 1
+            model.sum_each(sums) if final else model.max_each(maxima)
+        self._choose(<Part*> (counts + 3), counts[0] > 0, counts[1] > SMALL_COSTS * counts[2])
 
     def _measure_origin(self, model, int n, int m, bint given):
         self.origin = empty(n, cnp.NPY_DOUBLE)
@@ -172,62 +124,36 @@ cdef class Units:
                 return False
         return 0.125 * other.objective <= self.objective <= 8 * other.objective
 
-    cdef _choose(self, const Part* parts, int count, const int* part, const double* scale, int size):
-        """The objective's unit is that of the part with the most costs.
-
-        A part that lacks limits or costs takes that unit from its curvature, or else from the objective's.
-        """
+    cdef _choose(self, const Part* parts, bint has_far_limits, bint has_penalties):
+        """The objective's unit is that of the part with the most costs. All sizes here are binary logarithms."""
+        cdef int k, count = self.balance.parts, size = len(self.at_origin)
+        cdef const double* scale = doubles(self.balance.scale, size)
+        cdef const int* part = ints(self.balance.part, size)
         cdef list scratch = []
         cdef double* length = new_doubles(scratch, count)
         cdef double* price = new_doubles(scratch, count)
-        cdef double weight, heaviest = 0, worth = 0
+        cdef double weight, heaviest = 0, objective = 0
         cdef Part p
-        cdef int k
-        self.worth = empty(count, cnp.NPY_DOUBLE)
-        cdef double* own_worth = doubles(self.worth, count)
         for k in range(count):
             p = parts[k]
-            length[k] = _mean(p.limit) if p.limit.count else INFINITY
-            price[k] = _mean(p.cost) if p.cost.count else INFINITY
+            p.limit.count *= not has_far_limits or p.small_limit.count + p.demand.count > 0
+            p.cost.count *= not has_penalties or p.small_cost.count > 0
+            length[k] = min(mean_of(p.limit), mean_of(p.demand if p.demand.count else p.small_limit) + CAP_DOUBLINGS)
+            price[k] = min(mean_of(p.cost), mean_of(p.small_cost) + CAP_DOUBLINGS if has_penalties else INFINITY)
             if p.demand.count:
-                length[k] = clip(length[k], _mean(p.demand) - ABOVE_DEMAND, _mean(p.demand) + ABOVE_DEMAND)
-            elif p.low_limit.count:
-                length[k] = min(length[k], _mean(p.low_limit) + ABOVE_DEMAND)
-            if p.curvature.count and not p.limit.count:
-                length[k] = price[k] - _mean(p.curvature) if p.cost.count else 0
-            if p.curvature.count and not p.cost.count:
-                price[k] = length[k] + _mean(p.curvature)
+                length[k] = max(length[k], mean_of(p.demand) - CAP_DOUBLINGS)
+            elif p.cost.count and p.curvature.count and not (p.linear_cost.count and p.limit.count):
+                length[k] = min(length[k], price[k] - mean_of(p.curvature) + (CAP_DOUBLINGS if p.limit.count else 0))
+            if p.curvature.count:
+                weight = mean_of(p.curvature) + (length[k] if isfinite(length[k]) else 0)
+                price[k] = max(price[k], weight - 2 * CAP_DOUBLINGS) if p.cost.count else weight
             weight = (p.cost.count + p.curvature.count) * (1 if isfinite(length[k]) else 1e-10)
             if weight > heaviest:
-                heaviest, worth = weight, price[k] + (length[k] if isfinite(length[k]) else 0)
-        self.objective = _power(worth)
-        for k in range(count):
-            if not isfinite(length[k]):
-                length[k] = worth - price[k] if isfinite(price[k]) else 0
-            price[k] = _power(price[k] + length[k]) if isfinite(price[k]) else self.objective
-            length[k] = _power(length[k])
-            own_worth[k] = price[k] if parts[k].cost.count or parts[k].curvature.count else 0
-        self.primal, self.dual = empty(size, cnp.NPY_DOUBLE), empty(size, cnp.NPY_DOUBLE)
+                heaviest, objective = weight, price[k] + (length[k] if isfinite(length[k]) else 0)
+        self.objective, self.primal = power_of_two(objective), empty(size, cnp.NPY_DOUBLE)
+        for k in range(count):  # a part without limits takes its unit from the objective's
+            weight = (objective - price[k]) / (2 if parts[k].curvature.count else 1) if isfinite(price[k]) else 0
+            length[k] = power_of_two(length[k] if isfinite(length[k]) else weight)
         cdef double* primal = doubles(self.primal, size)
-        cdef double* dual = doubles(self.dual, size)
         for k in range(size):
             primal[k] = scale[k] * length[part[k]]
-            dual[k] = price[part[k]] / primal[k]
-
-
-cdef inline void _add_limits(
-    Part* part, Largest* top, double low, double high, double terms, double scale
-) noexcept nogil:
-    """`low` and `high` are measured from the origin. Without a `part`, only `top` is raised."""
-    cdef double noise = ROUNDING * terms / scale, demand = max(low, -high) / scale
-    low, high = fabs(low) / scale if isfinite(low) else 0, fabs(high) / scale if isfinite(high) and high != low else 0
-    if part == NULL:
-        top.limit = max(top.limit, low, high)
-        top.demand = max(top.demand, demand if demand > noise else 0)
-        return
-    noise = max(noise, NOISE * top.limit)
-    _add(&part.limit, low if low > noise else 0)
-    _add(&part.limit, high if high > noise else 0)
-    _add(&part.low_limit, low if noise < low < FAR * top.limit else 0)
-    _add(&part.low_limit, high if noise < high < FAR * top.limit else 0)
-    _add(&part.demand, demand if demand > max(noise, MINOR * top.demand) else 0)

@@ -13,6 +13,7 @@ class Measures:
     farkas: float
     x_sum: float
     y_sum: float
+    stake: float
     dual_norm: float
 
 def measure(

@@ -15,6 +15,7 @@ cdef class Measures:
     cdef readonly double primal_effect    # of the primal residuals on the objective
     cdef readonly double farkas           # the largest entry of A'y + z
     cdef readonly double x_sum, y_sum    # of the magnitudes
+    cdef readonly double stake            # the sum of z, times the square of the mean root of s
     cdef readonly double dual_norm        # the largest entry of the gradient
 
 
@@ -37,7 +38,8 @@ def measure(Space space not None, form, point, gradient, residual, weights, doub
     cdef double* w = doubles(weights, n + m)
     cdef double* r_bound = r + n + m
     cdef double sign, primal = 0, dual = 0, scale = 0, farkas = 0, x_sum = 0, y_sum = 0, dual_norm = 0
-    cdef double[10] found
+    cdef double[12] found
+    cdef double z_sum = 0, root_sum = 0
     cdef Measures result = Measures.__new__(Measures)
     with nogil:
         for j in range(n):
@@ -47,6 +49,8 @@ def measure(Space space not None, form, point, gradient, residual, weights, doub
             j, sign = space.owner[i], 1.0 if i < space.lower_count else -1.0
             r[j] += sign * z[i]
             w[j] += z[i]
+            z_sum += z[i]
+            root_sum += sqrt(s[i])
             r_bound[i] = bound[i] - sign * x[j] + s[i]
             r_bound[k + i] = -s[i] * z[i]
             if fabs(r_bound[i]) > primal * (floor + fabs(x[j]) + s[i]):
@@ -66,12 +70,13 @@ def measure(Space space not None, form, point, gradient, residual, weights, doub
             primal = max(primal, fabs(r[n + i]) * w[n + i])
         found[:] = [
             dot(k, s, z), dot(n, x, g), dot(m, b, y) + dot(k, bound, z), dot(m, y, r + n) + dot(k, z, r_bound),
-            x_sum, y_sum, primal, dual, farkas, dual_norm,
+            x_sum, y_sum, z_sum, root_sum, primal, dual, farkas, dual_norm,
         ]
-    space.combine(found, 6, 4)
+    space.combine(found, 8, 4)
     result.complementarity, result.slope, result.support, result.primal_effect = found[0], found[1], found[2], found[3]
     result.x_sum, result.y_sum = found[4], found[5]
-    result.primal, result.dual, result.farkas, result.dual_norm = found[6], found[7], found[8], found[9]
+    result.primal, result.dual, result.farkas, result.dual_norm = found[8], found[9], found[10], found[11]
+    result.stake = found[6] * (found[7] / max(space.whole_k, 1)) ** 2
     return result
 
 

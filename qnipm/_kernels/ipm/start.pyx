@@ -91,20 +91,26 @@ def shift_inside(Space space not None, gradient, point):
 
 
 def typical_pair(Space space not None, point):
-    """The mean slack weighted by the multipliers, and the mean multiplier weighted by the slacks."""
-    cdef const double* s = doubles(point, space.size) + space.n + space.m
+    """The mean slack weighted by the multipliers, and the mean multiplier weighted by the slacks.
+
+    Pairs of far bounds and of penalties are left out: their slack dwarfs x, or their multiplier dwarfs y.
+    """
+    cdef const double* v = doubles(point, space.size)
+    cdef const double* s = v + space.n + space.m
     cdef const double* z = s + space.k
-    cdef double sum_s = 0, sum_z = 0, product = 0, capped = 0, cap
+    cdef double[2] largest = [1, 1]
+    cdef double[3] sums = [0, 0, 0]
     cdef int i
+    for i in range(space.n + space.m):
+        largest[i >= space.n] = max(largest[i >= space.n], fabs(v[i]))
+    space.combine(largest, 0, 2)
     for i in range(space.k):
-        sum_z += z[i]
-        product += s[i] * z[i]
-    sum_z, product = space.sum(sum_z), space.sum(product)
-    cap = 1e4 * product / sum_z  # a far bound must not outweigh all others
-    for i in range(space.k):
-        sum_s += min(s[i], cap)
-        capped += min(s[i], cap) * z[i]
-    return product / sum_z, space.sum(capped) / space.sum(sum_s)
+        if s[i] < FAR * largest[0] and z[i] < FAR * largest[1]:
+            sums[0] += s[i]
+            sums[1] += z[i]
+            sums[2] += s[i] * z[i]
+    space.combine(sums, 3, 0)
+    return (sums[2] / sums[1], sums[2] / sums[0]) if sums[2] > 0 else (largest[0], largest[1])
 
 
 def centre_pairs(Space space not None, point, double mu, double balance):

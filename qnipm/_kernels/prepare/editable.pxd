@@ -4,6 +4,10 @@ from qnipm._kernels.prepare.postsolve cimport UndoStack
 from qnipm._kernels.core.sparse cimport Sparse
 
 
+cdef extern from *:
+    const double SUM_ROUNDING "1e-13"  # sums that agree to this share of their terms are equal
+
+
 cdef struct Entry:
     double value  # 0 once removed
     int row, column
@@ -13,7 +17,7 @@ cdef struct Entry:
 cdef struct Line:
     # A row or a column.
     double lower, upper
-    double size   # of the terms that were summed into a row's bounds
+    double size   # its bounds are uncertain by SUM_ROUNDING times this: its unit, its tolerance, and what was added
     int count     # of entries; -1 once removed
     bint queued
 
@@ -35,7 +39,7 @@ cdef class Editable:
     cdef int used, capacity  # of `entry`
     cdef Py_ssize_t entries  # that there have ever been
     cdef Py_ssize_t work
-    cdef double offset
+    cdef double offset, objective_unit
     cdef Sparse Q
     cdef readonly UndoStack stack
     cdef int* start  # of each row's entries

@@ -9,13 +9,12 @@ from qnipm._kernels.common cimport doubles, empty, ints, new_bytes, new_ints
 from qnipm._kernels.prepare.postsolve cimport UndoStack
 from qnipm._kernels.core.sparse cimport Sparse, allocate
 
-cdef double SEED = 1  # units that every sum is taken to hold, so that a zero spoiled by rounding is still zero
 cdef Py_ssize_t ROOM = 6  # for each entry given; memory that fill does not reach is never touched
 
 
 @cython.final
 cdef class Editable:
-    def __init__(self, model, unit):
+    def __init__(self, model, unit, double objective_unit, row_tolerances):
         cdef Sparse A = model.A, Q = model.Q
         cdef int m = A.rows, n = A.columns, i, j, p, e, total = A.start[n]
         cdef const double* c = doubles(model.c, n)
@@ -23,6 +22,8 @@ cdef class Editable:
         cdef const double* upper = doubles(model.upper, n)
         cdef const double* row_lower = doubles(model.row_lower, m)
         cdef const double* row_upper = doubles(model.row_upper, m)
+        cdef const double* tolerance = doubles(row_tolerances, m)
+        self.objective_unit = objective_unit
         self._memory, self.m, self.n, self.Q, self.unit = [unit], m, n, Q, doubles(unit, n + m)
         self.stack = UndoStack(m, n, ROOM * total + Q.start[n] + m)
         self.start, self.stop = new_ints(self._memory, m), new_ints(self._memory, m)
@@ -35,7 +36,7 @@ cdef class Editable:
         self.extra = <Column*> new_bytes(self._memory, n * sizeof(Column))
         with nogil:
             for i in range(m):
-                self.row[i] = Line(row_lower[i], row_upper[i], SEED * self.unit[n + i], 0, False)
+                self.row[i] = Line(row_lower[i], row_upper[i], self.unit[n + i] + tolerance[i] / SUM_ROUNDING, 0, False)
             for p in range(total):
                 self.row[A.index[p]].count += 1
             e = 0
@@ -44,7 +45,7 @@ cdef class Editable:
                 self.start[i] = self.stop[i] = self.limit[i] = e
                 self.touch(n + i)
             for j in range(n - 1, -1, -1):
-                self.column[j] = Line(lower[j], upper[j], SEED * self.unit[j], A.start[j + 1] - A.start[j], False)
+                self.column[j] = Line(lower[j], upper[j], self.unit[j], A.start[j + 1] - A.start[j], False)
                 self.extra[j] = Column(c[j], 0, -1, 0)
                 for p in range(A.start[j + 1] - 1, A.start[j] - 1, -1):
                     i = A.index[p]

@@ -7,14 +7,14 @@ that the solver finds a ray for it like for any other.
 from libc.math cimport INFINITY, fabs, isfinite
 
 from qnipm._kernels.common cimport clip
-from qnipm._kernels.prepare.editable cimport Editable, Entry, Line, Range
+from qnipm._kernels.prepare.editable cimport SUM_ROUNDING, Editable, Entry, Line, Range
 from qnipm._kernels.prepare.postsolve cimport (
     DOUBLETON, FIXED_COLUMN, FORCING_ROW, SINGLETON_COLUMN, SINGLETON_ROW, Record,
 )
 
-cdef double ROUNDING = 1e-13   # sums that agree to this share of their terms are equal
 cdef double MAX_RATIO = 1e3    # between the two entries of a doubleton, which multiplies errors
 cdef double FAR = 1e4          # a variable that costs nothing is not sent to a bound of so many units, to save digits
+cdef double PENALTY = 1e5      # units of the objective
 cdef int WORK_PER_ENTRY = 30   # keeps presolve linear in the size of the problem
 
 
@@ -48,11 +48,12 @@ cdef bint compatible(const Line* kept, const Line* removed, double shift, double
     """Whether the bounds of removed = shift + ratio kept leave room within those of kept."""
     cdef Line new = _mapped(removed, shift, ratio)
     cdef double low = max(new.lower, kept.lower), high = min(new.upper, kept.upper)
-    return low <= high or (isfinite(low - high) and low - high <= ROUNDING * (fabs(low) + new.size + kept.size))
+    return low <= high or (isfinite(low - high) and low - high <= SUM_ROUNDING * (fabs(low) + new.size + kept.size))
 
 
 cdef void inherit_bounds(Line* kept, const Line* removed, double shift, Record* record) noexcept nogil:
     cdef Line new = _mapped(removed, shift, record.ratio)
+    cdef double width
     record.gave_lower, record.gave_upper = new.lower > kept.lower, new.upper < kept.upper
     if record.gave_lower:
         kept.lower = min(new.lower, kept.upper)
@@ -60,7 +61,8 @@ cdef void inherit_bounds(Line* kept, const Line* removed, double shift, Record* 
         kept.upper = max(new.upper, kept.lower)
     if record.gave_lower or record.gave_upper:
         kept.size = max(kept.size, new.size)
-        if isfinite(kept.upper - kept.lower) and kept.upper - kept.lower <= ROUNDING * (fabs(kept.lower) + new.size):
+        width = kept.upper - kept.lower
+        if isfinite(width) and width <= SUM_ROUNDING * (fabs(kept.lower) + new.size):
             if record.gave_lower:
                 kept.lower = kept.upper
             else:
@@ -76,7 +78,12 @@ cdef void widen(Line* line, const Line* added, double ratio) noexcept nogil:
 
 cdef double exact_sum(double a, double b) noexcept nogil:
     """a + b, and exactly zero if only rounding is left of it."""
-    return a + b if fabs(a + b) > ROUNDING * fabs(a) else 0
+    return a + b if fabs(a + b) > SUM_ROUNDING * fabs(a) else 0
+
+
+cdef bint is_penalty(Editable p, int j) noexcept nogil:
+    """Whether the column's cost is so large that adding a multiple of it to others would wipe out their digits."""
+    return fabs(p.extra[j].cost) * p.unit[j] > PENALTY * p.objective_unit
 
 
 cdef void _fix_column(Editable p, int j, double value) noexcept nogil:
@@ -114,8 +121,8 @@ cdef void _examine_row(Editable p, int i) noexcept nogil:
         _singleton_row(p, i)
         return
     cdef Range r = p.activity(i, -1)
-    cdef double low_slack = ROUNDING * (r.low_size + row.size) if isfinite(r.low) else 0
-    cdef double high_slack = ROUNDING * (r.high_size + row.size) if isfinite(r.high) else 0
+    cdef double low_slack = SUM_ROUNDING * (r.low_size + row.size) if isfinite(r.low) else 0
+    cdef double high_slack = SUM_ROUNDING * (r.high_size + row.size) if isfinite(r.high) else 0
     cdef bint lower_holds = r.low >= row.lower - low_slack, upper_holds = r.high <= row.upper + high_slack
     if lower_holds and upper_holds:
         p.remove_row(i)
@@ -171,7 +178,8 @@ cdef void _doubleton(Editable p, int i) noexcept nogil:
     cdef double ratio = -kept.value / gone.value, shift = p.row[i].lower / gone.value
     cdef double cost = p.extra[k].cost, curvature = p.extra[k].curvature
     if (
-        p.extra[k].coupled or not 1 / MAX_RATIO <= fabs(ratio) * p.unit[j] / p.unit[k] <= MAX_RATIO
+        p.extra[k].coupled or is_penalty(p, k) or is_penalty(p, j)
+        or not 1 / MAX_RATIO <= fabs(ratio) * p.unit[j] / p.unit[k] <= MAX_RATIO
         or not p.has_room(p.column[k].count)
         or not compatible(p.column + j, p.column + k, shift, ratio)
     ):
@@ -254,7 +262,7 @@ cdef void _singleton_column(Editable p, int j) noexcept nogil:
     cdef Range r
     cdef Line needed
     if price != 0:
-        if not isfinite(side):
+        if not isfinite(side) or is_penalty(p, j):
             return
         r = p.activity(i, j)
         needed = Line(r.low, r.high, 0, 0, False)

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from qnipm._kernels.common cimport new_bytes
 from qnipm._kernels.prepare.editable cimport Editable, Entry, Range
 from qnipm._kernels.prepare.postsolve cimport SUBSTITUTION, Record
-from qnipm._kernels.prepare.presolve cimport exact_sum
+from qnipm._kernels.prepare.presolve cimport exact_sum, is_penalty
 
 cdef double PIVOT = 0.01  # of its row's largest entry, in the model's units, which bounds the growth of errors
 cdef double GROWTH = 1e3  # units that a new entry may have; condensing unstable dynamics would pass any size
@@ -37,7 +37,7 @@ def substitute(Editable p not None, int most_fill):
             count = p.column[j].count
             if not 1 <= count <= LONGEST or p.extra[j].curvature != 0 or p.extra[j].coupled or p.work > budget:
                 continue
-            if not _gather(p, j, column) or not _is_implied_free(p, column, count, reach):
+            if is_penalty(p, j) or not _gather(p, j, column) or not _is_implied_free(p, column, count, reach):
                 continue
             pivot = _choose_pivot(p, column, count, reach)
             if pivot >= 0:
