@@ -65,7 +65,7 @@ wheel: $(VENV)/.extra-wheel
 	venv/bin/pip install --quiet 'numpy==1.26.*' 'scipy==1.13.*' 'threadpoolctl==3.5.*' pytest pandas; \
 	venv/bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,solve inputs seams methods hosting)); \
 	venv/bin/pip install --quiet 'cvxpy==1.8.0' scikit-learn; \
-	venv/bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,interfaces guest)); \
+	venv/bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,interfaces embedding)); \
 	venv/bin/pip install --quiet --only-binary :all: "$$(echo $(CURDIR)/dist/*.whl)[clients,vertex]"; \
 	venv/bin/pytest -q -p no:cacheprovider $(CURDIR)/tests/clients
 

@@ -64,6 +64,16 @@ def _parser() -> argparse.ArgumentParser:
     one.add_argument("--ranks", type=int, metavar="N", help="also print how it would be split for so many MPI ranks")
     one = add("convert", _convert, "write a problem in another format")
     one.add_argument("output", type=Path, help="a name ending in .mps, .qps or .lp, and perhaps .gz, .bz2 or .xz")
+
+    one = commands.add_parser("run", help="run a Python program, with qnipm in place of the solvers that it asks for")
+    one.set_defaults(command=None)
+    one.add_argument(
+        "--compare", action="store_true", help="run both solvers, keep the original's answer, and end with a table"
+    )
+    one.add_argument(
+        "-m", dest="module", nargs=argparse.REMAINDER, help="a module in place of a script, and its arguments"
+    )
+    one.add_argument("program", nargs=argparse.REMAINDER, metavar="SCRIPT ARGS")
     return parser
 
 
@@ -81,6 +91,10 @@ def _convert(arguments: argparse.Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    if arguments.command is None:  # the program's warnings and exceptions are its own
+        from qnipm.commands.run import run
+
+        return run(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"qnipm: warning: {message}", file=sys.stderr)
@@ -92,7 +106,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             print("qnipm: interrupted", file=sys.stderr)
             return OTHER_VERDICT
-        except (ValueError, OSError, MemoryError, ImportError, RuntimeError) as error:
+        except (ValueError, OSError, MemoryError, ImportError) as error:
             cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
             print(f"qnipm: error: {cause}", file=sys.stderr)
             return BAD_INPUT

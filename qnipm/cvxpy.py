@@ -1,5 +1,6 @@
 """qnipm as a CVXPY solver: `problem.solve(solver=QNIPM())`."""
 
+from functools import partial
 from typing import Any
 
 import cvxpy.settings as keys
@@ -9,7 +10,8 @@ from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
-from qnipm.interfaces.guest import Series
+from qnipm.interfaces.adapter_support import Series, solve_for_client
+from qnipm.interfaces.options import translated
 from qnipm.interfaces.stacking import stacked
 from qnipm.prepare.convexity import NOT_CONVEX
 from qnipm.result import Result, Status
@@ -34,7 +36,7 @@ class _Refused(SolverError, ValueError):
 
 
 class QNIPM(QpSolver):
-    """Settings go here or into `problem.solve`. CVXPY keeps the name `method` for itself, so that one goes here."""
+    """Options go here or into `problem.solve`. CVXPY keeps the name `method` for itself, so that one goes here."""
 
     BOUNDED_VARIABLES = True
     MIP_CAPABLE = False
@@ -63,7 +65,6 @@ class QNIPM(QpSolver):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> Result:
         options = {name: value for name, value in (solver_opts or {}).items() if name not in NOT_OURS}
-        settings = {"verbose": bool(verbose), **self._settings, **options}
         rows = stacked(len(data[keys.Q]), F=data[keys.F], g=data[keys.G], A=data[keys.A], b=data[keys.B])
         P = data[keys.P]
         arguments = {
@@ -79,8 +80,9 @@ class QNIPM(QpSolver):
         if not (warm_start and self.name() in cache):
             cache[self.name()] = Series()
         series: Series = cache[self.name()]
+        solve = partial(series.solve, arguments)
         try:
-            return series.solve(arguments, settings)
+            return solve_for_client(solve, not P.nnz, translated(self._settings | options), {"verbose": bool(verbose)})
         except ValueError as error:
             if str(error).startswith(NOT_CONVEX):
                 raise _Refused(str(error)) from None

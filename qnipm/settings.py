@@ -104,25 +104,24 @@ def read_settings(keywords: Mapping[str, Any]) -> Settings:
     return Settings(**{name: _checked(name, value) for name, value in keywords.items()})
 
 
-def _suggestion(word: str, known: list[str]) -> str:
+def suggestion(word: str, known: list[str]) -> str:
     import difflib
 
-    close = difflib.get_close_matches(word.lower(), known, 1) or [name for name in known if word.startswith(name)]
-    return f"; did you mean {close[0]!r}?" if close else ""
+    spelled = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), spelled, 1) or [name for name in spelled if word.startswith(name)]
+    return f"; did you mean {spelled[close[0]]!r}?" if close else ""
 
 
 def _checked(name: str, value: Any) -> Any:
     known = list(Settings.__dataclass_fields__)
     if name not in known:
         raise TypeError(
-            f"unknown setting {name!r}{_suggestion(name, known) or '; the settings are ' + ', '.join(known)}"
+            f"unknown setting {name!r}{suggestion(name, known) or '; the settings are ' + ', '.join(known)}"
         )
     if name in CHOICES:
         if not isinstance(value, str) or value not in CHOICES[name]:
             listed = ", ".join(map(repr, CHOICES[name]))
-            raise ValueError(
-                f"{name} must be one of {listed}, not {value!r}{_suggestion(str(value), [*CHOICES[name]])}"
-            )
+            raise ValueError(f"{name} must be one of {listed}, not {value!r}{suggestion(str(value), [*CHOICES[name]])}")
         return value
     if name in SWITCHES:
         if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):

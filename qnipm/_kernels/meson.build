@@ -1,6 +1,6 @@
 kernels = {
   'core': ['crew', 'noise', 'optimality', 'scaling', 'space', 'sparse', 'units', 'vectors'],
-  'factor': ['backsolve', 'graph', 'ldl', 'ordering', 'panels'],
+  'factor': ['backsolve', 'graph', 'ldl', 'ordering', 'panels', 'peeling'],
   'kkt': ['gradients', 'krylov', 'normal', 'reduced'],
   'jacobian': ['newton', 'secant', 'selection'],
   'prepare': ['centring', 'duplicates', 'editable', 'folding', 'postsolve', 'presolve', 'standard', 'substitution'],

@@ -1,10 +1,12 @@
 """What all the parts of one solve share: its clock, its counters and its cores."""
 
 import math
+from collections.abc import Callable
 from time import perf_counter
 
 from qnipm.core.cores import allowed_cores, cpu_quota
 
+LONG_PHASE = 2e10  # flops, which take about a second
 MOST_THREADS = 16  # by default; a factorization has too few tasks for more
 
 
@@ -13,11 +15,12 @@ class OutOfTime(Exception):
 
 
 class Run:
-    __slots__ = ("backsolves", "deadline", "factorizations", "started", "stops", "threads")
+    __slots__ = ("backsolves", "deadline", "factorizations", "say", "started", "stops", "threads")
 
     def __init__(self, time_limit: float | None = None, threads: int | None = None, ctrl_c: bool = False) -> None:
         self.threads = min(threads or int(min(MOST_THREADS, cpu_quota())), len(allowed_cores()))
         self.stops = (OutOfTime, KeyboardInterrupt) if ctrl_c else (OutOfTime,)  # these end a solve with its best point
+        self.say: Callable[[str], None] | None = None  # writes a line of the log, if there is one
         self.restart(time_limit)
 
     def restart(self, time_limit: float | None) -> None:
@@ -28,6 +31,12 @@ class Run:
     @property
     def seconds(self) -> float:
         return perf_counter() - self.started
+
+    def announce(self, phase: str, cost: float) -> None:
+        """Log a phase that is about to start, if its cost in flops of a matrix product makes it long. It also polls."""
+        if self.say and cost > LONG_PHASE:
+            self.say(f"{phase} ({self.seconds:.0f} s so far)")
+        self.poll()
 
     def poll(self) -> None:
         """Kernels call this now and then. Running any Python code also lets Ctrl-C through."""

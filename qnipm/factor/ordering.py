@@ -13,19 +13,24 @@ from qnipm._kernels import Indices
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm._kernels.factor.ordering import minimum_fill
+from qnipm._kernels.factor.peeling import simplicial_nodes, subgraph
 from qnipm.core.run import Run
 from qnipm.factor import cholmod
 from qnipm.factor.threads import side_by_side
 
 # Nodes with more neighbours than this, or than so many roots of the size, go last: they would be scanned too often.
 DENSE, DENSE_ROOTS = 800, 4
+DENSE_RATIO, LEAST_DENSE = 40, 128  # in a large graph, so do those with this many times the mean degree, and this many
 TWICE_FROM = 150_000  # entries from which both ways of ranking pivots are tried: either wins by up to a third
 # Costs are counted in the flops of a dense matrix product that take as long.
 ENTRY_COST = 150  # of an entry of the factor in one iteration: setting it up, and reading it in backsolves
 DISSECTION_COST = 500  # of nested dissection, for each edge and level
 DISSECTION_NODE_EDGES = 6  # a node costs it as much as this many edges
 # Nested dissection may save this many iterations' worth of linear algebra.
-DISSECTION_GAIN = 3.0
+DISSECTION_GAIN = 4.0
+MOST_PEELED = 5  # the factor by which leaving out simplicial and linking nodes may lower that cost
+LINKING_DEGREE_RATIO, LEAST_LINKING_DEGREE = 10, 40  # the first is over the mean degree
+SPARSE_DEGREE = 10
 
 METIS_LOCK = threading.Lock()  # METIS draws on one random generator for the whole process
 
@@ -54,6 +59,8 @@ def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) ->
         return None
     graph, root = Graph(lower), math.sqrt(lower.rows)
     dense = int(max(32, min(10 * root, DENSE), DENSE_ROOTS * root))
+    if lower.nnz >= TWICE_FROM:
+        dense = min(dense, max(LEAST_DENSE, DENSE_RATIO * len(graph.indices) // graph.size))
 
     def ordered(by_mean: bool, poll: Callable[[], None]) -> Tree | None:
         order = minimum_fill(graph, dense, poll, by_mean, limit, ENTRY_COST)
@@ -65,28 +72,47 @@ def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) ->
     return min(filter(None, trees), key=iteration_cost, default=None)
 
 
+def linking_nodes(degrees: Indices) -> NDArray[np.bool_]:
+    """Mask of the nodes that tie the graph together, as an investment ties all hours. They spoil every separator."""
+    return np.asarray(degrees > max(LEAST_LINKING_DEGREE, LINKING_DEGREE_RATIO * degrees.sum() / max(len(degrees), 1)))
+
+
 def improved(tree: Tree, run: Run) -> Tree:
-    """The better of a tree and nested dissection, which is tried only where it could repay its own cost."""
+    """The better of a tree and nested dissection, which is tried only where it could repay its own cost.
+
+    Nodes that fill nothing come first and linking nodes last, so METIS gets only the rest.
+    """
     graph = tree.graph
-    size = len(graph.indices) + DISSECTION_NODE_EDGES * graph.size
-    effort = DISSECTION_COST * size * math.log2(graph.size + 2)
     # It cannot win if there is little fill, nor if the factor is so full that no small separator exists.
     hopeless = len(graph.indices) / 2 > tree.entries / 3 or tree.entries > graph.size**2 / 6
-    if hopeless or DISSECTION_GAIN * tree.flops <= effort:
+    if hopeless or DISSECTION_GAIN * tree.flops <= _dissection_cost(graph) / MOST_PEELED:
         return tree
-    run.poll()
+    degrees = np.diff(graph.indptr)
+    last = np.flatnonzero(placed := linking_nodes(degrees))
+    first = [simplicial_nodes(graph, placed) for _ in range(2)]
+    core = subgraph(graph, rest := np.flatnonzero(~placed).astype(np.intc))
+    if DISSECTION_GAIN * tree.flops <= _dissection_cost(core):
+        return tree
+    run.announce(f"ordering {core.size:,} nodes by nested dissection", _dissection_cost(core))
     with METIS_LOCK:
-        order = nested_dissection(graph)
-    return tree if order is None else min(tree, Tree(graph, order), key=iteration_cost)
+        order = nested_dissection(core) if len(core.indices) else np.arange(core.size)
+    if order is None:
+        return tree
+    whole = np.concatenate([*first, rest[order], last[np.argsort(degrees[last], kind="stable")]]).astype(np.intc)
+    return min(tree, Tree(graph, whole), key=iteration_cost)
+
+
+def _dissection_cost(graph: Graph) -> float:
+    return DISSECTION_COST * (len(graph.indices) + DISSECTION_NODE_EDGES * graph.size) * math.log2(graph.size + 2)
 
 
 def nested_dissection(graph: Graph) -> Indices | None:
-    """By CHOLMOD or PyMetis, whichever is installed."""
-    if cholmod.is_installed():
-        return cholmod.nested_dissection(graph)
+    """By PyMetis, or else by CHOLMOD; None if neither is installed."""
     if find_spec("pymetis") is None:
-        return None
+        return cholmod.nested_dissection(graph) if cholmod.is_installed() else None
     import pymetis
 
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
-    return np.array(order, dtype=np.intc)
+    # On graphs as sparse as those of augmented systems, uneven halves and plain matching save up to a fifth.
+    options = {"ufactor": 500, "no2hop": 1} if len(graph.indices) < SPARSE_DEGREE * graph.size else {}
+    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    return np.array(pymetis.nested_dissection(adjacency, options=pymetis.Options(**options))[0], dtype=np.intc)

@@ -1,7 +1,7 @@
 """qnipm as a solver of linopy, and so of PyPSA."""
 
 import logging
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,13 @@ from linopy.constants import Solution, SolverReport
 from linopy.constants import Status as TheirStatus
 
 import qnipm
-from qnipm.interfaces.guest import integer_refusal, logging_to
-from qnipm.problem import Problem
+from qnipm.explain.iis import Feasible
+from qnipm.interfaces.adapter_support import integer_refusal, is_fixed_integer, solve_for_client
+from qnipm.interfaces.options import translated
+from qnipm.io.files import write_lines
+from qnipm.io.mps_writer import basis_lines
+from qnipm.io.solution import write_solution
+from qnipm.problem import DATA, Problem
 from qnipm.result import Result, Status
 
 __all__ = ["solve"]
@@ -31,7 +36,6 @@ CONDITIONS = {
     Status.numerical_error: "internal_solver_error",
 }
 FEATURES = "QUADRATIC_OBJECTIVE", "DIRECT_API", "SOLUTION_FILE_NOT_NEEDED", "IIS_COMPUTATION"
-LOG_SWITCHES = "verbose", "log_to_console", "output_flag"  # ours, PyPSA's and HiGHS's
 
 
 def solve(model: linopy.Model, **options: Any) -> tuple[str, str]:
@@ -54,29 +58,34 @@ class QNIPM(solvers.Solver[None]):
 
     def _build(self, **keywords: Any) -> None:
         """From arrays, whatever `io_api` asks. linopy has made a file already, and removes it if it is named here."""
+        self._file_api = self.io_api if self.io_api != "direct" else None
         self.io_api, self._problem_fn = "direct", keywords.get("problem_fn")
         super()._build(**keywords)
 
     def _build_direct(self, **keywords: Any) -> None:
         model = self.model
         assert model is not None
-        if integers := [*model.binaries, *model.integers]:
-            raise ValueError(integer_refusal(integers, "model.variables.relax() asks for the relaxation."))
         M = model.matrices
+        is_integer = np.isin(M.vtypes, ("B", "I")) if len(model.binaries) + len(model.integers) else np.zeros(0, bool)
+        if free := [M.vlabels[j] for j in np.flatnonzero(is_integer) if not is_fixed_integer(M.lb[j], M.ub[j])]:
+            names = [name for name in (*model.binaries, *model.integers) if np.isin(model[name].labels, free).any()]
+            raise ValueError(integer_refusal(names, "model.variables.relax() asks for the relaxation."))
         rows = np.where(M.sense != "<", M.b, -np.inf), np.where(M.sense != ">", M.b, np.inf)
         self.solver_model = Problem(M.c, M.Q, M.A, *rows, M.lb, M.ub, maximize=model.sense == "max")
         self.sense = model.sense
         self._cache_model_labels(model)
 
-    def _settings(self) -> dict[str, Any]:
-        return {name: value for name, value in self.options.items() if name not in LOG_SWITCHES}
-
     def _run_direct(self, log_fn: Path | None = None, **files: Any) -> Any:
-        for name in ("basis_fn", "warmstart_fn"):
-            if files.get(name):
-                logging.getLogger("linopy.solvers").warning(f"qnipm does not use {name}")
-        with logging_to(all(self.options.get(name, True) for name in LOG_SWITCHES), log_fn) as verbose:
-            result = self.result = qnipm.solve(self.solver_model, verbose=verbose, **self._settings())
+        if files.get("warmstart_fn"):
+            logging.getLogger("linopy.solvers").warning("qnipm does not use warmstart_fn")
+        options, problem = translated(self.options), self.solver_model
+        options.log_file = str(log_fn) if log_fn else options.log_file
+        if files.get("basis_fn"):
+            options.settings["vertex"] = True
+        is_linear = not problem.minimization.Q.nnz
+        result = self.result = solve_for_client(partial(qnipm.solve, problem), is_linear, options, {"verbose": True})
+        if files.get("solution_fn") or files.get("basis_fn"):
+            self._write_files(result, files.get("solution_fn"), files.get("basis_fn"))
         status, solution = TheirStatus.from_termination_condition(CONDITIONS[result.status]), Solution()
         status.legacy_status = result.message
         if status.is_ok:
@@ -87,9 +96,25 @@ class QNIPM(solvers.Solver[None]):
         report = SolverReport(runtime=result.seconds, barrier_iterations=result.iterations)
         return self._make_result(status, solution, self.solver_model, report)
 
+    def _write_files(self, result: Result, solution: Path | None, basis: Path | None) -> None:
+        """linopy names a solution file whenever files are to be kept. The names in all are those of its LP files."""
+        assert self.model is not None and self._vlabels is not None and self._clabels is not None
+        rows, columns = [f"c{label}" for label in self._clabels], [f"x{label}" for label in self._vlabels]
+        named = Problem(*(getattr(self.solver_model, name) for name in DATA), row_names=rows, column_names=columns)
+        if solution:
+            write_solution(named, result, solution)
+        if solution and self._problem_fn:
+            self.model.to_file(self._problem_fn, io_api=self._file_api, progress=False)
+        if basis and result.basis:
+            write_lines(basis, basis_lines(named, result.basis))
+
     def conflicting_labels(self) -> list[int]:
         assert self._clabels is not None
-        return sorted(self._clabels[qnipm.iis(self.solver_model, **self._settings()).rows].tolist())
+        settings = translated(self.options).settings | {"verbose": False}
+        try:
+            return sorted(self._clabels[qnipm.iis(self.solver_model, **settings).rows].tolist())
+        except Feasible:
+            return []
 
 
 def plug_in() -> None:

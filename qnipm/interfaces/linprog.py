@@ -9,6 +9,7 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm.core import arrays
 from qnipm.core.labels import require_aligned
+from qnipm.interfaces.adapter_support import is_fixed_integer
 from qnipm.interfaces.stacking import stacked
 from qnipm.problem import Problem
 from qnipm.result import Status
@@ -85,13 +86,14 @@ def linprog(
     """
     from scipy.optimize import OptimizeResult
 
-    if integrality is not None and np.any(integrality):
-        raise ValueError("integrality is not supported: qnipm solves continuous problems")
     if callback is not None:
         raise ValueError("SciPy's callback is not supported; options={'callback': ...} takes one of qnipm's")
     require_aligned({"c": c}, {}, {"A_ub": A_ub, "b_ub": b_ub}, {"A_eq": A_eq, "b_eq": b_eq})
     c = arrays.vector(c, "c", None)
     rows, (lower, upper) = stacked(len(c), A_ub=A_ub, b_ub=b_ub, A_eq=A_eq, b_eq=b_eq), _bounds(bounds, len(c))
+    for j, kind in enumerate(np.broadcast_to(integrality, len(c)) if np.any(integrality) else ()):
+        if kind and not (kind == 1 and is_fixed_integer(lower[j], upper[j])):
+            raise ValueError("integrality is not supported: qnipm solves continuous problems")
     result = solve(Problem(c, None, rows.A, rows.lower, rows.upper, lower, upper), **_settings(method, options or {}))
     x, code, split = result.x, CODES[result.status], [rows.inequalities]
     (slack, con), (y_ub, y_eq) = np.split(rows.upper - rows.A @ x, split), np.split(result.y, split)

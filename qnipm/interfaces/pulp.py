@@ -1,11 +1,20 @@
 """qnipm as a solver of PuLP."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pulp
 
-from qnipm.interfaces.guest import integer_refusal, logging_to, matrix, sides
+from qnipm.interfaces.adapter_support import (
+    integer_refusal,
+    is_fixed_integer,
+    is_usable,
+    matrix,
+    sides,
+    solve_for_client,
+)
+from qnipm.interfaces.options import translated
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.solver import solve
@@ -33,45 +42,49 @@ class QNIPM(pulp.LpSolver):
         if self.options:
             raise pulp.PulpSolverError("qnipm takes its settings as keywords, as in getSolver('QNIPM', tol=1e-9)")
         variables, constraints, options = lp.variables(), list(lp._constraints.values()), self.optionsDict | keywords
-        if self.mip and (integers := [v.name for v in variables if v.cat == pulp.LpInteger]):
+        integers = [
+            v.name for v in variables if v.cat == pulp.LpInteger and not is_fixed_integer(v.lowBound, v.upBound)
+        ]
+        if self.mip and integers:
             raise pulp.PulpSolverError(integer_refusal(integers, "mip=False asks for the relaxation."))
         if self.mip and (lp.sos1 or lp.sos2):
             raise pulp.PulpSolverError("qnipm takes no special ordered sets. mip=False asks for the relaxation.")
         lp.checkDuplicateVars()
-        settings = {name: value for name, value in options.items() if name not in THEIR_OPTIONS}
+        own = translated({name: value for name, value in options.items() if name not in THEIR_OPTIONS})
+        own.log_file = options.get("logPath") or own.log_file
         start = sides((v.varValue for v in variables), 0.0) if options.get("warmStart") else None
-        problem = _problem(lp, variables, constraints)
-        with logging_to(self.msg, options.get("logPath")) as verbose:
-            result = solve(problem, start=start, **{"time_limit": self.timeLimit, "verbose": verbose, **settings})
-        _store(problem, result, variables, constraints)
-        lp.solverModel = result
-        lp.assignStatus(status := STATUSES.get(result.status, pulp.LpStatusNotSolved))
+        problem = Problem(**_arrays(lp, variables, constraints), maximize=lp.sense == pulp.LpMaximize)
+        defaults = {"time_limit": self.timeLimit, "verbose": bool(self.msg)}
+        result = lp.solverModel = solve_for_client(partial(solve, problem, start=start), True, own, defaults)
+        _store(problem.A, result, variables, constraints)
+        unfinished = pulp.LpSolutionIntegerFeasible if is_usable(result) else pulp.LpSolutionNoSolutionFound
+        status = STATUSES.get(result.status, pulp.LpStatusNotSolved)
+        lp.assignStatus(status, None if result.status in STATUSES else unfinished)
         return int(status)
 
     actualResolve = actualSolve
 
 
-def _problem(lp: Any, variables: list[Any], constraints: list[Any]) -> Problem:
+def _arrays(lp: Any, variables: list[Any], constraints: list[Any]) -> dict[str, Any]:
     column = {v.name: j for j, v in enumerate(variables)}
     entries = ((i, column[v.name], value) for i, row in enumerate(constraints) for v, value in row.items())
     objective = pulp.LpAffineExpression(lp.objective)
-    return Problem(
-        [objective.get(v, 0.0) for v in variables],
-        A=matrix(entries, len(constraints), len(variables)),
-        row_lower=sides((row.getLb() for row in constraints), -np.inf),
-        row_upper=sides((row.getUb() for row in constraints), np.inf),
-        lower=sides((v.lowBound for v in variables), -np.inf),
-        upper=sides((v.upBound for v in variables), np.inf),
-        offset=objective.constant,
-        maximize=lp.sense == pulp.LpMaximize,
-    )
+    return {
+        "c": [objective.get(v, 0.0) for v in variables],
+        "A": matrix(entries, len(constraints), len(variables)),
+        "row_lower": sides((row.getLb() for row in constraints), -np.inf),
+        "row_upper": sides((row.getUb() for row in constraints), np.inf),
+        "lower": sides((v.lowBound for v in variables), -np.inf),
+        "upper": sides((v.upBound for v in variables), np.inf),
+        "offset": objective.constant,
+    }
 
 
-def _store(problem: Problem, result: Result, variables: list[Any], constraints: list[Any]) -> None:
+def _store(A: Any, result: Result, variables: list[Any], constraints: list[Any]) -> None:
     """A slack is the right-hand side less the activity, as with PuLP's default solver."""
     for variable, x, z in zip(variables, result.x.tolist(), result.z.tolist(), strict=True):
         variable.varValue, variable.dj, variable.modified = x, z, False
-    for row, activity, y in zip(constraints, (problem.A @ result.x).tolist(), result.y.tolist(), strict=True):
+    for row, activity, y in zip(constraints, (A @ result.x).tolist(), result.y.tolist(), strict=True):
         row.slack, row.pi, row.modified = -row.constant - activity, y, False
 
 

@@ -5,9 +5,9 @@ import io
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NoReturn
 
-import numpy as np
 from pyomo.common.collections import ComponentMap
 from pyomo.common.tee import TeeStream
 from pyomo.common.timing import HierarchicalTimer
@@ -16,13 +16,13 @@ from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
-from pyomo.core import Block, Constraint, Objective, Suffix, maximize
-from pyomo.core.base.component import ActiveComponent
+from pyomo.core import maximize
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.repn import generate_standard_repn
 
 from qnipm import __version__
-from qnipm.interfaces.guest import Series, integer_refusal, logging_to, matrix, sides
+from qnipm.interfaces.adapter_support import Series, is_usable, solve_for_client
+from qnipm.interfaces.options import translated
+from qnipm.interfaces.pyomo_arrays import Arrays
 from qnipm.result import Result, Status
 
 CONDITIONS = {
@@ -35,65 +35,6 @@ CONDITIONS = {
     Status.interrupted: TerminationCondition.interrupted,
     Status.numerical_error: TerminationCondition.error,
 }
-FEASIBLE = 1e-7  # the primal residual of an unfinished solve's point that Pyomo may load; HiGHS's tolerance
-
-
-class _Arrays:
-    """A model's active parts. Fixed variables and mutable parameters count as the numbers that they now are."""
-
-    def __init__(self, model: Any) -> None:
-        for kind in model.collect_ctypes(active=True):
-            if issubclass(kind, ActiveComponent) and kind not in (Block, Constraint, Objective, Suffix):
-                raise util.IncompatibleModelError(f"qnipm cannot solve a model with an active {kind.__name__}")
-        self.objective = util.get_objective(model)
-        self.constraints = list(model.component_data_objects(Constraint, active=True))
-        self.variables: list[Any] = []
-        self._columns: dict[int, int] = {}
-        self._limits: list[tuple[float, float]] = []
-        goal = self._terms(self.objective, self.objective.expr if self.objective is not None else 0, True)
-        costs = [(0, self._column(v), a) for v, a in zip(goal.linear_vars, goal.linear_coefs, strict=True)]
-        pairs = zip(goal.quadratic_vars, goal.quadratic_coefs, strict=True)
-        products = [(self._column(u), self._column(v), a) for (u, v), a in pairs]
-        entries = list(self._entries())
-        if integers := [v.name for v in self.variables if not v.is_continuous()]:
-            remedy = "The transformation 'core.relax_integer_vars' gives the relaxation."
-            raise util.IncompatibleModelError(integer_refusal(integers, remedy))
-        n, limits = len(self.variables), np.reshape(self._limits, (-1, 2))
-        half, bounds = matrix(products, n, n), [v.bounds for v in self.variables]
-        self.data = {
-            "c": matrix(costs, 1, n).toarray()[0],
-            "Q": half + half.T,
-            "A": matrix(entries, len(limits), n),
-            "row_lower": limits[:, 0],
-            "row_upper": limits[:, 1],
-            "lower": sides((pair[0] for pair in bounds), -np.inf),
-            "upper": sides((pair[1] for pair in bounds), np.inf),
-            "offset": goal.constant,
-        }
-
-    @staticmethod
-    def _terms(owner: Any, expression: Any, quadratic: bool) -> Any:
-        terms = generate_standard_repn(expression, quadratic=quadratic)
-        if terms.nonlinear_expr is not None:
-            raise util.IncompatibleModelError(
-                f"qnipm takes linear constraints and a linear or quadratic objective, which {owner.name} is not"
-            )
-        return terms
-
-    def _column(self, variable: Any) -> int:
-        column = self._columns.setdefault(id(variable), len(self.variables))
-        if column == len(self.variables):
-            self.variables.append(variable)
-        return column
-
-    def _entries(self) -> Iterator[tuple[int, int, float]]:
-        for i, constraint in enumerate(self.constraints):
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            terms = self._terms(constraint, body, False)
-            lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
-            self._limits.append((lower - terms.constant, upper - terms.constant))
-            for variable, value in zip(terms.linear_vars, terms.linear_coefs, strict=True):
-                yield i, self._column(variable), value
 
 
 def _chosen(parts: list[Any], values: Any, wanted: Sequence[Any] | None) -> ComponentMap:
@@ -102,9 +43,10 @@ def _chosen(parts: list[Any], values: Any, wanted: Sequence[Any] | None) -> Comp
 
 
 class _Loader(SolutionLoader):
-    def __init__(self, model: Any, arrays: _Arrays, result: Result) -> None:
+    def __init__(self, model: Any, arrays: Arrays, result: Result) -> None:
         self._pyomo_model, self._result = model, result
         self._variables, self._constraints = arrays.variables, arrays.constraints
+        self._reduced_costs = arrays.reduced_costs(result)
 
     def get_number_of_solutions(self) -> int:
         return 1
@@ -116,7 +58,7 @@ class _Loader(SolutionLoader):
         return dict(_chosen(self._constraints, self._result.y, cons_to_load))
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        return _chosen(self._variables, self._result.z, vars_to_load)
+        return _chosen(self._variables, self._reduced_costs, vars_to_load)
 
 
 class _NothingToLoad(NoSolutionSolutionLoader):
@@ -137,7 +79,7 @@ def _timed(timer: HierarchicalTimer, name: str) -> Iterator[None]:
 
 
 class QNIPM(SolverBase):
-    """`solver_options` are qnipm's settings. Its solves share the analysis while the pattern stays the same."""
+    """`solver_options` are ours or another solver's. Solves share the analysis while the pattern stays the same."""
 
     CONFIG = SolverBase.CONFIG()
 
@@ -158,11 +100,15 @@ class QNIPM(SolverBase):
         timer = results.timing_info.timer = config.timer or HierarchicalTimer()
         StaleFlagManager.mark_all_as_stale()
         with _timed(timer, "arrays"):
-            arrays = _Arrays(model)
-        settings = {"time_limit": config.time_limit, "threads": config.threads, **config.solver_options.value()}
-        highest, console = arrays.objective is not None and arrays.objective.sense == maximize, settings.get("verbose")
-        with _timed(timer, "solve"), TeeStream(log, *config.tee) as tee, logging_to(bool(console), None, [tee.STDOUT]):
-            result = self._series.solve(arrays.data, {**settings, "verbose": True}, highest)
+            arrays = Arrays(model)
+        options, defaults = (
+            translated(config.solver_options.value()),
+            {"time_limit": config.time_limit, "threads": config.threads},
+        )
+        highest = arrays.objective is not None and arrays.objective.sense == maximize
+        with _timed(timer, "solve"), TeeStream(log, *config.tee) as tee:
+            solve = partial(self._series.solve, arrays.data, highest)
+            result = solve_for_client(solve, not arrays.data["Q"].nnz, options, defaults, [tee.STDOUT])
         results.solver_name, results.solver_version, results.solver_log = self.name, self.version(), log.getvalue()
         _describe(results, model, arrays, result)
         if config.raise_exception_on_nonoptimal_result and result.status != Status.optimal:
@@ -175,10 +121,10 @@ class QNIPM(SolverBase):
         return results
 
 
-def _describe(results: Results, model: Any, arrays: _Arrays, result: Result) -> None:
+def _describe(results: Results, model: Any, arrays: Arrays, result: Result) -> None:
     optimal = result.status == Status.optimal
     results.termination_condition, results.extra_info.result = CONDITIONS[result.status], result
-    if optimal or (np.isfinite(result.objective) and result.primal_residual <= FEASIBLE):
+    if is_usable(result):
         results.solution_status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
         results.solution_loader = _Loader(model, arrays, result)
         if arrays.objective is not None:

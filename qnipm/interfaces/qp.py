@@ -26,6 +26,11 @@ def solve_qp(
     >>> qnipm.solve_qp([[2, 0], [0, 2]], [-2, -5], G=[[1, 1]], h=[2], lb=0).x.round(6)
     array([0.25, 1.75])
     """
+    return solve(qp_problem(P, q, G, h, A, b, lb, ub), start=start, **settings)
+
+
+def qp_problem(P: Any, q: Any, G: Any, h: Any, A: Any, b: Any, lb: Any, ub: Any) -> Problem:
+    """The `Problem` that `solve_qp` solves. Its errors use the names of these arguments."""
     require_aligned({"q": q, "lb": lb, "ub": ub}, {"P": P}, {"G": G, "h": h}, {"A": A, "b": b})
     q = arrays.vector(q, "q", None)
     n = len(q)
@@ -36,7 +41,6 @@ def solve_qp(
     rows = stacked(n, G=G, h=h, A=A, b=b)
     lower, upper = arrays.vector(lb, "lb", n, -np.inf), arrays.vector(ub, "ub", n, np.inf)
     try:
-        problem = Problem(q, P, rows.A, rows.lower, rows.upper, lower, upper)
+        return Problem(q, P, rows.A, rows.lower, rows.upper, lower, upper)
     except ValueError as error:  # all that is left to be wrong is the symmetry of P
         raise ValueError(str(error).replace("Q", "P")) from None
-    return solve(problem, start=start, **settings)

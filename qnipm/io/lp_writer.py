@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from qnipm._kernels.io.text import as_text as number
 from qnipm._kernels.io.text import as_texts
@@ -62,7 +62,8 @@ def _rows(problem: Problem, names: Names) -> Iterator[str]:
             yield from _wrapped([f"{names.unused(name + '_upper')}:", *terms, f"<= {number(upper)}"])
 
 
-def lp_lines(problem: Problem) -> Iterator[str]:
+def lp_lines(problem: Problem, integers: Sequence[int] = ()) -> Iterator[str]:
+    """The lines of the file. `integers` are the columns to declare so."""
     names = Names(problem, _allowed)
     yield from names.notes("\\", with_title=True)
     # GLPK reads neither a constant in the objective nor a file without rows.
@@ -90,4 +91,7 @@ def lp_lines(problem: Problem) -> Iterator[str]:
             yield f" {name} >= {number(lower)}"
     if constant:
         yield f" {constant} = 1"
+    if integers:
+        yield "Generals"
+        yield from _wrapped(names.columns[j] for j in integers)
     yield "End"

@@ -11,7 +11,7 @@ from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import Form
 
 DUAL_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
-PENALTY = 1e3  # typical costs, from which a cost is presumed not to be paid
+PENALTY = float(__import__("os").environ.get("PEN", 1e3))  # typical costs, from which a cost is presumed not to be paid
 ACCURACY = 0.1  # of the two least-squares solves; the shifts that follow are larger than this error
 
 
@@ -73,7 +73,7 @@ def _without_penalties(form: Form) -> tuple[Vector, NDArray[np.intp] | None]:
         return c, None
     sign = np.where(np.arange(space.k) < space.lower_count, 1.0, -1.0)
     is_linear, costs = form.Q.diagonal()[space.owners] == 0, c.copy()
-    bounds = np.flatnonzero((sign * c[space.owners] > PENALTY) & (np.abs(form.bound) < PENALTY) & is_linear)
+    bounds = np.flatnonzero((sign * c[space.owners] > PENALTY) & (form.bound == 0) & is_linear)
     costs[space.owners[bounds]] = sign[bounds] * PENALTY
     return costs, bounds
 

@@ -1,5 +1,6 @@
 """linopy and PyPSA, against HiGHS."""
 
+import copy
 import runpy
 import tempfile
 from pathlib import Path
@@ -61,8 +62,8 @@ def test_options_the_log_and_no_file_left(tmp_path, capsys, monkeypatch):
     assert status == ("ok", "iteration_limit")
     assert "primal objective" in (tmp_path / "log").read_text() and not capsys.readouterr().out
     assert [path.name for path in tmp_path.iterdir()] == ["log"]
-    with pytest.raises(TypeError, match="unknown setting 'crossover'"):
-        solve(masked_model(), crossover=0)
+    with pytest.raises(TypeError, match="unknown setting 'crosover'; did you mean 'crossover'"):
+        solve(masked_model(), crosover=0)
 
 
 def test_integers_are_refused_until_relaxed():
@@ -82,3 +83,75 @@ def test_the_pypsa_example_gives_the_objective_and_prices_of_highs():
     assert ours.optimize(solver_name="qnipm") == theirs.optimize(solver_name="highs") == ("ok", "optimal")
     assert ours.objective == pytest.approx(theirs.objective, rel=1e-7)
     assert_allclose(ours.buses_t.marginal_price, theirs.buses_t.marginal_price, rtol=1e-4, atol=1e-3)
+
+
+def test_fixed_and_masked_integers_are_solved():
+    def built():
+        m = masked_model()
+        on = m.add_variables(2, 2, integer=True, name="on")
+        m.add_variables(coords=[pd.RangeIndex(2, name="k")], binary=True, name="unused", mask=False)
+        m.add_constraints(m["y"].loc[0] - on >= 0)
+        return m
+
+    ours, theirs = built(), built()
+    assert ours.solve("qnipm") == theirs.solve("highs")
+    assert ours.objective.value == pytest.approx(theirs.objective.value) and ours.compute_infeasibilities() == []
+
+
+def test_kept_files_are_written_and_the_log_grows(tmp_path):
+    highspy = pytest.importorskip("highspy")
+    m, names = masked_model(), {"problem_fn": "a.lp", "solution_fn": "a.sol", "basis_fn": "a.bas", "log_fn": "a.log"}
+    for _ in range(2):
+        m.solve("qnipm", keep_files=True, **{key: tmp_path / name for key, name in names.items()})
+    (highs := highspy.Highs()).readModel(str(tmp_path / "a.lp"))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(m.objective.value)
+    values = pd.read_csv(tmp_path / "a.sol", index_col="name").value
+    assert values[f"x{int(m['y'].labels[2])}"] == pytest.approx(2) and "ENDATA" in (tmp_path / "a.bas").read_text()
+    log = (tmp_path / "a.log").read_text()
+    assert log.count("primal objective") == 2 and log.splitlines()[-1].startswith("optimal")
+
+
+# From config/config.default.yaml of PyPSA-Eur. A YAML reader leaves "1e-6" a string.
+OPTION_SETS = {
+    "highs-default": {
+        "threads": 1, "solver": "ipm", "run_crossover": "off", "small_matrix_value": "1e-6",
+        "large_matrix_value": "1e9", "primal_feasibility_tolerance": "1e-5", "dual_feasibility_tolerance": "1e-5",
+        "ipm_optimality_tolerance": "1e-4", "parallel": "on", "random_seed": 123,
+    },
+    "gurobi-default": {
+        "threads": 8, "method": 2, "crossover": 0, "BarConvTol": 1e-6, "Seed": 123, "AggFill": 0, "PreDual": 0,
+        "GURO_PAR_BARDENSETHRESH": 200,
+    },
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", OPTION_SETS)
+def test_the_option_sets_of_pypsa_eur(name, tmp_path):
+    pytest.importorskip("pypsa")
+    network = runpy.run_path(str(Path(__file__).parents[2] / "examples/clients/pypsa_year.py"))["network"]
+    ours, theirs = network(hours=48), network(hours=48)
+    assert ours.optimize(solver_name="qnipm", solver_options=OPTION_SETS[name], log_fn=tmp_path / "log")[1] == "optimal"
+    theirs.optimize(solver_name="highs")
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-5)
+    assert (tmp_path / "log").read_text().count("qnipm ignores") == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_random_edits_copies_and_switches_agree_with_highs(seed):
+    rng, m = np.random.default_rng(seed), masked_model()
+    for step in range(8):
+        kind, hour, number = rng.integers(5), int(rng.choice([0, 1, 3, 4, 5])), rng.uniform(0.5, 3)
+        if kind == 0:
+            m.add_constraints(m["x"].loc[hour] + number * m["y"].loc[hour] >= 3, name=f"added{step}")
+        elif kind == 1:
+            m["x"].update(upper=number)
+        elif kind == 2:
+            m.add_objective(m.objective.expression + number * m["y"].loc[hour], overwrite=True)
+        else:
+            m = m.copy() if kind == 3 else copy.deepcopy(m)
+        found = [
+            (m.solve(name, log_to_console=False), m.objective.value)
+            for name in rng.permutation(["qnipm", "highs"]).tolist()
+        ]
+        assert found[0][0] == found[1][0] and found[0][1] == pytest.approx(found[1][1], rel=1e-6)

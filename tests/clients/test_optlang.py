@@ -1,6 +1,8 @@
 """optlang and COBRApy, against GLPK."""
 
+import copy
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -45,11 +47,11 @@ def test_each_change_gives_the_values_and_multipliers_of_glpk(direction):
 def test_a_pickled_model_keeps_its_options_and_takes_its_parts_back():
     m = model(ours, "min")
     m.configuration.options["vertex"] = True
-    wanted, copy = figures(m), pickle.loads(pickle.dumps(m))
-    copy.remove(row := copy.constraints.limit)
-    copy.update()
-    copy.add(row)
-    assert figures(copy) == pytest.approx(wanted) and copy.problem.info.basis
+    wanted, other = figures(m), pickle.loads(pickle.dumps(m))
+    other.remove(row := other.constraints.limit)
+    other.update()
+    other.add(row)
+    assert figures(other) == pytest.approx(wanted) and other.problem.info.basis
 
 
 def test_a_quadratic_objective_and_the_statuses():
@@ -78,3 +80,127 @@ def test_cobra_knockouts_and_flux_variability_agree_with_glpk():
         found.append(np.append(ranges, growth.growth[growth.ids.map(min).argsort()]))
     np.testing.assert_allclose(*found, atol=1e-5)
     assert analysis.moma(m, linear=False).objective_value == pytest.approx(0, abs=1e-6) and m.problem is ours
+
+
+GLPK = optlang.glpk_interface
+
+
+def example(interface, constant=0, **keywords):
+    x, y, m = interface.Variable("x", lb=0, ub=2), interface.Variable("y", lb=0, ub=5), interface.Model()
+    m.add(interface.Constraint(x + y, ub=6, name="sum"))
+    m.objective = interface.Objective(x + 2 * y + constant, **keywords)
+    return m
+
+
+def value(m):
+    assert m.optimize() == "optimal"
+    return pytest.approx(m.objective.value, abs=1e-6)
+
+
+@pytest.mark.parametrize("target", [ours, GLPK])
+def test_a_clone_keeps_changed_coefficients_and_the_constant(target):
+    assert value(target.Model.clone(example(ours))) == 11
+    m = example(ours, 7)
+    m.objective.set_linear_coefficients({m.variables.x: 4})
+    assert value(target.Model.clone(m)) == value(target.Model.clone(m, use_json=False)) == 23
+
+
+@pytest.mark.parametrize("interface", [ours, GLPK])
+def test_an_objective_comes_back_with_its_changes(interface):
+    m = example(interface)
+    (old := m.objective).set_linear_coefficients({m.variables.x: 4})
+    m.objective = interface.Objective(m.variables.y)
+    assert value(m) == 5
+    m.objective = old
+    assert value(m) == 16
+
+
+def test_a_deep_copy_keeps_integers_and_missing_bounds():
+    m = example(ours)
+    m.variables.x.type, m.variables.y.lb = "integer", None
+    other = copy.deepcopy(m)
+    assert other.variables.y.lb is None and other.constraints.sum.lb is None
+    with pytest.raises(optlang.exceptions.SolverError, match="integer: x"):
+        other.optimize()
+    other.variables.x.set_bounds(2, 2)
+    assert value(other) == 10
+
+
+def test_models_with_parts_missing_give_what_glpk_gives():
+    def found(interface, has_rows, has_variables):
+        m = interface.Model()
+        if has_variables:
+            m.add(x := interface.Variable("x", lb=3, ub=3))
+        if has_rows:
+            m.add(interface.Constraint(x, ub=4, name="row"))
+        return m.optimize(), m.objective.value, m.primal_values, m.reduced_costs, m.constraint_values, m.shadow_prices
+
+    for shape in ((False, False), (False, True), (True, True)):
+        assert found(ours, *shape)[1:] == found(GLPK, *shape)[1:]
+
+
+def test_sloppy_objectives_lp_text_and_the_simplex_method():
+    m = example(ours, sloppy=True)
+    m.configuration.lp_method = "simplex"
+    assert value(m) == 11 and m.problem.info.basis
+    assert value(GLPK.Model.from_lp(m.to_lp())) == value(ours.Model.from_lp(example(GLPK).to_lp())) == 11
+    m.variables.x.type = "integer"
+    assert GLPK.Model.from_lp(m.to_lp()).is_integer
+
+
+def test_a_model_pickled_by_release_57a877e_opens():
+    m = pickle.loads((Path(__file__).parents[1] / "samples/optlang-format-2.pickle").read_bytes())
+    assert value(m) == 18 and m.configuration.options == {"vertex": True} and m.configuration.timeout is None
+
+
+def edited(m, kind, pick, number, step):
+    interface = m.interface
+    v, row = (parts[sorted(parts.keys())[pick % len(parts)]] for parts in (m.variables, m.constraints))
+    if kind == 0:
+        v.set_bounds(-number, 1 + number)
+    elif kind == 1:
+        row.set_linear_coefficients({v: number})
+    elif kind == 2:
+        m.objective.set_linear_coefficients({v: number - 1})
+    elif kind == 3:
+        m.add(interface.Constraint(v + number * interface.Variable(f"v{step}", lb=0, ub=4), ub=3, name=f"r{step}"))
+    elif kind == 4 and len(m.constraints) > 1:
+        m.remove(row)
+    elif kind == 5 and len(m.variables) > 2:
+        m.remove(v)
+    elif kind == 6:
+        m.objective = interface.Objective(
+            m.objective.expression + number * v + 1, direction="min" if pick % 2 else "max"
+        )
+    elif kind == 7:
+        v.name, row.name = f"renamed{step}", f"row{step}"
+    m.update()
+    return m
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_random_edits_copies_and_switches_agree_with_glpk(seed):
+    rng, m, theirs = np.random.default_rng(seed), model(ours, "min"), model(GLPK, "min")
+    copies = copy.deepcopy, lambda m: pickle.loads(pickle.dumps(m)), lambda m: ours.Model.clone(GLPK.Model.clone(m))
+    for step in range(20):
+        edit = rng.integers(11), int(rng.integers(100)), rng.uniform(0.2, 3), step
+        m, theirs = copies[edit[0] - 8](m) if edit[0] > 7 else edited(m, *edit), edited(theirs, *edit)
+        theirs = GLPK.Model.clone(theirs)  # its own objective would keep a variable that was renamed and then removed
+        assert m.optimize() == theirs.optimize(), step
+        assert m.status != "optimal" or m.objective.value == pytest.approx(theirs.objective.value, abs=1e-6), step
+
+
+def test_cobra_switches_solvers_and_keeps_its_last_fluxes():
+    cobra = pytest.importorskip("cobra")
+    qnipm.register("cobra")
+    m = cobra.io.load_model("textbook", repositories=[cobra.io.web.cobrapy_repository.Cobrapy()], cache=False)
+    growth = m.slim_optimize()
+    m.solver = "qnipm"
+    m.solver = cobra.util.solver.interface_to_str(m.problem)
+    m.solver.configuration.options = {"vertex": True}
+    assert m.slim_optimize() == pytest.approx(growth)
+    flux, m.reactions.PGI.upper_bound = m.reactions.PGI.flux, 900
+    assert m.reactions.PGI.flux == m.copy().reactions.PGI.flux == flux
+    assert cobra.flux_analysis.moma(m, linear=False).objective_value == pytest.approx(0, abs=1e-6)
+    m.solver = "glpk"
+    assert m.slim_optimize() == pytest.approx(growth)

@@ -49,3 +49,23 @@ def test_integers_are_refused_unless_the_relaxation_is_asked_for():
         lp.solve(pulp.getSolver("QNIPM"))
     lp.solve(pulp.getSolver("QNIPM", mip=False))
     assert trucks.varValue == pytest.approx(2.5)
+
+
+def test_an_unfinished_solve_does_not_say_that_there_is_no_solution():
+    lp = model(pulp.LpMinimize)
+    lp.solve(pulp.getSolver("QNIPM", msg=False, timeLimit=0))
+    assert lp.sol_status == pulp.LpSolutionNoSolutionFound
+    assert lp.solve(pulp.getSolver("QNIPM", msg=False, tol=1e-30, presolve="off")) in (0, 1)
+    assert lp.sol_status in (pulp.LpSolutionIntegerFeasible, pulp.LpSolutionOptimal)
+
+
+def test_prices_after_an_integer_solve():
+    def prices(solver):
+        lp = model(pulp.LpMinimize)
+        (x := lp.variablesDict()["x"]).cat = pulp.LpInteger
+        lp.solve()
+        x.fixValue()
+        x.cat = pulp.LpInteger if solver else pulp.LpContinuous
+        return figures(lp, solver)[0]
+
+    assert prices(pulp.getSolver("QNIPM", msg=False)) == pytest.approx(prices(None))

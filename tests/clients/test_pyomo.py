@@ -1,7 +1,9 @@
 """Pyomo, against HiGHS."""
 
 import io
+import pickle
 
+import numpy as np
 import pytest
 
 import qnipm
@@ -75,3 +77,61 @@ def test_what_is_not_an_lp_or_a_qp_is_refused_by_name():
     m.choice = pyo.SOSConstraint(var=m.x, sos=1)
     with pytest.raises(Exception, match="active SOSConstraint"):
         solver.solve(m)
+
+
+def test_a_variable_with_a_coefficient_of_zero_keeps_its_bounds():
+    m = pyo.ConcreteModel()
+    m.x, m.w, m.p = pyo.Var(bounds=(0, 9)), pyo.Var(bounds=(4, 5), initialize=9), pyo.Param(initialize=0, mutable=True)
+    m.row, m.cost = pyo.Constraint(expr=m.x + m.p * m.w >= 1), pyo.Objective(expr=m.x)
+    for name in ("qnipm", "highs"):
+        m.w.bounds, m.w.value = (4, 5), None
+        pyo.SolverFactory(name).solve(m)
+        assert m.x.value == pytest.approx(1) and 4 <= m.w.value <= 5
+        m.w.bounds = 5, 4
+        assert pyo.SolverFactory(name).solve(m, load_solutions=False).solver.termination_condition == "infeasible"
+
+
+def test_fixed_variables_have_reduced_costs_and_may_miss_a_row_by_rounding():
+    m = model()
+    m.big = pyo.Var(range(2), bounds=(0, None))
+    m.big[0].fix(2.5e6), m.big[1].fix(7.5e6 + 1e-5)
+    m.total = pyo.Constraint(expr=m.big[0] + m.big[1] == 1e7)
+    m.x[3].fix(0.5)
+    costs = []
+    for held in (2 + 1e-4, 2):
+        m.held.set_value(held, skip_validation=True)
+        costs.append(figures(m, pyo.SolverFactory("qnipm"))[0])
+    assert m.rc[m.held] == pytest.approx((costs[0] - costs[1]) / 1e-4, abs=1e-2)
+    assert m.rc[m.x[3]] == pytest.approx(9 - m.dual[m.demand]) and m.x[3].fixed and not m.x[3].stale
+
+
+def test_an_integer_between_equal_bounds_is_solved():
+    m = model()
+    m.x[3].domain, m.x[3].bounds = pyo.Integers, (1, 1)
+    found = figures(m, pyo.SolverFactory("qnipm"))
+    m.x[3].domain = pyo.Reals
+    assert found == by_highs(m)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_edits_copies_and_switches_agree_with_highs(seed):
+    rng, m, ours = np.random.default_rng(seed), model(), pyo.SolverFactory("qnipm")
+    m.held.domain = pyo.Reals
+    for step in range(12):
+        kind, x, number = rng.integers(7), m.x[int(rng.integers(4))], float(rng.uniform(0, 3))
+        if kind == 0:
+            m.rate = number * (number > 1)
+        elif kind == 1:
+            x.unfix() if x.fixed else x.fix(number)
+        elif kind == 2:
+            x.setub(3 + number)
+        elif kind == 3:
+            m.add_component(f"row{step}", pyo.Constraint(expr=x + number * m.x[0] <= 8))
+        elif kind == 4:
+            m.equal.deactivate() if m.equal.active else m.equal.activate()
+        else:
+            m = m.clone() if kind == 5 else pickle.loads(pickle.dumps(m))
+        found = [solver.solve(m, load_solutions=False) for solver in (ours, pyo.SolverFactory("highs"))]
+        assert len({str(one.solver.termination_condition) for one in found}) == 1, step
+        if pyo.check_optimal_termination(found[0]):
+            assert found[0].problem.upper_bound == pytest.approx(found[1].problem.upper_bound, abs=1e-6), step

@@ -33,3 +33,9 @@ def test_no_solution_is_none_and_a_nonconvex_problem_is_an_error():
     assert qpsolvers.solve_qp(np.eye(1), one, np.eye(1), -one, lb=one, solver="qnipm") is None
     with pytest.raises(qpsolvers.ProblemError, match="convex"):
         qpsolvers.solve_qp(-np.eye(1), one, solver="qnipm")
+
+
+def test_sparse_least_squares_from_initial_values():
+    R, s = np.array([[1.0, 2], [0, 1], [1, 0]]), np.array([1.0, 2, 3])
+    x = qpsolvers.solve_ls(sp.csc_matrix(R), s, solver="qnipm", initvals=np.ones(2))
+    assert_allclose(x, np.linalg.lstsq(R, s, rcond=None)[0], atol=1e-7)

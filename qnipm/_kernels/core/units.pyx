@@ -13,7 +13,7 @@ from qnipm._kernels.common cimport (
     add_to_mean, clip, doubles, empty, ints, mean_of, new_doubles, noise_level, power_of_two, zeros,
 )
 
-cdef double SMALL_DATUM = 1e-4    # share of the largest limit or cost, under which a datum is in the lower group
+cdef double SMALL_LIMIT = 1e-4, SMALL_COST = 1e-6  # shares of the largest, under which one is in the lower group
 cdef double SMALL_COSTS = 0.02    # share of the costs, slacks' apart, that the lower group needs; fewer only break ties
 cdef double MINOR_DEMAND = 1e-6   # share of the largest demand, under which one says little about the solution
 cdef double LEFT_OVER = 1e-8      # share of a row's terms, under which its demand is what an earlier solve left over
@@ -41,9 +41,9 @@ cdef class Units:
         upper[0], upper[1] = doubles(model.upper, n), doubles(model.row_upper, m) - n
         sums, maxima = zeros(14 * <Py_ssize_t> balance.parts + 3, cnp.NPY_DOUBLE), zeros(4, cnp.NPY_DOUBLE)
         cdef double* counts = doubles(sums, 3)  # of small limits, of small costs, and of costs that are not a slack's
-        cdef double* largest = doubles(maxima, 4)  # limit, demand, cost without curvature, and curvature
+        cdef double* largest = doubles(maxima, 4)  # limit, demand, possible penalty, and curvature
         cdef Part* own
-        cdef bint is_small
+        cdef bint is_small, may_be_penalty
         cdef double low, high, limit, demand, cost, noise
         first_column, first_row = model.copies
         for final in range(0 if given else 2):  # the first pass finds the largest data, which set the cut-offs
@@ -56,26 +56,28 @@ cdef class Units:
                 demand = max(low, -high) if max(low, -high) > noise else 0
                 cost = fabs(value[j]) if j < n and fabs(value[j]) > CANCELLED * terms[j] else 0
                 noise = max(noise, CANCELLED * clip(largest[0], 1e-4, REAL_LIMIT))
+                # Only a cost that holds a variable without curvature at the origin can be an unpaid penalty.
+                may_be_penalty = j < n and curvature[j] <= 0 and (low if value[j] > 0 else high) == 0
                 for side in range(1 + (low != high)):
                     limit = fabs(high if side else low)
                     if not final and limit < INFINITY:
                         largest[0] = max(largest[0], limit)
                     elif final and limit > noise:
                         add_to_mean(&own.limit, limit / scale[j])
-                        add_to_mean(&own.small_limit, limit / scale[j] if limit < SMALL_DATUM * largest[0] else 0)
-                        counts[0] += limit < SMALL_DATUM * largest[0]
+                        add_to_mean(&own.small_limit, limit / scale[j] if limit < SMALL_LIMIT * largest[0] else 0)
+                        counts[0] += limit < SMALL_LIMIT * largest[0]
                 if not final:
                     largest[1], largest[3] = max(largest[1], demand), max(largest[3], curvature[j] if j < n else 0)
-                    largest[2] = max(largest[2], cost if j < n and curvature[j] <= 0 else 0)
+                    largest[2] = max(largest[2], cost if may_be_penalty else 0)
                     continue
                 if demand > max(MINOR_DEMAND * largest[1], noise):
                     add_to_mean(&own.demand, demand / scale[j])
                 if j < n and curvature[j] > noise_level(largest[3]):
                     add_to_mean(&own.curvature, curvature[j] * scale[j] * scale[j])
                 if cost > noise_level(largest[2]):
-                    is_small = cost < SMALL_DATUM * largest[2]
+                    is_small = cost < SMALL_COST * largest[2]
                     add_to_mean(&own.cost, cost * scale[j])
-                    add_to_mean(&own.small_cost, cost * scale[j] if is_small or curvature[j] > 0 else 0)
+                    add_to_mean(&own.small_cost, cost * scale[j] if is_small or not may_be_penalty else 0)
                     add_to_mean(&own.linear_cost, cost * scale[j] if curvature[j] <= 0 else 0)
                     counts[1] += is_small
                     counts[2] += entries[j] > 1

@@ -1,19 +1,22 @@
 """What the adapters share: solving a model that changes, refusing integers, and sending the log elsewhere."""
 
+import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from os import PathLike
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from typing import Any, TextIO
 
 import numpy as np
 import scipy.sparse as sp
 
+from qnipm.interfaces.options import Options
 from qnipm.ipm.monitor import LOG_STREAMS
 from qnipm.problem import Problem
-from qnipm.result import Result
+from qnipm.result import Result, Status
 from qnipm.solver import Solver
 
+INTEGRALITY = 1e-5  # by which a value that a MIP solver calls whole may miss
+FEASIBLE = 1e-7  # the primal residual of an unfinished solve's point that a client may load; HiGHS's tolerance
 NAMED = 5  # variables that a refusal lists, which fit on a line
 
 
@@ -24,7 +27,7 @@ class Series:
         self._solver: Solver | None = None
         self._settings: dict[str, Any] = {}
 
-    def solve(self, data: dict[str, Any], settings: dict[str, Any], maximize: bool = False) -> Result:
+    def solve(self, data: dict[str, Any], maximize: bool = False, **settings: Any) -> Result:
         """`data` holds the arguments of `Problem`, with sparse matrices."""
         if self._solver is None or settings != self._settings or maximize != self._solver.problem.maximize:
             self._solver, self._settings = Solver(Problem(**data, maximize=maximize), **settings), dict(settings)
@@ -58,14 +61,43 @@ def integer_refusal(names: Sequence[str], remedy: str) -> str:
     return f"qnipm solves continuous problems, but these are integer: {', '.join(names[:NAMED])}{more}. {remedy}"
 
 
-@contextmanager
-def logging_to(
-    console: bool, path: str | PathLike[str] | None = None, streams: Sequence[TextIO] = ()
-) -> Iterator[bool]:
-    """For the solves of this thread. It gives the setting `verbose`."""
+def is_fixed_integer(lower: float | None, upper: float | None) -> bool:
+    """Whether these bounds fix an integer variable at a whole number, so that nothing is lost by relaxing it."""
+    return lower is not None and lower == upper and abs(lower - round(lower)) <= INTEGRALITY
+
+
+def is_usable(result: Result) -> bool:
+    """Whether the point is feasible, even if the solve did not finish."""
+    return result.status == Status.optimal or (math.isfinite(result.objective) and result.primal_residual <= FEASIBLE)
+
+
+def solve_for_client(
+    solve: Callable[..., Result],
+    is_linear: bool,
+    options: Options,
+    defaults: Mapping[str, Any],
+    streams: Sequence[TextIO] = (),
+) -> Result:
+    """`solve(**settings)`, with the client's `defaults` for the settings that the options leave open.
+
+    The log goes to the `streams`, to the end of the options' log file, and with `verbose` to standard output.
+    """
+    settings, ignored = {**defaults, **options.settings}, list(options.ignored)
+    if settings.get("vertex") and not is_linear:
+        settings["vertex"] = False
+        ignored.append("a vertex, as the objective is quadratic")
     with ExitStack() as stack:
-        targets = [*streams, sys.stdout] if console else [*streams]
-        if path is not None:
-            targets.append(stack.enter_context(open(path, "w", encoding="utf-8")))
+        targets = [*streams, sys.stdout] if settings.get("verbose") else [*streams]
+        if options.log_file is not None:
+            targets.append(stack.enter_context(open(options.log_file, "a", encoding="utf-8")))
+
+        def say(text: str) -> None:
+            for target in targets:
+                print(text, file=target, flush=True)
+
         stack.callback(LOG_STREAMS.reset, LOG_STREAMS.set(targets))
-        yield bool(targets)
+        if ignored:
+            say(f"qnipm ignores: {', '.join(ignored)}")
+        result = solve(**settings | {"verbose": bool(targets)})
+        say(f"{result.status}, objective {result.objective:.10g}, in {result.seconds:.3g} s; {result.message}")
+    return result

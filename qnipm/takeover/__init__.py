@@ -1,0 +1,1 @@
+"""`qnipm run`: a program's calls to other solvers are routed to qnipm, without a change to the program."""
