@@ -21,8 +21,8 @@ from qnipm.verify import check
 __version__ = "0.1.0"
 __all__ = [
     "Problem", "Result", "Solver", "Status",
-    "check", "iis", "linprog", "pdco", "ranging", "read", "register",
-    "solve", "solve_blocks", "solve_distributed", "solve_many", "solve_qp", "write",
+    "check", "gradient", "iis", "linprog", "pdco", "ranging", "read", "register",
+    "solve", "solve_batch", "solve_blocks", "solve_distributed", "solve_many", "solve_qp", "write",
 ]  # fmt: skip
 
 # These are imported on first use, which keeps `import qnipm` quick.
@@ -34,14 +34,18 @@ _LATER = {
     "register": "qnipm.interfaces.registry",
     "linprog": "qnipm.interfaces.linprog",
     "pdco": "qnipm.interfaces.pdco",
+    "gradient": "qnipm.derivatives.gradient",
+    "solve_batch": "qnipm.batch",
     "solve_blocks": "qnipm.blocks.solve",
     "solve_distributed": "qnipm.blocks.distributed",
     "solve_qp": "qnipm.interfaces.qp",
 }
 
 if TYPE_CHECKING:
+    from qnipm.batch import solve_batch
     from qnipm.blocks.distributed import solve_distributed
     from qnipm.blocks.solve import solve_blocks
+    from qnipm.derivatives.gradient import gradient
     from qnipm.explain.iis import iis
     from qnipm.explain.ranging import ranging
     from qnipm.interfaces.linprog import linprog

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm.core import arrays, pickles
+from qnipm.core.dense import DenseData, dense_data
 from qnipm.core.labels import require_aligned
 from qnipm.core.model import NO_BOUND, Model  # format 1 of the pickles looks for Model here
 from qnipm.core.operators import Matrix, Operator, is_operator
@@ -58,6 +59,7 @@ class Problem:
     <Problem: maximize LP, 2 rows, 2 columns, 3 entries>
     """
 
+    dense: DenseData | None  # the data, if the compiled loop can take it; no part of the API
     c: Vector = _shown("_given.c", _read_only)
     Q: Any = _shown("_given.Q", _view)
     A: Any = _shown("_given.A", _view)
@@ -92,36 +94,25 @@ class Problem:
             raise TypeError(f"maximize must be True or False, not {maximize!r}")
         if name is not None and not isinstance(name, str):
             raise TypeError(f"name must be a string, not {name!r}")
-        require_aligned(
-            {"c": c, "lower": lower, "upper": upper}, {"Q": Q}, {"A": A, "row_lower": row_lower, "row_upper": row_upper}
-        )
-        hessian = None if Q is None else _matrix(Q, "Q")
-        rows = None if A is None or (isinstance(A, list | tuple) and not A) else _matrix(A, "A")
-        shaped = rows or hessian
-        cost = arrays.vector(c, "c", shaped.columns if shaped and np.isscalar(c) else None)
-        n = len(cost)
-        hessian, rows = hessian or no_entries(n, n), rows or no_entries(0, n)
-        if rows.columns != n:
-            raise ValueError(f"A has shape ({rows.rows}, {rows.columns}), but c has {n} entries")
-        if (hessian.rows, hessian.columns) != (n, n):
-            raise ValueError(f"Q has shape ({hessian.rows}, {hessian.columns}), but c has {n} entries")
-        if A is None and any(np.ndim(bound) and np.size(bound) for bound in (row_lower, row_upper)):
-            raise ValueError("row_lower and row_upper bound the rows of A, but A is None")
-        if isinstance(rows, Operator):
-            rows.check_adjoint()
-        self._given = Model(
-            cost,
-            _symmetric(hessian),
-            rows,
-            arrays.vector(row_lower, "row_lower", rows.rows, -np.inf),
-            arrays.vector(row_upper, "row_upper", rows.rows, np.inf),
-            arrays.vector(lower, "lower", n, -np.inf),
-            arrays.vector(upper, "upper", n, np.inf),
-            arrays.scalar(offset, "offset"),
-        )
+        self.dense = dense_data(c, Q, A, (row_lower, row_upper, lower, upper), offset)
+        if self.dense is None:
+            self._given = _checked_model(c, Q, A, row_lower, row_upper, lower, upper, offset)
+        self._matrix_kinds = _kind(Q), _kind(A)
+        data = self.dense or self._given
         self._maximize, self._name = bool(maximize), name
-        self._row_names = _names(row_names, "row_names", rows.rows)
-        self._column_names = _names(column_names, "column_names", n)
+        self._row_names = _names(row_names, "row_names", len(data.row_lower))
+        self._column_names = _names(column_names, "column_names", len(data.c))
+
+    @cached_property
+    def _given(self) -> Model:
+        """Dense data gets sparse matrices only when they are asked for."""
+        assert self.dense is not None
+        return self.dense.as_model()
+
+    def has_sparse(self, name: str) -> bool:
+        """Whether "Q" or "A" was given as a sparse matrix, or else was left out beside one. It is no part of the API."""
+        own, other = self._matrix_kinds[:: 1 if name == "Q" else -1]
+        return (own or other) == "sparse"
 
     def with_data(self, data: dict[str, Any]) -> Problem:
         """A problem with some of the data replaced. The matrices are shared unless one of them is."""
@@ -131,6 +122,8 @@ class Problem:
             whole = {name: data[name] if name in data else getattr(self, name) for name in DATA}
             result = Problem(**whole, maximize=self._maximize, name=self._name)
             rows, columns = len(result.row_lower) == len(self.row_lower), len(result.c) == len(self.c)
+            kinds = zip("QA", result._matrix_kinds, self._matrix_kinds, strict=True)
+            vars(result).update(_matrix_kinds=tuple(new if name in data else old for name, new, old in kinds))
             vars(result).update(
                 _row_names=self._row_names if rows else None, _column_names=self._column_names if columns else None
             )
@@ -143,6 +136,7 @@ class Problem:
         }
         result = object.__new__(Problem)
         vars(result).update(vars(self), _given=Model(**vars(self._given) | changes))
+        result.dense = self.dense and self.dense._replace(**changes)
         vars(result).pop("minimization", None)
         return result
 
@@ -160,7 +154,9 @@ class Problem:
         for name in ("A", "Q"):
             if sp.issparse(M := state[name]):
                 state[name] = (M.data, M.indices, M.indptr), M.shape
-        return {"format": pickles.FORMAT, **state}
+        if self.dense is not None:
+            state.update(Q=self.dense.Q, A=self.dense.A)
+        return {"format": pickles.FORMAT, **state, "matrix_kinds": self._matrix_kinds}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if pickles.format_of(state) == 1:
@@ -170,6 +166,7 @@ class Problem:
             data = {name: state[name] for name in (*DATA, *LABELS)}
             data.update({name: sp.csc_array(*data[name]) for name in "AQ" if isinstance(data[name], tuple)})
         Problem.__init__(self, **data)
+        self._matrix_kinds = state.get("matrix_kinds", self._matrix_kinds)
 
     def row(self, name: str) -> int:
         """The index of the row with this name, in A, row_lower, row_upper and a result's y."""
@@ -185,6 +182,43 @@ class Problem:
         kind = f"{'maximize' if self._maximize else 'minimize'} {'QP' if Q.nnz else 'LP'}"
         entries = f"{A.nnz} entries" if isinstance(A, Sparse) else "an operator"
         return f"<Problem{title}: {kind}, {A.rows} rows, {A.columns} columns, {entries}>"
+
+
+def _checked_model(
+    c: Any, Q: Any, A: Any, row_lower: Any, row_upper: Any, lower: Any, upper: Any, offset: Any
+) -> Model:
+    require_aligned(
+        {"c": c, "lower": lower, "upper": upper}, {"Q": Q}, {"A": A, "row_lower": row_lower, "row_upper": row_upper}
+    )
+    hessian = None if Q is None else _matrix(Q, "Q")
+    rows = None if A is None or (isinstance(A, list | tuple) and not A) else _matrix(A, "A")
+    shaped = rows or hessian
+    cost = arrays.vector(c, "c", shaped.columns if shaped and np.isscalar(c) else None)
+    n = len(cost)
+    hessian, rows = hessian or no_entries(n, n), rows or no_entries(0, n)
+    if rows.columns != n:
+        raise ValueError(f"A has shape ({rows.rows}, {rows.columns}), but c has {n} entries")
+    if (hessian.rows, hessian.columns) != (n, n):
+        raise ValueError(f"Q has shape ({hessian.rows}, {hessian.columns}), but c has {n} entries")
+    if A is None and any(np.ndim(bound) and np.size(bound) for bound in (row_lower, row_upper)):
+        raise ValueError("row_lower and row_upper bound the rows of A, but A is None")
+    if isinstance(rows, Operator):
+        rows.check_adjoint()
+    return Model(
+        cost,
+        _symmetric(hessian),
+        rows,
+        arrays.vector(row_lower, "row_lower", rows.rows, -np.inf),
+        arrays.vector(row_upper, "row_upper", rows.rows, np.inf),
+        arrays.vector(lower, "lower", n, -np.inf),
+        arrays.vector(upper, "upper", n, np.inf),
+        arrays.scalar(offset, "offset"),
+    )
+
+
+def _kind(matrix: Any) -> str | None:
+    """How a matrix was given, which is how its gradient comes back."""
+    return None if matrix is None else "dense" if type(matrix) is np.ndarray or not sp.issparse(matrix) else "sparse"
 
 
 def _index(names: list[str] | None, name: str, kind: str) -> int:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,6 +64,10 @@ class Basis:
     rows: NDArray[np.str_]
 
 
+def error_figures(primal: float, dual: float, gap: float) -> str:
+    return f"primal residual {primal:.1e}, dual residual {dual:.1e}, gap {gap:.1e}"
+
+
 def _by_name(names: list[str] | None, values: Vector, argument: str) -> dict[str, float]:
     if names is None:
         raise ValueError(f"the problem was given no {argument}")
@@ -103,8 +107,32 @@ class Result:
     polished: bool = False
     basis: Basis | None = None
 
+    def defer_history(self, records: Vector, sign: float, offset: float) -> None:
+        """Make `history` on first use, from the dense loop's records of a minimization. It is no part of the API."""
+        del self.history
+        self._records = records, sign, offset
+
+    def _made_history(self) -> list[Iteration]:
+        (records, sign, offset), seconds = self._records, self.seconds / max(self.iterations, 1)
+        return [
+            Iteration(i, "newton", mu, sign * primal + offset, sign * dual + offset, *rest, i, i * seconds)  # type: ignore[call-arg]
+            for i, (mu, primal, dual, *rest) in enumerate(records.reshape(-1, 8).tolist(), 1)
+        ]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name != "history" or "_records" not in vars(self):
+                raise AttributeError(f"'Result' object has no attribute {name!r}")
+            self.history = self._made_history()
+            return self.history
+
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": pickles.FORMAT, **{name: value for name, value in vars(self).items() if name[0] != "_"}}
+        return {
+            "format": pickles.FORMAT,
+            "history": self.history,
+            **{name: value for name, value in vars(self).items() if name[0] != "_"},
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         pickles.format_of(state)

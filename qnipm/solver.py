@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
+from time import perf_counter
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from qnipm.core import arrays, pickles
 from qnipm.core.run import Run
+from qnipm.dense.single import solve_dense
 from qnipm.factor import cholmod
 from qnipm.ipm.monitor import Monitor
 from qnipm.pipeline.report import report
@@ -131,6 +133,12 @@ def solve(problem: Problem, *, start: Result | ArrayLike | None = None, **settin
     >>> print(result.status, result.x.round(6))
     optimal [2. 6.]
     """
+    if start is None and isinstance(problem, Problem) and problem.dense is not None:
+        started, checked = perf_counter(), checked_settings(settings)
+        if (result := solve_dense(problem, checked)) is not None:
+            return result
+        if checked.time_limit:
+            settings["time_limit"] = max(checked.time_limit - (perf_counter() - started), 0.0)
     return Solver(problem, **settings).solve(start)
 
 

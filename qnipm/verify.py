@@ -12,7 +12,7 @@ from qnipm.core.units import units_of
 from qnipm.ipm.rays import Prover
 from qnipm.pipeline.report import crossed_bounds
 from qnipm.problem import Problem
-from qnipm.result import Result, Status
+from qnipm.result import Result, Status, error_figures
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,7 @@ def check(problem: Problem, result: Result, tol: float = 1e-8) -> Check:
     x = arrays.vector(result.x, "result.x", n)
     y, z = sign * arrays.vector(result.y, "result.y", m), sign * arrays.vector(result.z, "result.z", n)
     found = Errors(*optimality(model, x, y, z))
-    message = f"primal residual {found.primal:.1e}, dual residual {found.dual:.1e}, gap {found.gap:.1e}"
-    return Check(found.worst <= tol, found.worst, message)
+    return Check(found.worst <= tol, found.worst, error_figures(found.primal, found.dual, found.gap))
 
 
 def _check_certificate(problem: Problem, result: Result, tol: float) -> Check:

@@ -176,3 +176,20 @@ def highs_verdict(problem):
         return "primal_infeasible", None
     found = milp(problem.c, constraints=rows, bounds=bounds)
     return ("optimal", found.fun + problem.offset) if found.status == 0 else ("dual_infeasible", None)
+
+
+def dense_arguments(p):
+    """The seven arguments of `solve_batch`, as arrays of their own."""
+    return [p.c.copy(), p.Q.toarray(), p.A.toarray(), *map(np.array, (p.row_lower, p.row_upper, p.lower, p.upper))]
+
+
+def nondegenerate(rng, m, n, density=1):
+    """Those arguments, for a strictly convex QP with independent active constraints that have clear multipliers."""
+    root = rng.normal(size=(n, n)) * (rng.random((n, n)) < density / 2)
+    Q, A = root @ root.T + np.eye(n), rng.normal(size=(m, n)) * (rng.random((m, n)) < density) + np.eye(m, n)
+    x, kinds = rng.normal(size=n), np.zeros(m + n, int)
+    kinds[[0, 1, 2, m + n - 3, m + n - 2, m + n - 1]] = [1, 2, 3, 1, 2, 3]  # at the lower bound, the upper, or both
+    value, multiplier = np.r_[A @ x, x], np.array([0, 1, -1, -1])[kinds] * rng.uniform(0.5, 2, m + n)
+    low = value - np.where(kinds % 2, 0, rng.choice([1, INF], m + n))
+    high = value + np.where(kinds >= 2, 0, rng.choice([1, INF], m + n))
+    return [A.T @ multiplier[:m] + multiplier[m:] - Q @ x, Q, A, low[:m], high[:m], low[m:], high[m:]]

@@ -1,5 +1,6 @@
 kernels = {
   'core': ['crew', 'noise', 'optimality', 'scaling', 'space', 'sparse', 'units', 'vectors'],
+  'dense': ['adjoint', 'loop', 'members', 'system'],
   'factor': ['backsolve', 'graph', 'ldl', 'ordering', 'panels', 'peeling'],
   'kkt': ['gradients', 'krylov', 'normal', 'reduced'],
   'jacobian': ['newton', 'secant', 'selection'],

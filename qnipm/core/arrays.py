@@ -14,7 +14,7 @@ INFINITE = 1e19  # files and solvers write 1e20, or a hair less, for no bound
 MAX_DIMENSION = 500_000_000  # rows and columns together, with slacks, must fit a 32-bit index
 
 
-def _real_array(value: Any, name: str, missing: float = np.nan) -> NDArray[Any]:
+def real_array(value: Any, name: str, missing: float = np.nan) -> NDArray[Any]:
     """`value` as an array of real numbers, in which None stands for `missing`. It may share memory."""
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
@@ -64,7 +64,7 @@ def vector(value: Any, name: str, size: int | None, no_bound: float | None = Non
     """A new vector; a scalar is broadcast. With `no_bound` it is a bound, which may be None or infinite."""
     if value is None and no_bound is not None and size is not None:
         return np.full(size, no_bound)
-    array = _real_array(value, name, np.nan if no_bound is None else no_bound)
+    array = real_array(value, name, np.nan if no_bound is None else no_bound)
     if array.ndim == 0:
         result = np.full(1 if size is None else size, array, dtype=float)
         if np.isnan(array):
@@ -84,7 +84,7 @@ def vector(value: Any, name: str, size: int | None, no_bound: float | None = Non
 def scalar(value: Any, name: str) -> float:
     if type(value) is float and abs(value) < np.inf:
         return value
-    array = _real_array(value, name)
+    array = real_array(value, name)
     if array.size != 1:
         raise ValueError(f"{name} must be one number, but its shape is {array.shape}")
     if not np.isfinite(array).all():
@@ -96,7 +96,7 @@ def matrix(value: Any, name: str) -> Sparse:
     """A new matrix with sorted indices, and neither duplicates nor stored zeros. A vector is one row."""
     if sp.issparse(value):
         return _from_sparse(value, name)
-    array = _real_array(value, name)
+    array = real_array(value, name)
     if array.ndim > 2:
         raise ValueError(f"{name} must be a matrix, but its shape is {array.shape}")
     array = np.atleast_2d(array)

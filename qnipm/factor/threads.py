@@ -56,6 +56,11 @@ def serial_blas() -> Guarded:
     return Guarded(enter, leave)
 
 
+def blas_threads() -> int:
+    """The most threads that a call of BLAS may use now."""
+    return max((library.num_threads or 1 for library in _blas_libraries()), default=1)
+
+
 def with_serial_blas(helper: Callable[..., None], *arguments: Any) -> None:
     """For a helper, within `serial_blas`."""
     _set_blas_threads(None, False)

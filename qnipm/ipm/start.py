@@ -11,7 +11,7 @@ from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import Form
 
 DUAL_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
-PENALTY = float(__import__("os").environ.get("PEN", 1e3))  # typical costs, from which a cost is presumed not to be paid
+PENALTY = 1e3  # typical costs, from which a cost is presumed not to be paid
 ACCURACY = 0.1  # of the two least-squares solves; the shifts that follow are larger than this error
 
 

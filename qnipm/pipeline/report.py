@@ -8,7 +8,7 @@ from qnipm._kernels import Vector
 from qnipm.core.measures import crossings
 from qnipm.pipeline.values import Outcome, Task
 from qnipm.problem import Problem
-from qnipm.result import Result, Status
+from qnipm.result import Result, Status, error_figures
 
 NAMED = 5  # entries of a ray that its message lists, which fit on a line
 STOPPED = {
@@ -29,8 +29,7 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
     objective += problem.minimization.offset
     y, z = best.y, best.z
     if status in STOPPED:
-        figures = f"primal residual {primal:.1e}, dual residual {dual:.1e}, gap {gap:.1e}"
-        message = f"{outcome.warning or STOPPED[status]}: {figures}"
+        message = f"{outcome.warning or STOPPED[status]}: {error_figures(primal, dual, gap)}"
         if outcome.warning:
             warnings.warn(outcome.warning, UserWarning, stacklevel=4)
         if task.settings.polish and status == Status.optimal and not (outcome.polished or outcome.basis):

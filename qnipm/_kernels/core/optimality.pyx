@@ -5,9 +5,10 @@ from libc.math cimport INFINITY, fabs, isfinite
 
 from qnipm._kernels.common cimport ROUNDING, clip, doubles, empty, noise_level, zeros
 
-LEAST_NORM = 1e-6     # that max|x| counts as, so that a model with no scale at all still has a tolerance
-LARGEST_FLOOR = 10.0  # so that a large variable or multiplier elsewhere cannot excuse an error
-cdef double PRICE_SHARE = 1e-3  # of the mean cost: the size of a reduced cost whose own terms vanish
+cdef double SMALLEST_NORM = 1e-6  # that max|x| counts as, so that a model with no scale at all still has a tolerance
+cdef double FLOOR_CAP = 10        # so that a large variable or multiplier elsewhere cannot excuse an error
+cdef double PRICE_SHARE = 1e-3    # of the mean cost: the size of a reduced cost whose own terms vanish
+LEAST_NORM, LARGEST_FLOOR = SMALLEST_NORM, FLOOR_CAP
 
 
 def tidy(values, multipliers, lower, upper):
@@ -24,79 +25,95 @@ def tidy(values, multipliers, lower, upper):
             w[i] = 0
 
 
-cdef struct Sums:
-    double linear, quadratic  # c'x and x'Qx / 2
-    double support            # the bounds, weighted by their multipliers
-    double complementarity    # |multiplier| times slack of each inequality, and |dual residual| times |x|
-    double cost, amount       # the objective's terms, and the sum of |x| over the variables that have any
+cdef struct Totals:
+    # Three maxima and six sums, which several processes combine before the next pass needs them.
+    double x_norm, y_norm, largest_slope
+    double linear, quadratic, support  # c'x, x'Qx / 2, and the bounds weighted by their multipliers
+    double complementarity             # |multiplier| times slack of each inequality, and |dual residual| times |x|
+    double cost, amount                # the objective's terms, and the sum of |x| over the variables that have any
 
 
-cdef inline double _add_constraint(double value, double low, double high, double multiplier, Sums* sums) noexcept:
-    """Adds a row's or a variable's share of the gap. Returns |multiplier| if its bound is infinite, and otherwise 0."""
+cdef void _find_maxima(const Point* p, Totals* t) noexcept nogil:
+    cdef int j
+    for j in range(p.first_column, p.n):
+        t.x_norm, t.largest_slope = max(t.x_norm, fabs(p.x[j])), max(t.largest_slope, fabs(p.c[j]) + p.Qx_terms[j])
+    for j in range(p.first_row, p.m):
+        t.y_norm = max(t.y_norm, fabs(p.y[j]))
+    t.x_norm = max(t.x_norm, SMALLEST_NORM)
+
+
+cdef inline void _add_constraint(double value, double low, double high, double multiplier, Totals* t) noexcept nogil:
     cdef double bound = low if multiplier > 0 else high
-    if not isfinite(bound):
-        return fabs(multiplier)
-    sums.support += bound * multiplier
-    sums.complementarity += fabs(multiplier * (value - bound)) if low < high else 0
-    return 0
+    if isfinite(bound):
+        t.support += bound * multiplier
+        t.complementarity += fabs(multiplier * (value - bound)) if low < high else 0
 
 
-def optimality(model, x_array, y_array, z_array):
+cdef void _add_sums(const Point* p, Totals* t) noexcept nogil:
+    cdef double slope
+    cdef int j
+    for j in range(p.first_row, p.m):
+        _add_constraint(p.Ax[j], p.row_lower[j], p.row_upper[j], p.y[j], t)
+    for j in range(p.first_column, p.n):
+        _add_constraint(p.x[j], p.lower[j], p.upper[j], p.z[j], t)
+        t.linear, t.quadratic = t.linear + p.c[j] * p.x[j], t.quadratic + p.x[j] * p.Qx[j] / 2
+        t.complementarity += fabs((p.c[j] + p.Qx[j] - p.Aty[j] - p.z[j]) * p.x[j])
+        slope = fabs(p.c[j]) + p.Qx_terms[j] + PRICE_SHARE * p.hessian_norm[j] * t.x_norm
+        if slope > noise_level(t.largest_slope) or p.hessian_norm[j] > 0:  # 1e-200 gives a harmonic mean at x = 0
+            t.cost, t.amount = t.cost + slope * fabs(p.x[j]) + 1e-200, t.amount + fabs(p.x[j]) + 1e-200 / slope
+
+
+cdef Errors _errors(const Point* p, const Totals* t) noexcept nogil:
+    cdef double price = PRICE_SHARE * t.cost / t.amount if t.amount > 0 else 1, miss, floor
+    cdef Errors e = Errors(t.linear + t.quadratic, 0, 0, 0)
+    cdef int j
+    if not isfinite(e.objective + t.support + t.complementarity):
+        return Errors(e.objective, INFINITY, INFINITY, INFINITY)
+    for j in range(p.first_row, p.m):
+        miss = max(p.row_lower[j] - p.Ax[j], p.Ax[j] - p.row_upper[j])
+        e.primal = max(e.primal, miss / (p.Ax_terms[j] + min(FLOOR_CAP, p.row_norm[j] * t.x_norm)))
+        if not isfinite(p.row_lower[j] if p.y[j] > 0 else p.row_upper[j]):
+            e.dual = max(e.dual, fabs(p.y[j]) * p.row_norm[j] / min(FLOOR_CAP, price))
+    for j in range(p.first_column, p.n):
+        miss = max(p.lower[j] - p.x[j], p.x[j] - p.upper[j])
+        e.primal = max(e.primal, miss / (fabs(p.x[j]) + min(FLOOR_CAP, t.x_norm)))
+        miss = fabs(p.c[j] + p.Qx[j] - p.Aty[j] - p.z[j])
+        miss += 0 if isfinite(p.lower[j] if p.z[j] > 0 else p.upper[j]) else fabs(p.z[j])
+        floor = min(FLOOR_CAP, price + PRICE_SHARE * p.column_norm[j] * t.y_norm)
+        e.dual = max(e.dual, miss / (fabs(p.c[j]) + p.Qx_terms[j] + p.Aty_terms[j] + floor))
+    miss = max(fabs(e.objective + t.quadratic - t.support), t.complementarity) - 0.1 * ROUNDING * t.cost
+    e.gap = max(miss, 0) / (fabs(e.objective) + min(FLOOR_CAP, price * max(t.x_norm, SMALLEST_NORM / PRICE_SHARE)))
+    return e
+
+
+cdef Errors errors_of(const Point* point) noexcept nogil:
+    """For a model that one process holds."""
+    cdef Totals totals = Totals(0, 0, 0, 0, 0, 0, 0, 0, 0)
+    _find_maxima(point, &totals)
+    _add_sums(point, &totals)
+    return _errors(point, &totals)
+
+
+def optimality(model, x, y, z):
     """(objective without its constant, primal residual, dual residual, gap). The errors are infinite for a NaN."""
-    cdef int n = len(model.c), m = len(model.row_lower), i, j, first_column, first_row
-    cdef const double* x = doubles(x_array, n)
-    cdef const double* y = doubles(y_array, m)
-    cdef const double* z = doubles(z_array, n)
-    cdef const double* c = doubles(model.c, n)
-    cdef const double* lower = doubles(model.lower, n)
-    cdef const double* upper = doubles(model.upper, n)
-    cdef const double* row_lower = doubles(model.row_lower, m)
-    cdef const double* row_upper = doubles(model.row_upper, m)
+    cdef int n = len(model.c), m = len(model.row_lower)
     by_row, by_column = [empty(m, cnp.NPY_DOUBLE) for _ in range(2)], [empty(n, cnp.NPY_DOUBLE) for _ in range(4)]
-    model.A.multiply(x_array, *by_row)
-    model.A.multiply_transposed(y_array, *by_column[:2])
-    model.Q.multiply_transposed(x_array, *by_column[2:])
+    model.A.multiply(x, *by_row)
+    model.A.multiply_transposed(y, *by_column[:2])
+    model.Q.multiply_transposed(x, *by_column[2:])
     model.complete(by_column, by_row)
-    norms, totals = (model.row_norms(), model.column_norms(), model.hessian_norms()), zeros(6, cnp.NPY_DOUBLE)
-    cdef const double* Ax = doubles(by_row[0], m)
-    cdef const double* Ax_terms = doubles(by_row[1], m)
-    cdef const double* Aty = doubles(by_column[0], n)
-    cdef const double* Aty_terms = doubles(by_column[1], n)
-    cdef const double* Qx = doubles(by_column[2], n)
-    cdef const double* Qx_terms = doubles(by_column[3], n)
-    cdef const double* row_norm = doubles(norms[0], m)
-    cdef const double* column_norm = doubles(norms[1], n)
-    cdef const double* curvature = doubles(norms[2], n)
-    cdef Sums* sums = <Sums*> doubles(totals, 6)
-    cdef double norm = LEAST_NORM, cap = LARGEST_FLOOR, y_norm = 0, noise = 0, primal = 0, dual = 0, unbounded = 0
-    cdef double slope, residual, floor
-    first_column, first_row = model.copies
-    for j in range(first_column, n):
-        norm, noise = max(norm, fabs(x[j])), max(noise, fabs(c[j]) + Qx_terms[j])
-    norm, noise = model.max(norm), noise_level(model.max(noise))
-    for j in range(first_column, n):
-        primal = max(primal, max(lower[j] - x[j], x[j] - upper[j]) / (fabs(x[j]) + min(cap, norm)))
-        unbounded = max(unbounded, _add_constraint(x[j], lower[j], upper[j], z[j], sums))
-        sums.linear += c[j] * x[j]
-        sums.quadratic += x[j] * Qx[j] / 2
-        sums.complementarity += fabs((c[j] + Qx[j] - Aty[j] - z[j]) * x[j])
-        slope = fabs(c[j]) + Qx_terms[j] + PRICE_SHARE * curvature[j] * norm
-        if slope > noise or curvature[j] > 0:  # 1e-200 leaves the harmonic mean of the costs where all these x are 0
-            sums.cost += slope * fabs(x[j]) + 1e-200
-            sums.amount += fabs(x[j]) + 1e-200 / slope
-    for i in range(first_row, m):
-        residual, y_norm = max(row_lower[i] - Ax[i], Ax[i] - row_upper[i]), max(y_norm, fabs(y[i]))
-        primal = max(primal, residual / (Ax_terms[i] + min(cap, row_norm[i] * norm)))
-        unbounded = max(unbounded, _add_constraint(Ax[i], row_lower[i], row_upper[i], y[i], sums) * row_norm[i])
-    model.sum_each(totals)
-    y_norm = model.max(y_norm)
-    cdef double price = PRICE_SHARE * sums.cost / sums.amount if sums.amount > 0 else 1
-    for j in range(first_column, n):
-        residual, floor = fabs(c[j] + Qx[j] - Aty[j] - z[j]), price + PRICE_SHARE * column_norm[j] * y_norm
-        dual = max(dual, residual / (fabs(c[j]) + Qx_terms[j] + Aty_terms[j] + min(cap, floor)))
-    cdef double least = LEAST_NORM / PRICE_SHARE, objective = sums.linear + sums.quadratic
-    cdef double gap = max(fabs(objective + sums.quadratic - sums.support), sums.complementarity)
-    if not isfinite(objective + sums.support + sums.complementarity):
-        return objective, INFINITY, INFINITY, INFINITY
-    gap = max(gap - 0.1 * ROUNDING * sums.cost, 0) / (fabs(objective) + min(cap, price * max(norm, least)))
-    return objective, model.max(primal), model.max(max(dual, unbounded / min(cap, price))), gap
+    norms, shared = (model.row_norms(), model.column_norms(), model.hessian_norms()), zeros(9, cnp.NPY_DOUBLE)
+    cdef Totals* totals = <Totals*> doubles(shared, 9)
+    cdef Point point = Point(
+        n, m, model.copies[0], model.copies[1], doubles(x, n), doubles(y, m), doubles(z, n), doubles(model.c, n),
+        doubles(model.lower, n), doubles(model.upper, n), doubles(model.row_lower, m), doubles(model.row_upper, m),
+        doubles(by_row[0], m), doubles(by_row[1], m), doubles(by_column[0], n), doubles(by_column[1], n),
+        doubles(by_column[2], n), doubles(by_column[3], n), doubles(norms[0], m), doubles(norms[1], n),
+        doubles(norms[2], n),
+    )
+    _find_maxima(&point, totals)
+    model.max_each(shared[:3])
+    _add_sums(&point, totals)
+    model.sum_each(shared[3:])
+    cdef Errors found = _errors(&point, totals)
+    return found.objective, model.max(found.primal), model.max(found.dual), found.gap

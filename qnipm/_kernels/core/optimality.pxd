@@ -1,0 +1,27 @@
+cdef struct Point:
+    # A point with its products and the model's data. The first columns and rows may be another process's to count.
+    int n, m, first_column, first_row
+    const double* x
+    const double* y
+    const double* z
+    const double* c
+    const double* lower
+    const double* upper
+    const double* row_lower
+    const double* row_upper
+    const double* Ax
+    const double* Ax_terms      # |A||x|, and likewise below
+    const double* Aty
+    const double* Aty_terms
+    const double* Qx
+    const double* Qx_terms
+    const double* row_norm      # 1-norms of the rows and columns of A, and of the rows of Q
+    const double* column_norm
+    const double* hessian_norm
+
+
+cdef struct Errors:
+    double objective, primal, dual, gap
+
+
+cdef Errors errors_of(const Point* point) noexcept nogil

@@ -1,0 +1,334 @@
+"""Mehrotra's predictor-corrector method on a dense problem, without Python.
+
+It is short because it need not always succeed: it has no presolve, no scaling and no rays, and whatever it cannot
+finish goes to the main solver. Its test of optimality is the main solver's.
+"""
+
+cimport cython
+cimport numpy  # no-cython-lint
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from qnipm._kernels.common cimport clip, dot, new_ints, subtract_product
+from qnipm._kernels.core.optimality cimport Errors, Point, errors_of
+from qnipm._kernels.dense.system cimport System, add_magnitudes
+
+cdef double FAR_BOUND = 1e4        # times the start's other distances, from which a bound stays out of their mean
+cdef double MOST_DAMPING = 0.01    # share of the way to the boundary that a step leaves, unless sigma is smaller
+cdef double SHIFT = 1e-15          # share by which each pivot is raised; it grows a thousandfold when one fails
+cdef double PROXIMAL = 1e-10       # weight of the pull on x, as a share of a typical barrier term's
+cdef double PRIMAL_AIM = 1e-3      # share of `tol` for the primal residual, which exposes a slight infeasibility
+cdef double SPARE = 0.01           # share of `tol` under which a smaller gap or residual only costs accuracy
+cdef double REFINED_GAP = 1e-3     # under which the weights are so far apart that a direction may need refinement
+cdef int REFINEMENTS = 3
+cdef double LEAST_STAKE = 1e-10    # share of the objective, as in the main loop's test for a far origin
+cdef double CENTRED = 1e-9         # relative distance of the products from mu, at a point of the central path
+
+
+@cython.final
+cdef class Loop:
+    def __init__(self, System system not None, poll=None):
+        """`poll` is called before each step, and may raise."""
+        cdef Py_ssize_t n = system.n, size = system.size
+        self.system, self.poll, self.owner = system, poll, new_ints(system._memory, 2 * size)
+        cdef double* memory = system.vector(19 * size + 6 * n + MAX_STEPS * RECORDED)
+        self.sign, self.s, self.z, self.ds = memory, memory + 2 * size, memory + 4 * size, memory + 6 * size
+        self.dz, self.target, self.pair_residual = memory + 8 * size, memory + 10 * size, memory + 12 * size
+        memory += 14 * size
+        self.value, self.dvalue, self.multiplier = memory, memory + size, memory + 2 * size
+        self.dmultiplier, self.terms = memory + 3 * size, memory + 4 * size
+        memory += 5 * size + 2 * n
+        self.x, self.dx, self.dual_residual, self.negated_Qx = memory, memory + n, memory + 2 * n, memory + 3 * n
+        self.history = memory + 4 * n
+
+    cdef bint optimize(self, double tol) except -1 nogil:
+        """True if it found an optimum of the system's problem. `x`, `multiplier` and `errors` then describe it."""
+        cdef double primal = 0, dual = 0, gap
+        _start(self, self.system)
+        while True:
+            gap = _evaluate(self, self.system)
+            if self.steps:
+                _record(self, gap, primal, dual)
+            if gap <= tol and self.dual_error <= 100 * tol and self.primal_error <= 100 * tol:
+                self.errors = self.measure()
+                if self.errors.primal <= max(PRIMAL_AIM * tol, 1e-14) and max(self.errors.dual, self.errors.gap) <= tol:
+                    return True
+            if self.poll is not None:
+                with gil:
+                    self.poll()
+            if self.steps == MAX_STEPS or not isfinite(gap) or not _factor(self, self.system):
+                return False
+            _predict_and_correct(self, SPARE * tol / gap if gap > 0 else 0)
+            for _round in range(REFINEMENTS if gap < REFINED_GAP else 0):
+                if not _refine(self, self.system, SPARE * tol):
+                    break
+            primal = min(1, self.share * _longest(self, self.s, self.ds))
+            dual = min(1, self.share * _longest(self, self.z, self.dz))
+            if self.system.Q != NULL and self.dual_error > gap:  # unequal steps leave (primal - dual) Q dx behind
+                primal = dual = min(primal, dual)
+            _move(self, self.system, primal, dual)
+
+    cdef void set_point(self, const double* x, const double* y, const double* z) noexcept nogil:
+        memcpy(self.x, x, self.system.n * sizeof(double))
+        memcpy(self.multiplier, y, self.system.m * sizeof(double))
+        memcpy(self.multiplier + self.system.m, z, self.system.n * sizeof(double))
+
+    cdef Errors measure(self) noexcept nogil:
+        """Clip x to its bounds, and give the errors of the point that `x` and `multiplier` then make."""
+        return _measure(self, self.system)
+
+    cdef bint centre(self, double mu) noexcept nogil:
+        """Go from an optimum, set and measured, to the point of the central path at mu. False if there is none."""
+        return _centre(self, self.system, mu)
+
+
+cdef Errors _measure(Loop w, System p) noexcept nogil:
+    cdef int j, n = p.n, m = p.m
+    cdef double* Aty_terms = w.terms + m
+    cdef double* Qx_terms = Aty_terms + n
+    cdef double* Qx = Qx_terms + n
+    cdef double* Aty = w.dx
+    for j in range(n):
+        w.x[j] = clip(w.x[j], p.low[m + j], p.high[m + j])
+        Aty_terms[j] = Qx_terms[j] = Qx[j] = Aty[j] = 0
+    p.multiply(w.x, w.value)
+    subtract_product(n, m, p.A, n, w.multiplier, Aty)
+    add_magnitudes(m, n, p.A, w.x, w.multiplier, w.terms, Aty_terms)
+    if p.Q != NULL:
+        p.subtract_hessian(w.x, Qx)
+        add_magnitudes(n, n, p.Q, w.x, NULL, Qx_terms, NULL)
+    for j in range(n):
+        Aty[j], Qx[j] = -Aty[j], -Qx[j]
+    cdef Point point = Point(
+        n, m, 0, 0, w.x, w.multiplier, w.multiplier + m, p.c, p.low + m, p.high + m, p.low, p.high,
+        w.value, w.terms, Aty, Aty_terms, Qx, Qx_terms, p.row_norm, p.column_norm, p.hessian_norm,
+    )
+    return errors_of(&point)
+
+
+cdef bint _centre(Loop w, System p, double mu) noexcept nogil:
+    cdef int i, k
+    cdef double difference, root, length, worst
+    _list_pairs(w, p)
+    for k in range(w.pairs):  # s z = mu, with the difference s - z that the optimum has
+        i = w.owner[k]
+        difference = _distance(w, k) / p.norm[i] - max(w.sign[k] * w.multiplier[i], 0) * p.norm[i]
+        root = (fabs(difference) + sqrt(difference * difference + 4 * mu)) / 2
+        w.s[k] = p.norm[i] * (root if difference > 0 else mu / root)
+        w.z[k] = mu / w.s[k]
+    w.steps, w.typical_slack = 0, 1
+    w.curvature = 1 + (dot(p.n, p.hessian_norm, p.hessian_norm) / p.n) ** 0.5
+    while w.steps < 2 * MAX_STEPS:
+        worst = 0 if isfinite(_evaluate(w, p)) else INFINITY
+        for k in range(w.pairs):
+            w.target[k] = mu - w.s[k] * w.z[k]
+            worst = max(worst, fabs(w.target[k]) / mu)
+        if max(worst, w.primal_error, w.dual_error) < CENTRED:
+            return True
+        if worst == INFINITY or not _factor(w, p):
+            break
+        _find_direction(w, p)
+        length = min(1, (1 - MOST_DAMPING) * min(_longest(w, w.s, w.ds), _longest(w, w.z, w.dz)))
+        _move(w, p, length, length)
+    return False
+
+
+cdef void _list_pairs(Loop w, System p) noexcept nogil:
+    cdef int i, side
+    w.pairs = 0
+    for i in range(p.size):
+        for side in range(0 if p.is_held[i] else 2):
+            if isfinite(p.high[i] if side else p.low[i]):
+                w.owner[w.pairs], w.sign[w.pairs] = i, 1 - 2 * side
+                w.pairs += 1
+
+
+cdef inline double _distance(Loop w, int k) noexcept nogil:
+    """Of the pair's constraint from its bound; negative if that is violated."""
+    cdef int i = w.owner[k]
+    return w.value[i] - w.system.low[i] if w.sign[k] > 0 else w.system.high[i] - w.value[i]
+
+
+cdef void _start(Loop w, System p) noexcept nogil:
+    """At the point nearest to zero. All products are equal, and no slack is under the typical distance of a bound."""
+    cdef int i, k, n = p.n, near = 0
+    cdef double violation = 0, nearest = INFINITY, roots = 0, distance, price
+    for i in range(n):
+        w.x[i], w.dx[i] = clip(0, p.low[p.m + i], p.high[p.m + i]), -p.c[i]
+    p.multiply(w.x, w.value)
+    p.subtract_hessian(w.x, w.dx)
+    _list_pairs(w, p)
+    for i in range(p.m):
+        violation = max(violation, max(p.low[i] - w.value[i], w.value[i] - p.high[i]) / p.norm[i])
+    for k in range(w.pairs):
+        w.s[k] = _distance(w, k) / p.norm[w.owner[k]]
+        nearest = min(nearest, w.s[k] if w.s[k] > 0 else INFINITY)
+    for k in range(w.pairs):
+        distance = fabs(w.s[k])
+        if distance < FAR_BOUND * (violation if violation > 0 else nearest):
+            roots, near = roots + sqrt(distance), near + 1
+    w.typical_slack = max(violation, (roots / max(near, 1)) ** 2) or 1
+    price = sqrt(dot(n, w.dx, w.dx) / n) or sqrt(dot(n, p.hessian_norm, p.hessian_norm) / n) * w.typical_slack or 1
+    for k in range(w.pairs):
+        w.s[k] = max(w.s[k], w.typical_slack) * p.norm[w.owner[k]]
+        w.z[k] = w.typical_slack * price / w.s[k]
+    memset(w.multiplier, 0, p.size * sizeof(double))
+    w.curvature, w.steps, w.factorizations = price / w.typical_slack, 0, 0
+
+
+cdef double _evaluate(Loop w, System p) noexcept nogil:
+    """Set the multipliers, the residuals and rough relative errors. Returns s'z over its own size."""
+    cdef int i, k, n = p.n, m = p.m
+    cdef double x_norm = 0, primal = 0, dual = 0, gradient = 0, products = 0, forces = 0, roots = 0, stake
+    for i in range(p.size):
+        w.multiplier[i] = w.multiplier[i] if i < m and p.is_held[i] else 0
+        if p.is_held[i]:
+            primal = max(primal, fabs(w.value[i] - p.low[i]) / p.norm[i])
+    for i in range(n):
+        w.negated_Qx[i], x_norm = 0, max(x_norm, fabs(w.x[i]))
+    for k in range(w.pairs):
+        i = w.owner[k]
+        w.multiplier[i] += w.sign[k] * w.z[k]
+        w.pair_residual[k] = _distance(w, k) - w.s[k]
+        primal = max(primal, (fabs(w.pair_residual[k]) - 1e-15 * w.s[k]) / p.norm[i])
+        products, forces = products + w.s[k] * w.z[k], forces + w.z[k] * p.norm[i]
+        roots += sqrt(min(w.s[k] / p.norm[i], x_norm))
+    p.subtract_hessian(w.x, w.negated_Qx)
+    for i in range(n):
+        w.dual_residual[i] = p.c[i] - w.negated_Qx[i]
+        gradient = max(gradient, fabs(p.c[i]) + fabs(w.negated_Qx[i]))
+    p.subtract_transposed(w.multiplier, w.dual_residual)
+    for i in range(n):
+        if p.is_held[m + i]:
+            w.multiplier[m + i], w.dual_residual[i] = w.dual_residual[i], 0
+        dual = max(dual, fabs(w.dual_residual[i]))
+    w.objective = dot(n, p.c, w.x) - dot(n, w.negated_Qx, w.x) / 2
+    w.x_norm, w.gradient_norm = x_norm + 1e-200, gradient + 1e-200
+    w.mu, w.primal_error, w.dual_error = products / max(w.pairs, 1), primal / w.x_norm, dual / w.gradient_norm
+    stake = forces * (roots / max(w.pairs, 1)) ** 2 + LEAST_STAKE * fabs(w.objective)
+    return products / (min(fabs(w.objective) + 1e-6 * gradient * x_norm, stake) + 1e-300) + 0 * (dual + primal)
+
+
+cdef void _record(Loop w, double gap, double primal, double dual) noexcept nogil:
+    cdef double* row = w.history + RECORDED * (w.steps - 1)
+    cdef double difference = w.mu * w.pairs + dot(w.system.n, w.dual_residual, w.x)
+    cdef int i
+    for i in range(w.pairs):
+        difference += w.z[i] * w.pair_residual[i]
+    for i in range(w.system.m):
+        difference += w.multiplier[i] * (w.value[i] - w.system.low[i]) if w.system.is_held[i] else 0
+    row[0], row[1], row[2], row[3] = w.mu, w.objective, w.objective - difference, min(w.primal_error, 1)
+    row[4], row[5], row[6], row[7] = w.dual_error, min(gap, 1e100), primal, dual
+
+
+cdef bint _factor(Loop w, System p) noexcept nogil:
+    """Held rows get a weight too, which makes the matrix definite if only they restrain a variable."""
+    cdef int i, k
+    cdef double shift = SHIFT, barrier = w.mu / (w.typical_slack * w.typical_slack)
+    for i in range(p.size):
+        p.weight[i] = w.curvature / (p.norm[i] * p.norm[i]) if p.is_held[i] else 0
+    for k in range(w.pairs):
+        p.weight[w.owner[k]] += w.z[k] / w.s[k]
+    while shift < 1e-8:
+        w.factorizations += 1
+        if p.factor(PROXIMAL * min(barrier, w.curvature), shift):
+            return True
+        shift *= 1000
+    return False
+
+
+cdef void _find_direction(Loop w, System p) noexcept nogil:
+    """Newton's direction, in which the products change by `target` and all other residuals vanish."""
+    cdef int i, k
+    for i in range(p.size):
+        w.dmultiplier[i] = p.low[i] - w.value[i] if p.is_held[i] else 0
+        w.dvalue[i] = -p.weight[i] * w.dmultiplier[i]
+    for k in range(w.pairs):
+        w.dvalue[w.owner[k]] -= w.sign[k] * (w.target[k] - w.z[k] * w.pair_residual[k]) / w.s[k]
+    for i in range(p.n):
+        w.dx[i] = -w.dual_residual[i]
+    p.subtract_transposed(w.dvalue, w.dx)
+    p.solve(w.dx, w.dmultiplier)
+    p.multiply(w.dx, w.dvalue)
+    for k in range(w.pairs):
+        w.ds[k] = w.sign[k] * w.dvalue[w.owner[k]] + w.pair_residual[k]
+    for k in range(w.pairs):
+        w.dz[k] = (w.target[k] - w.z[k] * w.ds[k]) / w.s[k]
+
+
+cdef inline double _longest(Loop w, const double* v, const double* dv) noexcept nogil:
+    """The step to the boundary, at most 2."""
+    cdef double step = 2
+    cdef int k
+    for k in range(w.pairs):
+        if v[k] + step * dv[k] < 0:
+            step = -v[k] / dv[k]
+    return step
+
+
+cdef void _predict_and_correct(Loop w, double least_sigma) noexcept nogil:
+    """Set the direction, and the share of the way to the boundary that the step may go."""
+    cdef int k
+    cdef double left = 0, sigma = 0, trust
+    for k in range(w.pairs):
+        w.target[k] = -w.s[k] * w.z[k]
+    _find_direction(w, w.system)
+    cdef double primal = min(1, _longest(w, w.s, w.ds)), dual = min(1, _longest(w, w.z, w.dz))
+    if w.pairs:
+        for k in range(w.pairs):
+            left += (w.s[k] + primal * w.ds[k]) * (w.z[k] + dual * w.dz[k])
+        sigma, trust = clip(left / (w.mu * w.pairs), 0, 1) ** 3, min(1, 10 * primal, 10 * dual)
+        for k in range(w.pairs):
+            w.target[k] += max(sigma, min(least_sigma, 0.1)) * w.mu - trust * w.ds[k] * w.dz[k]
+        _find_direction(w, w.system)
+    w.share = 1 - clip(sigma, 1e-6, MOST_DAMPING)
+
+
+cdef bint _refine(Loop w, System p, double aim) noexcept nogil:
+    """One step of iterative refinement on the direction. False if its relative residuals are under `aim` already."""
+    cdef double* change = w.terms
+    cdef double* step = w.terms + p.size
+    cdef double* moved = w.target
+    cdef double error = 0
+    cdef int i, k
+    for i in range(p.size):
+        change[i] = -w.dmultiplier[i] if i < p.m and p.is_held[i] else 0
+    for k in range(w.pairs):
+        change[w.owner[k]] -= w.sign[k] * w.dz[k]
+    for i in range(p.n):
+        step[i] = -w.dual_residual[i]
+    p.subtract_hessian(w.dx, step)
+    p.subtract_transposed(change, step)
+    for i in range(p.n):
+        error = max(error, 0 if p.is_held[p.m + i] else fabs(step[i]) / w.gradient_norm)
+    for i in range(p.size):
+        change[i] = p.low[i] - w.value[i] - w.dvalue[i] if p.is_held[i] else 0
+        moved[i], error = -p.weight[i] * change[i], max(error, fabs(change[i]) / (PRIMAL_AIM * p.norm[i] * w.x_norm))
+    if not error > aim:
+        return False
+    if p.equations:
+        p.subtract_transposed(moved, step)
+    p.solve(step, change)
+    p.multiply(step, moved)
+    for i in range(p.n):
+        w.dx[i] += step[i]
+    for i in range(p.size):
+        w.dvalue[i], w.dmultiplier[i] = w.dvalue[i] + moved[i], w.dmultiplier[i] + change[i]
+    for k in range(w.pairs):
+        w.ds[k] += w.sign[k] * moved[w.owner[k]]
+        w.dz[k] -= w.z[k] / w.s[k] * w.sign[k] * moved[w.owner[k]]
+    return True
+
+
+cdef void _move(Loop w, System p, double primal, double dual) noexcept nogil:
+    cdef int i
+    for i in range(p.n):
+        w.x[i] += primal * w.dx[i]
+    for i in range(p.size):
+        w.value[i] += primal * w.dvalue[i]
+    for i in range(p.equations):
+        w.multiplier[p.equation[i]] += dual * w.dmultiplier[p.equation[i]]
+    for i in range(w.pairs):
+        w.s[i] += primal * w.ds[i]
+        w.z[i] += dual * w.dz[i]
+    w.steps += 1

@@ -1,0 +1,1 @@
+"""Dense problems, which a compiled loop solves."""

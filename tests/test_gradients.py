@@ -1,0 +1,145 @@
+"""Gradients of the solution, against central differences and closed forms."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import INF, dense_arguments, nondegenerate, planted
+from numpy.testing import assert_allclose
+from scipy.optimize import brentq
+
+import qnipm
+
+NAMES = ("c", "Q", "A", "row_lower", "row_upper", "lower", "upper")
+both_kinds = pytest.mark.parametrize("sparse", [False, True])
+
+
+def problem_of(data, sparse, maximize=False):
+    sign, matrix = -1 if maximize else 1, sp.csc_array if sparse else np.array
+    return qnipm.Problem(sign * data[0], matrix(sign * data[1]), matrix(data[2]), *data[3:], maximize=maximize)
+
+
+def dense(value):
+    return value.toarray() if sp.issparse(value) else value
+
+
+def directions(data, rng):
+    """One for each datum, within its pattern. Both sides of an equation move together."""
+    for k, value in enumerate(data):
+        change = [np.zeros_like(part) for part in data]
+        change[k] = rng.normal(size=value.shape) * np.isfinite(value) * (value != 0 if k in (1, 2) else 1)
+        change[1] = change[1] + change[1].T
+        if k >= 3:
+            other = k + 1 if k % 2 else k - 1
+            change[other] = np.where(data[other] == value, change[k], 0)
+        yield NAMES[k], change
+
+
+def central_difference(value, data, change, step=1e-5):
+    ahead, behind = (value([a + t * b for a, b in zip(data, change, strict=True)]) for t in (step, -step))
+    return (ahead - behind) / (2 * step)
+
+
+def along(g, change):
+    return sum((dense(getattr(g, name)) * part).sum() for name, part in zip(NAMES, change, strict=True))
+
+
+@both_kinds
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_gradients_agree_with_central_differences(seed, sparse):
+    rng, maximize = np.random.default_rng(seed), seed % 3 == 2
+    data, w = nondegenerate(rng, 8, 12, 0.5 if sparse else 1), rng.normal(size=12)
+    problem = problem_of(data, sparse, maximize)
+    g = qnipm.gradient(problem, qnipm.solve(problem), w)
+    for name, change in directions(data, rng):
+        expected = central_difference(lambda d: w @ qnipm.solve(problem_of(d, True), polish=True).x, data, change)
+        expected *= -1 if maximize and name in "cQ" else 1
+        assert along(g, change) == pytest.approx(expected, rel=1e-5, abs=1e-6), name
+    assert sp.issparse(g.A) == sp.issparse(g.Q) == sparse
+    if sparse:
+        assert np.array_equal(g.A.indices, problem.A.indices) and np.array_equal(g.Q.indptr, problem.Q.indptr)
+
+
+def barrier_minimizer(data, mu, x):
+    """By Newton's method on dense matrices, from a point that is strictly inside the inequalities."""
+    c, Q, B = data[0], data[1], np.r_[data[2], np.eye(len(x))]
+    low, high = np.r_[data[3], data[5]], np.r_[data[4], data[6]]
+    E, b, G, low, high = B[low == high], low[low == high], B[low < high], low[low < high], high[low < high]
+    for _ in range(60):
+        below, above = 1 / (G @ x - low), 1 / (high - G @ x)
+        K = np.block([[Q + mu * G.T * (below**2 + above**2) @ G, E.T], [E, np.zeros((len(b), len(b)))]])
+        dx = np.linalg.solve(K, np.r_[mu * G.T @ (below - above) - c - Q @ x, b - E @ x])[: len(x)]
+        x = x + dx / max(1, 2 * np.max(np.maximum(-below * (G @ dx), above * (G @ dx))))
+    return x
+
+
+@both_kinds
+@pytest.mark.parametrize("curvature", [0, 1])
+@pytest.mark.parametrize("mu", [1e-3, 0.5])
+def test_smoothed_gradients_are_those_of_the_central_path(mu, curvature, sparse):
+    rng, inside = np.random.default_rng(1), np.full(9, 0.3)
+    A, L, w = rng.normal(size=(6, 9)), rng.normal(size=(9, 9)), rng.normal(size=9)
+    rows = A @ inside - [0, 0, 1, 1, INF, INF], A @ inside + [0, 0, 1, INF, 1, 2]
+    data = [3 * rng.normal(size=9), curvature * L @ L.T, A, *rows, np.r_[0.3, np.zeros(8)], np.r_[0.3, np.full(8, 2.0)]]
+    problem = problem_of(data, sparse)
+    g = qnipm.gradient(problem, qnipm.solve(problem), w, smoothing=mu)
+    assert abs(g.c).max() > 1e-4
+    for name, change in directions(data, rng):
+        expected = central_difference(lambda d: w @ barrier_minimizer(d, mu, inside), data, change, 1e-6)
+        assert along(g, change) == pytest.approx(expected, rel=1e-5, abs=1e-6), name
+
+
+def test_a_smoothed_lp_in_one_variable():
+    problem, mu = qnipm.Problem([2.0], lower=0, upper=1), 0.1
+    x = brentq(lambda x: 2 - mu / x + mu / (1 - x), 1e-9, 1 - 1e-9)
+    result = qnipm.solve(problem)
+    assert qnipm.gradient(problem, result, [1], mu).c[0] == pytest.approx(-1 / (mu / x**2 + mu / (1 - x) ** 2))
+    exact = qnipm.gradient(problem, result, [1])
+    assert_allclose([exact.c[0], exact.lower[0], exact.upper[0]], [0, 1, 0], atol=1e-12)
+
+
+@both_kinds
+@pytest.mark.parametrize("smoothing", [0, 0.01])
+@pytest.mark.parametrize("curvature", [None, "diagonal", "full"])
+def test_degenerate_points_have_finite_gradients(curvature, smoothing, sparse):
+    for seed in range(8):
+        problem = problem_of(dense_arguments(planted(seed, 10, 8, curvature, 0.7)[0]), sparse)
+        g = qnipm.gradient(problem, qnipm.solve(problem), np.ones(8), smoothing)
+        assert all(np.isfinite(dense(getattr(g, name))).all() for name in NAMES), seed
+
+
+@both_kinds
+def test_equal_rows_share_a_gradient_and_flat_directions_get_none(sparse):
+    Q, A = np.diag([1.0, 1, 1, 1, 0]), np.array([[1.0, 1, 1, 1, 0]] * 2)
+    problem = problem_of([np.zeros(5), Q, A, np.ones(2), np.ones(2), np.full(5, -9.0), np.full(5, 9.0)], sparse)
+    g = qnipm.gradient(problem, qnipm.solve(problem), [1, 0, 0, 0, 1])
+    assert_allclose(g.row_lower + g.row_upper, [0.125, 0.125], atol=1e-2)
+    assert (g.row_lower + g.row_upper).sum() == pytest.approx(0.25)
+    assert_allclose(g.c, [-0.75, 0.25, 0.25, 0.25, 0], atol=1e-4)
+
+
+@pytest.mark.parametrize("smoothing", [0, 0.1])
+def test_a_batch_has_each_members_gradient(smoothing):
+    rng = np.random.default_rng(0)
+    members, w = [nondegenerate(rng, 5, 8) for _ in range(4)], rng.normal(size=(4, 8))
+    g = qnipm.solve_batch(*map(np.array, zip(*members, strict=True))).gradient(w, smoothing)
+    for i, data in enumerate(members):
+        problem = problem_of(data, sparse=True)
+        alone = qnipm.gradient(problem, qnipm.solve(problem), w[i], smoothing)
+        for name in NAMES:
+            pattern = dense(getattr(problem, name)) != 0 if name in "QA" else 1
+            assert_allclose(getattr(g, name)[i] * pattern, dense(getattr(alone, name)), atol=1e-5, err_msg=name)
+
+
+def test_what_has_no_gradient_is_refused_by_name():
+    empty, problem = qnipm.Problem([1, 1], None, [[1, 1]], 3, None, 0, 1), qnipm.Problem([1, 1], lower=0)
+    with pytest.raises(ValueError, match="primal_infeasible"):
+        qnipm.gradient(empty, qnipm.solve(empty), [1, 1])
+    with pytest.raises(ValueError, match="not an optimum of this problem"):
+        qnipm.gradient(qnipm.Problem([1, 1], lower=1), qnipm.solve(problem), [1, 1])
+    for w, smoothing, text in ([1], 0, "w"), ([1, np.nan], 0, "w"), ([1, 1], -1, "smoothing"):
+        with pytest.raises(ValueError, match=text):
+            qnipm.gradient(problem, qnipm.solve(problem), w, smoothing)
+    batch = qnipm.solve_batch([1, 1], np.eye(2), [[1, 1]], [[1], [3]], None, 0, 1)
+    with pytest.raises(ValueError, match="member 1 is primal_infeasible"):
+        batch.gradient([1, 0])
+    assert_allclose(batch.gradient([[1, 0], [0, 0]]).row_lower, [[0.5], [0]], atol=1e-9)
