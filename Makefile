@@ -9,7 +9,7 @@ PIP := $(PY) -m pip install --quiet
 HEADERS := $(wildcard $(addsuffix /cholmod.h,/usr/include/suitesparse /usr/local/include/suitesparse /usr/include))
 EDITABLE := --no-build-isolation --editable
 
-.PHONY: install demo test clients lint docs bench wheel sanitize clean
+.PHONY: install demo test clients lint docs bench wheel sanitize pythons arm windows clean
 
 install: $(VENV)/.installed
 
@@ -75,6 +75,12 @@ sanitize: $(VENV)/.extra-test
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 	PYTHONPATH=$$(find $$PWD/root -name site):$$($(PY) -c 'import sysconfig; print(sysconfig.get_path("platlib"))') \
 	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams verdicts presolve files scanners))
+
+pythons:
+	for version in 3.12 3.13 3.14; do .ci/platform python $$version || exit; done
+
+arm windows: install
+	.ci/platform $@
 
 bench: $(VENV)/.extra-bench
 	$(PY) bench/kernels.py --save bench/results/kernels.json

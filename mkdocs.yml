@@ -6,6 +6,8 @@ nav:
   - Settings: settings.md
   - Results and statuses: results.md
   - Solving again, and solving many: resolving.md
+  - Dense problems and batches: dense.md
+  - Gradients: gradients.md
   - Vertices, ranges and conflicts: questions.md
   - Interfaces: interfaces.md
   - Files and the command: files.md

@@ -28,6 +28,7 @@ NAMES = ("c", "Q", "A", *NO_BOUND)
 # Work is counted as in one step: n^2 (n + m) flops, and this much for each row and column.
 LINE_WORK = 300
 CHUNK_WORK = 5e7  # about 30 ms in all. Between chunks Ctrl-C and the clock are looked at, and data is converted.
+GRADIENT_SHARE = 0.2  # of a solve's work, in an exact gradient
 HELPER_WORK = 2e5  # from which a helper thread repays its start
 
 
@@ -74,8 +75,11 @@ class _Data:
         size = max(threads, int(CHUNK_WORK / self.work))
         return (slice(begin, min(begin + size, self.count)) for begin in range(0, self.count, size))
 
-    def threads(self, settings: Settings) -> int:
-        return max(1, min(Run(threads=settings.threads).threads, self.count, int(self.count * self.work / HELPER_WORK)))
+    def threads(self, settings: Settings, share: float = 1.0) -> int:
+        """For that share of the work of solving all members."""
+        return max(
+            1, min(Run(threads=settings.threads).threads, self.count, int(share * self.count * self.work / HELPER_WORK))
+        )
 
 
 class Batch:
@@ -162,7 +166,11 @@ class Batch:
                 f"a gradient needs an optimal result, but member {i} is {self.status[i]}; give it a w of zero"
             )
         whole = Adjoint(*(np.zeros((len(self), size)) for size in (data.n, data.m, data.n, *[data.m + data.n] * 2)))
-        threads, tol, is_done = data.threads(self._settings), max(self._settings.tol, LEAST_TOLERANCE), ~is_wanted
+        threads, tol = (
+            data.threads(self._settings, 1 if smoothing else GRADIENT_SHARE),
+            max(self._settings.tol, LEAST_TOLERANCE),
+        )
+        is_done = np.asarray(~is_wanted)
         with Crew(threads):
             for chunk in data.chunks(threads) if data.n else ():
                 point = self.x[chunk], self.y[chunk], self.z[chunk]

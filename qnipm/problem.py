@@ -110,7 +110,7 @@ class Problem:
         return self.dense.as_model()
 
     def has_sparse(self, name: str) -> bool:
-        """Whether "Q" or "A" was given as a sparse matrix, or else was left out beside one. It is no part of the API."""
+        """Whether "Q" or "A" was given as a sparse matrix, or was left out beside one. It is no part of the API."""
         own, other = self._matrix_kinds[:: 1 if name == "Q" else -1]
         return (own or other) == "sparse"
 

@@ -115,7 +115,7 @@ class Result:
     def _made_history(self) -> list[Iteration]:
         (records, sign, offset), seconds = self._records, self.seconds / max(self.iterations, 1)
         return [
-            Iteration(i, "newton", mu, sign * primal + offset, sign * dual + offset, *rest, i, i * seconds)  # type: ignore[call-arg]
+            Iteration(i, "newton", mu, sign * primal + offset, sign * dual + offset, *rest, i, i * seconds)  # type: ignore[call-arg, arg-type]
             for i, (mu, primal, dual, *rest) in enumerate(records.reshape(-1, 8).tolist(), 1)
         ]
 

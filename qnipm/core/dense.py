@@ -37,7 +37,7 @@ class DenseData(NamedTuple):
 
 
 def is_worth_dense(n: int, m: int, hessian_entries: int, entries: int) -> bool:
-    """Not if the rows are far fewer than the columns and Q is diagonal, as the normal equations are then far smaller."""
+    """Not if Q is diagonal and there are few rows, since the normal equations are then far smaller."""
     if hessian_entries <= n:
         return n >= LEAST_COLUMNS and m > 0 and entries >= LEAST_DENSITY * m * n and n <= 2 * m + 30
     return n >= LEAST_COLUMNS and hessian_entries + entries >= LEAST_DENSITY * n * (n + m)

@@ -1,10 +1,11 @@
 """The adjoint equations of a sparse problem, at a solution or on the central path. docs/gradients.md derives them."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
@@ -52,12 +53,12 @@ def sparse_adjoint(model: Model, x: Vector, y: Vector, z: Vector, w: Vector, smo
         centre(iterate, kkt, smoothing / form.worth, run)
         (x, y, _), weights = form.undo(point), multipliers / s
     else:
-        weights = HELD * (s < multipliers)
-    stiffness = np.bincount(space.owners, weights, space.n)
+        weights = np.where(s < multipliers, HELD, 0.0)
+    stiffness = np.bincount(space.owners, weights, space.n).astype(float)
     scaled_w = np.append(w * form.column_scale, np.zeros(space.n - n))
     u, v = _solution(kkt, stiffness, scaled_w, space.m, PROXIMAL * (1e-6 if smoothing else 1))
     by_pair = weights * u[space.owners] / np.append(form.column_scale, 1 / form.row_scale[form.slacks])[space.owners]
-    lines = np.append(model.A.rows + np.arange(n), form.slacks)[space.owners]
+    lines = np.append(model.A.rows + np.arange(n), form.slacks).astype(np.intp)[space.owners]
     sides = np.zeros((2, model.A.rows + n))
     sides[(1 - sign) // 2, lines] = by_pair
     equations = np.flatnonzero(model.row_lower == model.row_upper)
@@ -69,14 +70,14 @@ def sparse_adjoint(model: Model, x: Vector, y: Vector, z: Vector, w: Vector, smo
     return Adjoint(x, y[:m], u[:n] * form.column_scale / form.worth, *sides)
 
 
-def _fixed_as_rows(model: Model) -> tuple[Model, Vector]:
+def _fixed_as_rows(model: Model) -> tuple[Model, NDArray[np.intp]]:
     """A fixed variable has no interior, so it becomes a free one with an equation. Also returns those variables."""
     assert isinstance(model.A, Sparse)
     fixed = np.flatnonzero(is_fixed := model.lower == model.upper)
     A = sp.vstack([arrays.to_scipy(model.A), sp.eye_array(len(model.c), format="csr")[fixed]], format="csc")
-    rows = {side: np.append(getattr(model, side), model.lower[fixed]) for side in ("row_lower", "row_upper")}
-    bounds = {"lower": np.where(is_fixed, -np.inf, model.lower), "upper": np.where(is_fixed, np.inf, model.upper)}
-    return replace(model, A=arrays.matrix(A, "A"), **rows, **bounds), fixed
+    bounds: dict[str, Any] = {s: np.append(getattr(model, s), model.lower[fixed]) for s in ("row_lower", "row_upper")}
+    bounds |= {"lower": np.where(is_fixed, -np.inf, model.lower), "upper": np.where(is_fixed, np.inf, model.upper)}
+    return replace(model, A=arrays.matrix(A, "A"), **bounds), fixed
 
 
 def _solution(kkt: KKTSolver, stiffness: Vector, w: Vector, m: int, proximal: float) -> tuple[Vector, Vector]:

@@ -58,6 +58,7 @@ class QNIPM(solvers.Solver[None]):
 
     def _build(self, **keywords: Any) -> None:
         """From arrays, whatever `io_api` asks. linopy has made a file already, and removes it if it is named here."""
+        self.io_api: str | None
         self._file_api = self.io_api if self.io_api != "direct" else None
         self.io_api, self._problem_fn = "direct", keywords.get("problem_fn")
         super()._build(**keywords)
@@ -100,7 +101,9 @@ class QNIPM(solvers.Solver[None]):
         """linopy names a solution file whenever files are to be kept. The names in all are those of its LP files."""
         assert self.model is not None and self._vlabels is not None and self._clabels is not None
         rows, columns = [f"c{label}" for label in self._clabels], [f"x{label}" for label in self._vlabels]
-        named = Problem(*(getattr(self.solver_model, name) for name in DATA), row_names=rows, column_names=columns)
+        named = Problem(
+            **{name: getattr(self.solver_model, name) for name in DATA}, row_names=rows, column_names=columns
+        )
         if solution:
             write_solution(named, result, solution)
         if solution and self._problem_fn:
@@ -110,7 +113,7 @@ class QNIPM(solvers.Solver[None]):
 
     def conflicting_labels(self) -> list[int]:
         assert self._clabels is not None
-        settings = translated(self.options).settings | {"verbose": False}
+        settings: dict[str, Any] = translated(self.options).settings | {"verbose": False}
         try:
             return sorted(self._clabels[qnipm.iis(self.solver_model, **settings).rows].tolist())
         except Feasible:

@@ -155,7 +155,8 @@ class Configuration(interface.MathematicalProgrammingConfiguration):
     lp_method, qp_method, options = _stored("lp_method"), _stored("qp_method"), _stored("options")
 
     def __init__(self, presolve: Any = "auto", options: Mapping[str, Any] | None = None, **keywords: Any) -> None:
-        self._values = {"presolve": presolve, "verbosity": 0, "timeout": None, "lp_method": "auto", "qp_method": "auto"}
+        self._values: dict[str, Any] = {"presolve": presolve, "verbosity": 0, "timeout": None}
+        self._values |= {"lp_method": "auto", "qp_method": "auto"}
         self._values |= {name: keywords[name] for name in self._values if name in keywords}
         self._values |= {"options": dict(options or {}), "tolerances": TOLERANCES | keywords.get("tolerances", {})}
         super().__init__(problem=keywords.get("problem"))
@@ -226,7 +227,7 @@ class Model(interface.Model):
     def objective(self, value: Objective) -> None:
         self.update()
         self.adopt(value)
-        self._objective.problem = None
+        self.objective.problem = None
         self._objective, value.problem = value, self
 
     def _arrays(self) -> dict[str, Any]:
@@ -284,7 +285,7 @@ class Model(interface.Model):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = migrated(state) if "problem" in state else state
-        Model.__init__(self, state["name"])
+        Model.__init__(self, state["name"])  # type: ignore[call-arg]
         self.configuration = Configuration(problem=self, **state["configuration"])
         own = {given[0]: Variable(*given) for given in state["variables"]}
 

@@ -37,8 +37,10 @@ def coefficients(expression: Any, is_expanded: bool = False) -> tuple[float, Lin
         factors = term.args if term.is_Mul else (term.args[0],) * 2 if term.is_Pow and term.args[1] == 2 else (term,)
         if not term.free_symbols:
             constant += float(value * term)
-        elif len(factors) <= 2 and all(factor.is_Symbol for factor in factors):
-            (linear if len(factors) == 1 else quadratic)[term if len(factors) == 1 else factors] = float(value)
+        elif term.is_Symbol:
+            linear[term] = float(value)
+        elif len(factors) == 2 and all(factor.is_Symbol for factor in factors):
+            quadratic[factors[0], factors[1]] = float(value)
         elif is_expanded:
             raise ValueError(f"qnipm takes only linear and quadratic terms, which {term} is not.")
         else:

@@ -36,6 +36,8 @@ class _Solve(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, smoothing: float, settings: Any, *data: Any) -> torch.Tensor:
         arrays, tensors = [_array(value) for value in data], [value for value in data if torch.is_tensor(value)]
+        if torch.is_tensor(Q := data[1]) and Q.ndim >= 2 and Q.shape[-1] == Q.shape[-2]:
+            arrays[1] = (arrays[1] + arrays[1].swapaxes(-1, -2)) / 2  # the gradient is symmetric, so it needs no change
         context.batch = batch = solve_batch(*arrays, **settings)
         context.smoothing, context.kinds = (
             smoothing,
@@ -75,10 +77,7 @@ def solve(
     best point and zero gradients, with a RuntimeWarning. The exact gradient of an LP in c is zero, so asking for it
     without `smoothing` warns too.
     """
-    if torch.is_tensor(Q) and Q.ndim >= 2 and Q.shape[-1] == Q.shape[-2]:
-        Q = (Q + Q.mT) / 2
     wants_costs = torch.is_tensor(c) and c.requires_grad and torch.is_grad_enabled()
     if checked_smoothing(smoothing) == 0 and wants_costs and (Q is None or not torch.as_tensor(Q).any()):
         warnings.warn("an LP's exact gradient in c is zero; pass smoothing > 0", RuntimeWarning, stacklevel=2)
-    x: torch.Tensor = _Solve.apply(float(smoothing), settings, c, Q, A, row_lower, row_upper, lower, upper)
-    return x
+    return _Solve.apply(float(smoothing), settings, c, Q, A, row_lower, row_upper, lower, upper)

@@ -25,6 +25,7 @@ class Monitor:
         self._limit = ITERATIONS.get(settings.method, 1000) if limit is None else limit
         self._stop = False
         self.history: list[Iteration] = []
+        run.say = self.say if settings.verbose else None
 
     def say(self, text: str) -> None:
         if self._settings.verbose:

@@ -64,7 +64,7 @@ class Prepared:
         """(x, y, z) of the model, from a point of the standard form."""
         x, y, z = self.form.undo(point)
         if not self.model.max(
-            self.form.Q.nnz or np.count_nonzero(self.form.c)
+            self.form.Q.nnz or int(np.count_nonzero(self.form.c))
         ):  # without an objective, zeros are exact
             y[:], z[:] = 0, 0
         if self._stack is not None:

@@ -32,7 +32,8 @@ def scipy_optimize(router: Router) -> None:
 
         def by_qnipm() -> Any:
             kept = {name: options[name] for name in ("disp", "maxiter") if name in options}
-            return ours(**given | {"options": translated(options_for(method, options)).settings | kept})
+            given["options"] = translated(options_for(method, options)).settings | kept
+            return ours(**given)
 
         return router.route("SciPy", method, by_qnipm, partial(theirs, *args, **keywords), lambda found: found.fun)
 

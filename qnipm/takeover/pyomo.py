@@ -18,7 +18,7 @@ NEW_KEYWORDS = ("tee", "load_solutions", "raise_exception_on_nonoptimal_result",
 class _Options(dict[str, Any]):
     """Those of a solver that is not installed, which a program may also set as attributes."""
 
-    __getattr__, __setattr__ = dict.get, dict.__setitem__  # type: ignore[assignment]
+    __getattr__, __setattr__ = dict.get, dict.__setitem__
 
 
 def _objective(model: Any) -> float | None:

@@ -53,11 +53,12 @@ class Router:
         """
         if _is_routing.get() or solver.lower() == "qnipm":
             return theirs()
+        refusals = (ValueError, TypeError, *refusals)
         token, started = _is_routing.set(True), time.perf_counter()
         try:
             try:
                 answer = ours()
-            except (ValueError, TypeError, *refusals) as error:
+            except refusals as error:
                 self._announce(client, f"{solver} keeps a problem that qnipm refuses: {str(error).splitlines()[0]}")
             else:
                 self._announce(client, f"qnipm {'runs beside' if self._compare else 'replaces'} {solver}")

@@ -1,7 +1,9 @@
 """The PyTorch layer."""
 
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,3 +59,10 @@ def test_an_lp_warns_of_its_zero_gradient_and_smoothing_gives_one():
 
 def test_qnipm_does_not_import_torch():
     subprocess.run([sys.executable, "-c", "import sys, qnipm; assert 'torch' not in sys.modules"], check=True)
+
+
+def test_the_example_learns():
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/clients/learn_costs.py"))
+    shares, mix = example["learn"](30)
+    assert shares[0] < 0.3 and shares[-1] > 0.8
+    assert_allclose(mix, example["TRUE_MIX"], atol=0.06)

@@ -168,10 +168,13 @@ cdef class Members:
         memcpy(doubles(history, 0), loop.history, RECORDED * loop.steps * sizeof(double))
         return x, y, z, figures, history
 
-    def differentiate_all(self, double tol, int threads, w, double smoothing, x, y, z, u, by_lower, by_upper, succeeded):
+    def differentiate_all(
+        self, double tol, int threads, w, double smoothing, x, y, z, u, by_lower, by_upper, succeeded
+    ):
         """Solve the adjoint equations at (x, y, z), which become the point that the gradients are taken at."""
         cdef Py_ssize_t count = self.count, size = self.n + self.m
-        self.tol, self.smoothing, self.w, self.u = tol, smoothing, doubles(w, count * self.n), doubles(u, count * self.n)
+        self.tol, self.smoothing = tol, smoothing
+        self.w, self.u = doubles(w, count * self.n), doubles(u, count * self.n)
         self.by_lower, self.by_upper = doubles(by_lower, count * size), doubles(by_upper, count * size)
         self._point_to(x, y, z, succeeded, 1)
         self._work(threads, self.capacity if smoothing > 0 else min(self.m, 2 * self.n))
