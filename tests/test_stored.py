@@ -54,8 +54,8 @@ def test_results_of_every_status_open(stored):
 
 def test_new_pickles_name_only_public_classes_and_refuse_a_later_format():
     problem, _ = planted(0, curvature="full")
-    words = {word for _, word, _ in pickletools.genops(pickle.dumps((problem, qnipm.solve(problem))))}
-    assert {word for word in words if str(word).startswith(("qnipm", "scipy"))} == {"qnipm.problem", "qnipm.result"}
+    words = {str(word) for _, word, _ in pickletools.genops(pickle.dumps((problem, qnipm.solve(problem))))}
+    assert {word for word in words if word.startswith(("qnipm", "scipy"))} == {"qnipm.problem", "qnipm.result"}
     with pytest.raises(ValueError, match="format 99, which needs a newer qnipm"):
         problem.__setstate__({"format": 99})
 

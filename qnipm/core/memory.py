@@ -33,6 +33,8 @@ def fits(size: float) -> bool:
     return size < NEGLIGIBLE or size <= memory_limit()
 
 
-def require(size: float, purpose: str) -> None:
+def require(size: float, purpose: str, advice: str = "") -> None:
+    """Raise MemoryError unless so many bytes fit."""
     if not fits(size):
-        raise MemoryError(f"{purpose} needs {size / 1e9:.3g} GB, but only {memory_limit() / 1e9:.3g} GB can be had")
+        limit = memory_limit() / 1e9
+        raise MemoryError(f"{purpose} needs {size / 1e9:.3g} GB, but only {limit:.3g} GB can be had{advice}")

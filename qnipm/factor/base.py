@@ -4,6 +4,8 @@ from typing import Protocol
 
 from qnipm._kernels import Vector
 
+WITHOUT_FACTOR = "; try linear_solver='matrix-free', or solve_distributed on several machines"
+
 
 class Factorization(Protocol):
     """Of matrices with one pattern, given as the values of its lower triangle."""

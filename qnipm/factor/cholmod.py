@@ -13,6 +13,7 @@ from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm.core import memory
 from qnipm.core.run import Run
+from qnipm.factor.base import WITHOUT_FACTOR
 
 # CHOLMOD repairs no pivots, so a failed factorization is repeated with these shifts of the diagonal.
 SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3, 1.0)
@@ -44,7 +45,7 @@ class CholmodFactorization:
     repairs = 0
 
     def __init__(self, lower: Sparse, tree: Tree, definite: bool, run: Run) -> None:
-        memory.require(12 * tree.entries, "the factor")
+        memory.require(12 * tree.entries, "the factor", WITHOUT_FACTOR)
         self._run, self._first_shift = run, 0
         places = np.arange(lower.nnz, dtype=float)
         parts = places, lower.indices[: lower.nnz], lower.indptr

@@ -12,6 +12,7 @@ from qnipm._kernels.factor.ldl import Factor, Workspace
 from qnipm._kernels.factor.panels import Panels
 from qnipm.core import memory
 from qnipm.core.run import Run
+from qnipm.factor.base import WITHOUT_FACTOR
 from qnipm.factor.branches import branches
 from qnipm.factor.threads import serial_blas, with_serial_blas
 
@@ -23,7 +24,7 @@ THREADED_BLAS_BLOCK = 4000  # BLAS starts no threads for panels with fewer entri
 
 class LDLFactorization:
     def __init__(self, lower: Sparse, tree: Tree, run: Run) -> None:
-        memory.require(8 * tree.entries, "the factor")
+        memory.require(8 * tree.entries, "the factor", WITHOUT_FACTOR)
         self._run, self.tree = run, tree
         self.panels = Panels(tree, lower)
         threads = max(1, min(run.threads, int(tree.flops / FLOPS_PER_THREAD)))

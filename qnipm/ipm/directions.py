@@ -1,6 +1,7 @@
 """Mehrotra's predictor-corrector direction, with Gondzio's centrality correctors, and the step along it."""
 
-from typing import Protocol
+from operator import attrgetter
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import NEWTON, Style
 
 STRETCH, EXTRA = 1.5, 0.2  # correctors aim at this multiple of the step plus this: near enough to reach
-WEIGHTS = (0.6, 0.3)  # tried for a corrector that does not help in full; each costs a ratio test
+CORRECTOR_WEIGHTS, GOOD_STEP = (1.0, 0.6, 0.3), 0.7  # tried until both steps are that long; each costs a ratio test
 TRUST = 0.1  # a shorter predictor says little of the full step, so its second-order term is scaled down
 KEEP = 0.01  # of the mean product, for the pair that blocks a step; Mehrotra's value
 END_GAME = 1e-4  # the gap from which a QP's lagging dual residual is worth equal, and so shorter, steps
@@ -20,6 +21,14 @@ class Directions(Protocol):
 
     def step(self, kind: str, style: Style) -> Step:
         """Move along the direction last found."""
+
+
+class _Trial(NamedTuple):
+    """The steps to the boundary when a corrector is added with a weight."""
+
+    primal: float
+    dual: float
+    weight: float
 
 
 class PredictorCorrector:
@@ -42,7 +51,7 @@ class PredictorCorrector:
         target = iterate.mu * max(min(abs(left), 1.0) ** 3, 0 if self._bold else style.min_sigma)
         stepper.second_order_rhs(direction, target, min(primal / TRUST, dual / TRUST, 1.0), rhs)
         jacobian.apply(rhs, corrector)
-        primal, dual = self._blend(primal, dual, required=True)
+        primal, dual = self._add_corrector(None)
         for _ in range(style.correctors):
             if min(primal, dual) >= style.enough:
                 break
@@ -50,24 +59,30 @@ class PredictorCorrector:
             stepper.centrality_rhs(direction, aim_primal, aim_dual, style.box * target, target / style.box, rhs)
             jacobian.apply(rhs, corrector)
             before = primal * dual
-            primal, dual = self._blend(primal, dual, required=False)
+            primal, dual = self._add_corrector((primal, dual))
             if primal * dual < style.gain * before:
                 break
 
-    def _blend(self, primal: float, dual: float, required: bool) -> tuple[float, float]:
-        """Add as much of the corrector as gives the longest steps, and return those."""
-        stepper, direction, corrector = self._iterate.stepper, self._direction, self._corrector
-        best, weight = stepper.lengths(direction, corrector, 1.0), 1.0
-        if best[0] * best[1] < primal * dual * (0.8 if required else 1.1):
-            for trial in WEIGHTS:
-                lengths = stepper.lengths(direction, corrector, trial)
-                if lengths[0] * lengths[1] <= best[0] * best[1]:
-                    break
-                best, weight = lengths, trial
-        if not required and not best[0] * best[1] > primal * dual:
-            return primal, dual
-        stepper.add(direction, corrector, weight, weight)
-        return best
+    def _add_corrector(self, without: tuple[float, float] | None) -> tuple[float, float]:
+        """Add the corrector with the weight that gives the longest steps, and return those (Colombo and Gondzio, 2008).
+
+        In an LP the primal and the dual part each get their own weight. `without` holds the steps that a weight of zero
+        gives, or is None if the corrector must be used.
+        """
+        stepper, trials = self._iterate.stepper, list[_Trial]()
+        for weight in CORRECTOR_WEIGHTS:
+            trials.append(last := _Trial(*stepper.lengths(self._direction, self._corrector, weight), weight))
+            is_worse = len(trials) > 1 and last.primal <= trials[-2].primal and last.dual <= trials[-2].dual
+            if is_worse or min(last.primal, last.dual) >= GOOD_STEP:
+                break
+        trials += [_Trial(*without, 0.0)] if without else []
+        if self._curved:
+            for_primal = for_dual = max(trials, key=lambda trial: trial.primal * trial.dual)
+        else:
+            for_primal, for_dual = max(trials, key=attrgetter("primal")), max(trials, key=attrgetter("dual"))
+        if for_primal.weight or for_dual.weight:
+            stepper.add(self._direction, self._corrector, for_primal.weight, for_dual.weight)
+        return for_primal.primal, for_dual.dual
 
     def lengths(self) -> tuple[float, float]:
         """The steps to the boundary along the direction last found."""

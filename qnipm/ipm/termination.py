@@ -31,13 +31,13 @@ class Termination:
     ) -> None:
         """`patience` multiplies the steps that make a stall, and `step_limit` counts Newton steps."""
         self._iterate, self._judge, self._tol = iterate, judge, tol
-        self._patience, self._steps_left = patience, step_limit
+        self._patience, self._step_limit = patience, step_limit
         self.target = tol  # for the loop's own error; it falls when the judge finds that error too kind
         self._direction: Vector | None = None
         self._solution: Candidate | None = None
         self._best, self._best_error = iterate.point.copy(), math.inf
         self.forget_progress()
-        self._idle = self._extra = 0
+        self._steps = self._steps_to_progress = self._idle = self._extra = 0
 
     def forget_progress(self) -> None:
         self._records = [math.inf] * 5
@@ -86,7 +86,7 @@ class Termination:
     def _has_stalled(self) -> bool:
         """Progress is a new low of a residual, the gap, s'z or a ray's leak, while that still matters."""
         iterate, records = self._iterate, self._records
-        self._idle, self._steps_left = self._idle + 1, self._steps_left - 1
+        self._idle, self._steps = self._idle + 1, self._steps + 1
         negligible = max(1e-3 * self.target, 0.1 * self._best_error if self._best_error < 1e-2 else 0)
         least_gap = negligible * iterate.gap_size
         measures = iterate.primal, iterate.dual, iterate.absolute_gap, iterate.complementarity, iterate.ray_leak
@@ -95,5 +95,9 @@ class Termination:
         ):
             if least < value < PROGRESS_SHARE * records[i]:
                 records[i], self._idle = value, 0
+        if not self._idle:
+            self._steps_to_progress = self._steps
+        # A retry would repeat all steps so far, so a long solve is given longer.
+        patience = max(self._patience, self._steps_to_progress / (2 * STALL_STEPS))
         allowed = END_STALL_STEPS if self._best_error < END_ERROR else STALL_STEPS
-        return self._steps_left <= 0 or self._idle >= self._patience * allowed
+        return self._steps >= self._step_limit or self._idle >= patience * allowed
