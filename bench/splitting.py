@@ -65,7 +65,7 @@ def main() -> None:
     )
     print(f"|---|---|---|---|---|---|---|\n| 1 | {plan.tree.flops:.1e} | {8e-6 * plan.tree.entries:,.0f} | | | | |")
     for count in (2, 4, 8, 16, 32, 64):
-        found = forecast(form, find_parts(form.A, form.Q, count), count)
+        found = forecast(form, find_parts(form.A, form.Q, count), count, Run())
         busiest = max(found.parts, key=lambda part: part.flops)
         seconds = found.cost / RATE + EXCHANGES * np.log2(count) * LATENCY + found.traffic / BANDWIDTH
         border = f"{sum(found.shared):,} | {found.border_flops:.1e} | {1e-6 * found.traffic:.1f}"

@@ -18,6 +18,7 @@ from qnipm.blocks.forecast import forecast
 from qnipm.blocks.pieces import parcels
 from qnipm.cli import main
 from qnipm.core import arrays
+from qnipm.core.run import Run
 from qnipm.prepare.chain import Prepared
 
 
@@ -38,7 +39,7 @@ def test_the_parts_are_even_and_add_up_to_the_whole(count):
 
 def test_the_schur_complement_of_many_parts_is_sparse():
     form = Prepared(hourly(3000).minimization, True).form
-    few, many = (forecast(form, find_parts(form.A, form.Q, count), count) for count in (8, 64))
+    few, many = (forecast(form, find_parts(form.A, form.Q, count), count, Run()) for count in (8, 64))
     assert max(part.touched for part in many.parts) <= 12
     assert many.border_bytes < 12 * few.border_bytes and many.cost < few.cost / 4
 

@@ -102,6 +102,7 @@ def test_polish_gives_exact_bounds_and_zeros(curvature):
     for seed in range(20):
         problem, _ = planted(seed, curvature=curvature)
         plain, polished = qnipm.solve(problem), qnipm.solve(problem, polish=True)
+        # Under 1e-14 both errors are the rounding of the check's own sums, so their order means nothing.
         assert qnipm.check(problem, polished).error <= max(qnipm.check(problem, plain).error, 1e-14)
         on_a_bound = (polished.x == problem.lower) | (polished.x == problem.upper)
         exact += kkt_error(problem, polished) < 1e-12 and np.mean(on_a_bound | (polished.z == 0)) > 0.9
@@ -127,7 +128,8 @@ def test_matrix_free_and_operators_match_the_direct_solver(curvature):
         assert_solved(problem, qnipm.solve(problem, linear_solver="matrix-free"), objective)
         hidden = changed(problem, A=aslinearoperator(problem.A), Q=aslinearoperator(problem.Q) if curvature else None)
         result = qnipm.solve(hidden)
-        assert result.status == "optimal" and qnipm.check(hidden, result) and kkt_error(problem, result) < 1e-6
+        assert result.status == "optimal" and qnipm.check(hidden, result) and qnipm.check(problem, result)
+        assert kkt_error(problem, result) < 1e-6
         assert result.objective == pytest.approx(objective, rel=1e-6) and result.factorizations == 0
 
 

@@ -78,7 +78,8 @@ def test_uniform_changes_leave_the_path_alone():
 
 def test_check_says_the_same_in_any_units():
     problem, _ = planted(3, curvature="full")
-    good, spoiled = qnipm.solve(problem, tol=1e-10), qnipm.solve(problem, max_iterations=5)
+    good, spoiled = qnipm.solve(problem, tol=1e-10), qnipm.solve(problem, tol=1e-10)
+    spoiled.x = spoiled.x * (1 + 1e-5)
     for change in (Change(objective=1e-9), Change(objective=1e9), Change(rows=1e-9), Change(columns=1e9)):
         inverse = Change(1 / change.objective, 1 / change.rows, 1 / change.columns)
         assert qnipm.check(change.applied(problem), inverse.undone(good))

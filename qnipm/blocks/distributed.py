@@ -29,6 +29,7 @@ from qnipm.pipeline.report import crossed_bounds, report
 from qnipm.pipeline.stages import run_stages
 from qnipm.pipeline.values import Carry, Outcome, Piece, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
+from qnipm.prepare.chain import Prepared
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Keywords, listing_settings
@@ -79,17 +80,18 @@ def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Te
     with np.errstate(all="ignore"):
         try:
             outcome = _together(task, team)
-        except _NoSplit:
+        except _NoSplit as refusal:
             run.threads = Run(threads=keywords.get("threads")).threads  # the others have no more use for the cores
             monitor.is_alone = True
             if team.rank:
                 return monitor.stand_by()
-            outcome = _with_vertex(task, *run_stages(task._replace(settings=replace(settings, vertex=False)), Carry()))
+            alone = task._replace(settings=replace(settings, vertex=False))
+            outcome = _with_vertex(task, *run_stages(alone, Carry(prepared=refusal.args[0])))
         return team.tell(None if team.rank else report(own, task, outcome))  # type: ignore[no-any-return]
 
 
 class _NoSplit(Exception):
-    """Raised on all ranks, before the first iteration."""
+    """Raised on all ranks, before the first iteration. Its argument is the root's presolved problem."""
 
 
 def _together(task: Task, team: Team) -> Outcome:
@@ -107,13 +109,13 @@ def _with_vertex(task: Task, outcome: Outcome, carry: Carry) -> Outcome:
     return find_vertex(task, carry, outcome)
 
 
-def _divide(team: Team, task: Task, whole: Piece) -> Piece:
+def _divide(team: Team, task: Task, prepared: Prepared, whole: Piece) -> Piece:
     form, places = whole.form, []
     dealt: list[Any] = [None] * team.size
     if not team.rank:
         assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
         part = find_parts(form.A, form.Q, team.size)
-        if reason := objection(form, part) or slowdown(form, part, team.size):
+        if reason := objection(form, part) or slowdown(form, part, team.size, task.run):
             part[:] = 0
         if reason and task.is_first:
             warnings.warn(f"the problem has no good split, so rank 0 solves it alone: {reason}", stacklevel=7)
@@ -122,7 +124,7 @@ def _divide(team: Team, task: Task, whole: Piece) -> Piece:
             made = list(parcels(form, part, team.size))
             dealt, places = [(parcel, whole.constant) for parcel, _ in made], [where for _, where in made]
     if (own := team.deal(dealt)) is None:
-        raise _NoSplit
+        raise _NoSplit(prepared)
     return Piece(PartForm(own[0], team), own[1], _RootJudge(whole, places, team, task.run))
 
 

@@ -12,13 +12,11 @@ from qnipm.blocks.pieces import PartForm, parcels
 from qnipm.blocks.schur import border_cost, part_cost
 from qnipm.core.run import Run
 from qnipm.core.team import ALONE
-from qnipm.kkt.base import Cost
-from qnipm.kkt.costs import predicted_cost
+from qnipm.kkt.costs import SOLVES_PER_ITERATION, iteration_cost, predicted_cost
 from qnipm.kkt.partition import choose_plan
 from qnipm.prepare.standard import Form
 
-SOLVES = 6  # in an iteration on a large model, with its correctors and refinement
-BORDER_VECTORS = 3 * SOLVES + 6  # that a rank sends or receives in an iteration: for solves, the factor and residuals
+BORDER_VECTORS = 3 * SOLVES_PER_ITERATION + 6  # that a rank sends or receives in an iteration: for solves, the factor and residuals
 BYTES_PER_UNKNOWN, BYTES_PER_ENTRY = 400, 100  # beside the factor: vectors and analysis, from the ranks' peak memory
 # A split is of no use if it shares more than this part of the rows, or leaves one rank this part of the entries.
 MOST_SHARED, MOST_FOR_ONE = 0.25, 0.85
@@ -43,10 +41,6 @@ class Forecast(NamedTuple):
     traffic: float  # bytes that the busiest rank exchanges in an iteration
 
 
-def iteration_cost(cost: Cost) -> float:
-    return cost.factor + SOLVES * cost.solve
-
-
 def objection(form: Form, part: Indices) -> str | None:
     """Why a split would be slower than none, as far as that shows without an analysis."""
     assert isinstance(form.A, Sparse)
@@ -57,22 +51,22 @@ def objection(form: Form, part: Indices) -> str | None:
     return "one part would hold nearly all of it" if weights.max() > MOST_FOR_ONE * weights.sum() else None
 
 
-def slowdown(form: Form, part: Indices, count: int) -> str | None:
+def slowdown(form: Form, part: Indices, count: int, run: Run) -> str | None:
     """The same by analysing both ways, if the border is so large that it may outweigh the parts."""
     assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
     shared = int(np.count_nonzero(part == SHARED))
     if (2 * shared / count) ** 3 / 3 <= HEAVY_BORDER * (form.A.nnz + form.Q.nnz) / count:
         return None
-    plain = iteration_cost(predicted_cost(form.A, form.Q, choose_plan(form.A, form.Q, "auto", Run())))
+    plain = iteration_cost(predicted_cost(form.A, form.Q, choose_plan(form.A, form.Q, "auto", run)))
     try:
-        slower = forecast(form, part, count).cost > plain
+        slower = forecast(form, part, count, run).cost > plain
     except MemoryError:
         slower = True
     return f"a border of {shared:,} columns and rows would cost more than the parts save" if slower else None
 
 
-def forecast(form: Form, part: Indices, count: int) -> Forecast:
-    parts, costs, touched, run, shared = [], [], [], Run(), (0, 0)
+def forecast(form: Form, part: Indices, count: int, run: Run) -> Forecast:
+    parts, costs, touched, shared = [], [], [], (0, 0)
     for parcel, _ in parcels(form, part, count):
         own, shared = PartForm(parcel, ALONE), parcel.shared
         plan = choose_plan(own.A, own.Q, "auto", run, own.space)

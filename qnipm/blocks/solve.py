@@ -69,7 +69,7 @@ def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result
     task = Task(model, settings, run, TeamMonitor(settings, run, shared.maximize, model.offset, team), kkt=schur_solver)
     crossed = _crossed_bounds(blocks, team, settings.tol)
     outcome, _ = run_stages(task, Carry(Convexity.nearly if team.max(nearly) else Convexity.certain))
-    status, best, ray = outcome[:3]
+    status, best, ray = outcome.status, outcome.solution, outcome.ray
     assert best is not None
     seconds, results = team.max(run.seconds), []
     for i, block in enumerate(blocks):

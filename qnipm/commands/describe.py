@@ -8,7 +8,7 @@ from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.run import Run
 from qnipm.kkt.base import Cost
-from qnipm.kkt.costs import predicted_cost
+from qnipm.kkt.costs import iteration_cost, predicted_cost
 from qnipm.kkt.partition import choose_plan
 from qnipm.pipeline.report import crossed_bounds
 from qnipm.prepare.chain import Prepared
@@ -59,14 +59,14 @@ def describe(problem: Problem, ranks: int | None = None) -> Iterator[tuple[str, 
 
 def _split(form: Form, ranks: int, plain: Cost) -> Iterator[tuple[str, str]]:
     from qnipm.blocks.cut import find_parts
-    from qnipm.blocks.forecast import forecast, iteration_cost, objection
+    from qnipm.blocks.forecast import forecast, objection
 
     assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
     part = find_parts(form.A, form.Q, ranks)
     if reason := "there is only one rank" if ranks == 1 else objection(form, part):
         yield "speed-up", f"1.0: more ranks will not help, as {reason}; rank 0 would solve it alone"
         return
-    found = forecast(form, part, ranks)
+    found = forecast(form, part, ranks, Run())
     for rank, own in enumerate(found.parts):
         size = f"{own.rows:,} rows, {own.columns:,} columns with slacks, touching {own.touched:,} of the border"
         yield (

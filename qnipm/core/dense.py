@@ -26,8 +26,13 @@ class DenseData(NamedTuple):
     upper: Vector
     offset: float
 
+    @property
+    def arrays(self) -> tuple[Vector | None, ...]:
+        """All but the offset, in the order that the kernel takes."""
+        return self.c, self.Q, self.A, self.row_lower, self.row_upper, self.lower, self.upper
+
     def negated(self) -> DenseData:
-        """With the objective's sign changed."""
+        """The data with the objective's sign changed."""
         return self._replace(c=-self.c, Q=None if self.Q is None else -self.Q, offset=-self.offset)
 
     def as_model(self) -> Model:
@@ -37,7 +42,7 @@ class DenseData(NamedTuple):
 
 
 def is_worth_dense(n: int, m: int, hessian_entries: int, entries: int) -> bool:
-    """Not if Q is diagonal and there are few rows, since the normal equations are then far smaller."""
+    """Whether the dense loop will be faster. With a diagonal Q and few rows, the normal equations are far smaller."""
     if hessian_entries <= n:
         return n >= LEAST_COLUMNS and m > 0 and entries >= LEAST_DENSITY * m * n and n <= 2 * m + 30
     return n >= LEAST_COLUMNS and hessian_entries + entries >= LEAST_DENSITY * n * (n + m)

@@ -38,7 +38,7 @@ def solve_dense(problem: Problem, settings: Settings) -> Result | None:
     started, (m, n), maximize = perf_counter(), data.A.shape, problem.maximize
     run = Run(settings.time_limit, threads=settings.threads) if n * n * (n + m) > POLLED_WORK else None
     is_parallel = run is not None and n * n * (n + m) > PARALLEL_WORK and blas_threads() <= run.threads
-    members = Members((data.negated() if maximize else data)[:7], 1, n, m)
+    members = Members((data.negated() if maximize else data).arrays, 1, n, m)
     try:
         with nullcontext() if is_parallel else blas_limit(n, m):
             found = members.solve_one(settings.tol, None if run is None else run.poll)
@@ -57,7 +57,7 @@ def solve_dense(problem: Problem, settings: Settings) -> Result | None:
 
 
 def optimal_result(x: Vector, y: Vector, z: Vector, figures: Sequence[float], seconds: float) -> Result:
-    """From the figures of the compiled loop. Each of its steps has two solves."""
+    """The `Result` for the compiled loop's figures. It counts two solves for each step, and none for refinement."""
     _, objective, primal, dual, gap, steps, factorizations = figures
     message, counts = f"solved: {error_figures(primal, dual, gap)}", (int(steps), int(factorizations), 2 * int(steps))
     return Result(Status.optimal, message, x, y, z, objective, primal, dual, gap, *counts, seconds, [], None)

@@ -38,7 +38,7 @@ class Adjoint(NamedTuple):
 
 
 def sparse_adjoint(model: Model, x: Vector, y: Vector, z: Vector, w: Vector, smoothing: float) -> Adjoint:
-    """Of a minimization at its optimum (x, y, z)."""
+    """The adjoint solution for w, of a minimization at its optimum (x, y, z)."""
     (m, n), run = (model.A.rows, model.A.columns), Run()
     model, fixed = _fixed_as_rows(model.uncrossed())
     form = StandardForm(model, units_of(model))

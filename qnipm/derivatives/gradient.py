@@ -39,7 +39,7 @@ class Gradient:
 
     def _factors(self, name: str) -> tuple[tuple[Vector, Vector], tuple[Vector, Vector]]:
         """The gradient in Q or A is the sum of the outer products of two pairs."""
-        x, y, u = self._adjoint[:3]
+        x, y, u = self._adjoint.x, self._adjoint.y, self._adjoint.u
         return ((self.c / 2, x), (x, self.c / 2)) if name == "Q" else ((y, u), (-self.row_lower - self.row_upper, x))
 
     def _outer(self, name: str, pattern: Any) -> Any:
@@ -91,7 +91,7 @@ def dense_adjoints(
 
 
 def adjoint_of(problem: Problem, result: Result, w: Vector, smoothing: float) -> Adjoint:
-    """It raises ValueError unless the result is an optimum of this problem."""
+    """The adjoint solution for w. It raises ValueError unless the result is an optimum of this problem."""
     if result.status != Status.optimal:
         raise ValueError(f"a gradient needs an optimal result, but this one is {result.status}")
     data, sign = problem.dense, -1.0 if problem.maximize else 1.0
@@ -101,7 +101,7 @@ def adjoint_of(problem: Problem, result: Result, w: Vector, smoothing: float) ->
     tol = max(LEAST_TOLERANCE, result.primal_residual, result.dual_residual, result.gap)
     if data is not None:
         minimized = data.negated() if problem.maximize else data
-        found, succeeded = dense_adjoints(minimized[:7], (x[None], y[None], z[None]), w, smoothing, tol)
+        found, succeeded = dense_adjoints(minimized.arrays, (x[None], y[None], z[None]), w, smoothing, tol)
         if succeeded[0]:
             return Adjoint(*(part[0] for part in found))
     if not problem.minimization.has_entries:

@@ -21,7 +21,6 @@ FLOOR = 0.1  # units that every size has at least; with more, the judge would of
 # A far origin inflates the objective, so the gap is also measured against sum(z) times the typical s, which no origin
 # changes. Either factor can tend to zero, so these shares of the objective are added: for s'z, and for y'r.
 LEAST_STAKE, LEAST_RESIDUAL_STAKE = 1e-10, 1e-4
-FAR_ORIGIN = 1e-3  # under this share of the objective, that product counts a tenth, as drifting multipliers inflate it
 ROUGH_LEAK, PLAIN_LEAK = 1e-3, 1e-8  # how nearly a point must be a ray for a proof to be tried; see `_look_for_rays`
 OWN_SIZE = 10  # the objective counts for at most this many times its change from the origin
 
@@ -78,8 +77,7 @@ class Iterate:
         self.absolute_gap = max(abs(difference), self.complementarity, self.primal_effect)
         self.size = FLOOR + min(abs(self.value), OWN_SIZE * (1 + abs(value)))
         stake = found.stake if self.space.whole_k and isinstance(self.objective, Linear | Quadratic) else self.size
-        counted = stake if stake > FAR_ORIGIN * self.size else stake / 10
-        self.gap_size = min(self.size, counted + LEAST_STAKE * self.size)
+        self.gap_size = min(self.size, stake + LEAST_STAKE * self.size)
         self.gap = max(
             self.absolute_gap / self.size,
             self.complementarity / self.gap_size,

@@ -21,7 +21,6 @@ from qnipm.settings import Settings
 CUTOFFS = (1e-12, 1e-9, 1e-6, 1e-3, 0.0)
 ROUGH = 1e-7  # the leak from which a projection, which costs a factorization, is likely to succeed
 ROUNDS = 4  # of projection, each of which may open new leaks
-VANISHED = 1e-3  # of an entry: a projection that takes all but this share wants it gone
 DAMPING = 1e-14  # on the projection's equations, of which some must be dependent
 
 
@@ -79,7 +78,7 @@ class Prover:
             shares = nearest_null_vector(
                 sp.diags_array(1 / terms[rows]) @ M.tocsr()[rows], np.ones(len(support)), self._run
             )
-            ray[support] *= np.where(shares > VANISHED, shares, 0.0)
+            ray[support] *= np.maximum(shares, 0.0)
             if not np.isfinite(ray).all() or not ray.any():
                 break
             ray /= np.abs(ray).max()

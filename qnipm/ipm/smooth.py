@@ -39,7 +39,7 @@ class Smooth:
     def unsolved(self, point: Candidate) -> Candidate:
         """What is reported of a solve that stopped before its first step."""
         point.x[: len(self._lower)] = self.inside(point.x)
-        return Candidate(*point[:3], Errors(self.evaluate(point.x), np.inf, np.inf, np.inf))
+        return point._replace(errors=Errors(self.evaluate(point.x), np.inf, np.inf, np.inf))
 
     def evaluate(self, point: Vector) -> float:
         n, v = len(self._lower), point[: len(self._weights)]

@@ -10,7 +10,6 @@ from qnipm.jacobian.base import Step
 from qnipm.result import Status
 
 STALL_STEPS = 15  # Newton steps without progress that make a stall: about one whole solve
-END_STALL_STEPS, END_ERROR = 6, 1e-5  # the same under this error, from which a sound solve gains digits in each step
 PROGRESS_SHARE = 0.7  # of its record, under which a measure has made progress
 EXTRA_STEPS = 4  # Newton steps after a point that passes, for the primal aim or a ray; either comes fast or not at all
 RUNAWAY = 1e100  # squares of larger numbers soon overflow
@@ -98,6 +97,5 @@ class Termination:
         if not self._idle:
             self._steps_to_progress = self._steps
         # A retry would repeat all steps so far, so a long solve is given longer.
-        patience = max(self._patience, self._steps_to_progress / (2 * STALL_STEPS))
-        allowed = END_STALL_STEPS if self._best_error < END_ERROR else STALL_STEPS
-        return self._steps >= self._step_limit or self._idle >= patience * allowed
+        allowed = max(self._patience * STALL_STEPS, self._steps_to_progress / 2)
+        return self._steps >= self._step_limit or self._idle >= allowed

@@ -24,13 +24,13 @@ class Style(NamedTuple):
     correctors: int = 0
 
 
-NEWTON = Style(0.9, 0.99999999, 0.0)
+NEWTON = Style(least=0.9, most=0.99999999, min_sigma=0.0)
 # Looser solves would save refinement, but in single precision they can double the iterations.
 COSTLY_NEWTON = NEWTON._replace(enough=0.98, gain=1.01)
 # A Newton step that stops short of the boundary leaves room for the cheap steps after it.
-LEADING = Style(0.9, 0.9, 0.1, enough=0.98, gain=1.01, box=0.3, bold_under=0.06)
-CHEAP = Style(0.65, 0.65, 0.4, gain=1.1, box=0.75, accuracy=0.05)
-ITERATIVE = Style(0.8, 0.9, 0.2, enough=0.7, box=0.4, accuracy=0.25)
+LEADING = Style(least=0.9, most=0.9, min_sigma=0.1, enough=0.98, gain=1.01, box=0.3, bold_under=0.06)
+CHEAP = Style(least=0.65, most=0.65, min_sigma=0.4, gain=1.1, box=0.75, accuracy=0.05)
+ITERATIVE = Style(least=0.8, most=0.9, min_sigma=0.2, enough=0.7, box=0.4, accuracy=0.25)
 
 # One more corrector is allowed from each of these costs of a factorization, in solves.
 CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
@@ -57,7 +57,7 @@ class Schedule:
             self.memory = usual if settings.memory is None else settings.memory
 
         def with_correctors(style: Style, count: int) -> Style:
-            return Style(*style[:-1], count if settings.correctors is None else settings.correctors)
+            return style._replace(correctors=count if settings.correctors is None else settings.correctors)
 
         newton = LEADING if self.memory else COSTLY_NEWTON if ratio > COSTLY_FROM else NEWTON
         self._newton = self.style = with_correctors(newton, bisect_left(CORRECTORS_FROM, ratio))

@@ -12,6 +12,9 @@ READ_COST = 20  # of the same in a backsolve
 UNCACHED_COST, CACHED_ENTRIES = 25 if has_avx512() else 0, 2e6
 SPARSE_COST = 25  # of an entry of A or Q in a solve
 VECTOR_COST = 200  # of a row or column in a solve, with the corrector around it
+SOLVES_PER_ITERATION = 6  # on a large model, with its correctors and refinement
+# For the log alone, from capacity expansion models on an EPYC core. The bytes are beside the factor's.
+FLOPS_PER_SECOND, PEAK_BYTES_PER_UNKNOWN, PEAK_BYTES_PER_ENTRY = 1.1e10, 600, 150
 STEP_ENTRY_COST, STEP_ROW_COST = 50, 100  # of a step of conjugate gradients, for an entry and for a row or column
 
 
@@ -22,6 +25,17 @@ def predicted_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
         tree.flops + WRITE_COST * tree.entries + PRODUCT_COST * reduction.products + VECTOR_COST * reduction.size,
         reading + SPARSE_COST * (A.nnz + Q.nnz) + VECTOR_COST * (A.rows + A.columns + 1),
     )
+
+
+def iteration_cost(cost: Cost) -> float:
+    return cost.factor + SOLVES_PER_ITERATION * cost.solve
+
+
+def outlook(A: Sparse, Q: Sparse, plan: Plan, threads: int) -> str:
+    """For the log: the memory that a solve will take and the time of an iteration, if that is long enough to matter."""
+    seconds = iteration_cost(predicted_cost(A, Q, plan)) / (FLOPS_PER_SECOND * threads**0.7)
+    size = 8 * plan.tree.entries + PEAK_BYTES_PER_UNKNOWN * (A.rows + A.columns) + PEAK_BYTES_PER_ENTRY * (A.nnz + Q.nnz)
+    return f"; expect about {size / 1e9:.2g} GB, and {float(f'{seconds:.1g}'):g} s for each iteration" if seconds > 0.05 else ""
 
 
 def step_cost(A: Matrix, Q: Matrix) -> float:

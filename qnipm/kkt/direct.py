@@ -8,7 +8,7 @@ from qnipm.core.operators import Matrix
 from qnipm.core.run import Run
 from qnipm.factor.base import Factorization
 from qnipm.factor.ldl import LDLFactorization
-from qnipm.kkt.costs import predicted_cost
+from qnipm.kkt.costs import outlook, predicted_cost
 from qnipm.kkt.modes import Plain, Revealing, Single
 from qnipm.kkt.partition import Plan
 from qnipm.kkt.refinement import Refinement
@@ -32,6 +32,7 @@ class DirectSolver:
     ) -> None:  # fmt: skip
         """Our LDL', with its shortcuts, unless another is `given`. If it is `late`, single precision will not do."""
         self.description, self.cost = plan.description, predicted_cost(A, Q, plan)
+        self.description += outlook(A, Q, plan, run.threads) if run.say else ""
         self._matrices, self._refinement = (A, Q), Refinement(plan.reduction, A.rows + A.columns)
         definite = plan.reduction.kept_count == 0 or plan.separated
         costly = not given and safety == 1 and self.cost.factor > SINGLE_FROM * self.cost.solve

@@ -23,9 +23,9 @@ STOPPED = {
 
 def report(problem: Problem, task: Task, outcome: Outcome, message: str | None = None) -> Result:
     """`message` is for crossed bounds that lie elsewhere than in `problem`."""
-    (status, best, ray), run, history = outcome[:3], task.run, task.monitor.history
+    status, best, ray, run, history = outcome.status, outcome.solution, outcome.ray, task.run, task.monitor.history
     assert best is not None
-    objective, primal, dual, gap = best.errors[:4]
+    objective, primal, dual, gap = best.errors
     objective += problem.minimization.offset
     y, z = best.y, best.z
     if status in STOPPED:

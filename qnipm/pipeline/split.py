@@ -8,4 +8,4 @@ from qnipm.prepare.chain import Prepared
 def split(task: Task, prepared: Prepared) -> Piece:
     judge = ModelJudge(prepared, task.settings.tol, task.run)
     whole = Piece(prepared.form, prepared.constant, judge)
-    return task.divide(task, whole) if task.divide else whole
+    return task.divide(task, prepared, whole) if task.divide else whole

@@ -49,7 +49,7 @@ def validate(task: Task, carry: Carry) -> tuple[Task | None, Carry]:
     if task.settings.vertex:
         require_vertices(model)
     if carry.convexity is None:
-        carry = Carry(require_convex(model.Q, task.maximize, task.run), *carry[1:])
+        carry = carry._replace(convexity=require_convex(model.Q, task.maximize, task.run))
     crossed = model.has_crossed_bounds and any(mask.any() for mask in crossings(model, task.settings.tol))
     return None if model.max(crossed) else task, carry
 
@@ -59,6 +59,8 @@ def prepare(task: Task, carry: Carry) -> Prepared:
     if task.smooth is not None:  # a function takes its variables as they are
         return Prepared(model, False, settings.tol, given_units(model))
     previous = carry.prepared if task.is_first else None
+    if previous is not None and previous.model is model and task.start is None:
+        return previous
     return Prepared(model, settings.presolve, settings.tol, previous=previous, with_noise=task.as_given)
 
 

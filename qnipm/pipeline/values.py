@@ -47,7 +47,7 @@ class Task(NamedTuple):
     start: Warm | None = None
     smooth: Smooth | None = None  # an objective in place of the model's
     kkt: Callable[[Task, Form], KKTSolver] | None = None  # in place of the usual choice
-    divide: Callable[[Task, Piece], Piece] | None = None  # among several processes
+    divide: Callable[[Task, Prepared, Piece], Piece] | None = None  # among several processes
     as_given: bool = False  # no datum is noise, residuals are summed in long doubles, and the factor may pivot
     homogeneous: bool = False  # steps are those of the homogeneous self-dual form
     is_first: bool = True  # it has the user's model and settings, so it takes and leaves a `Carry`
@@ -101,8 +101,8 @@ class Carry(NamedTuple):
             return bare
         self.kkt.load(new.A, new.Q)
         if new.A is old.A and new.Q is old.Q and new.has_bounds_of(old):
-            return Carry(*bare[:3], *self[3:])
-        return Carry(*bare[:3], self.kkt)
+            return self._replace(prepared=prepared)
+        return bare._replace(kkt=self.kkt)
 
     def after(self, task: Task, method: Method, found: Outcome) -> Carry:
         point, newton, settings = self.point, None, task.settings
