@@ -19,4 +19,5 @@ nav:
   - Benchmarks: benchmarks.md
   - The papers' experiments: papers.md
   - Architecture: architecture.md
+  - One LP through the stages: walkthrough.md
   - Contributing: contributing.md

@@ -21,7 +21,7 @@ from qnipm.ipm.start import mehrotra_start
 from qnipm.jacobian.schedule import NEWTON
 from qnipm.pipeline.parts import choose_parts
 from qnipm.pipeline.split import split
-from qnipm.pipeline.values import Carry
+from qnipm.pipeline.values import Reusable
 from qnipm.prepare.chain import Prepared
 from qnipm.settings import Settings
 from qnipm.solver import task_for
@@ -91,7 +91,7 @@ def mean_steps(problem: qnipm.Problem) -> np.ndarray:
     """Follow Newton's path, and at each point try one quasi-Newton step by each strategy."""
     settings = Settings(method="quasi-newton", linear_solver="ldl")
     task = task_for(problem, settings, Run())
-    iterate, _, parts, _ = choose_parts(task, split(task, Prepared(task.model, True)), Carry())
+    iterate, _, parts, _ = choose_parts(task, split(task, Prepared(task.model, True)), Reusable())
     mehrotra_start(iterate, parts.kkt)
     rows, cheap = [], []
     while iterate.error > 1e-7 and len(rows) < 100:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qnipm._kernels import Vector
-from qnipm._kernels.core.crew import Crew
+from qnipm._kernels.core.thread_pool import ThreadPool
 from qnipm._kernels.dense.members import Members
 from qnipm.core import arrays
 from qnipm.core.model import NO_BOUND
@@ -107,7 +107,7 @@ class Batch:
 
     def _solve_compiled(self, run: Run) -> None:
         data, threads = self._data, self._data.threads(self._settings)
-        with blas_limit(data.n, data.m), Crew(threads):
+        with blas_limit(data.n, data.m), ThreadPool(threads):
             for chunk in data.chunks(threads):
                 if run.started + run.seconds >= run.deadline:
                     break
@@ -171,7 +171,7 @@ class Batch:
             max(self._settings.tol, LEAST_TOLERANCE),
         )
         is_done = np.asarray(~is_wanted)
-        with Crew(threads):
+        with ThreadPool(threads):
             for chunk in data.chunks(threads) if data.n else ():
                 point = self.x[chunk], self.y[chunk], self.z[chunk]
                 found, succeeded = dense_adjoints(data.of(chunk), point, weights[chunk], smoothing, tol, threads)

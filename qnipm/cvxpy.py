@@ -32,7 +32,7 @@ NOT_OURS = ("use_quad_obj",)
 
 
 class _Refused(SolverError, ValueError):
-    """What CVXPY's users catch, and what qnipm's own doors raise."""
+    """A nonconvex problem: a SolverError for CVXPY's users, and a ValueError as everywhere else in qnipm."""
 
 
 class QNIPM(QpSolver):
@@ -111,7 +111,7 @@ class QNIPM(QpSolver):
 
 
 def plug_in() -> None:
-    """CVXPY looks names up in tables of its own. Ours comes last in each, so no default changes."""
+    """Add qnipm to CVXPY's tables of solvers. It comes last in each, so no default changes."""
     solver, lists = QNIPM(), (defines.QP_SOLVERS, defines.INSTALLED_SOLVERS)
     defines.SOLVER_MAP_QP[solver.name()] = solver
     for names in lists:

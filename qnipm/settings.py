@@ -45,12 +45,12 @@ MEANINGS = {
 }
 SWITCHES = ("presolve", "polish", "vertex", "verbose")
 
-Door = TypeVar("Door")
+Callee = TypeVar("Callee")
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class Settings:
-    """None leaves a choice to the solver."""
+    """The checked settings of a solve. None leaves a choice to the solver."""
 
     method: str = "auto"
     update: str = "sparse-bad"
@@ -93,18 +93,20 @@ class Keywords(TypedDict, total=False):
     callback: Callable[[Iteration], object] | None
 
 
-def listing_settings(door: Door) -> Door:
-    """Ends a docstring with the settings, for `help`."""
+def listing_settings(entry_point: Callee) -> Callee:
+    """Decorator that appends the list of settings to a docstring, for `help`."""
     lines = "".join(f"\n      {name}: {meaning}" for name, meaning in MEANINGS.items())
-    door.__doc__ = f"{(door.__doc__ or '').rstrip()}\n\n    The settings:{lines}\n"
-    return door
+    entry_point.__doc__ = f"{(entry_point.__doc__ or '').rstrip()}\n\n    The settings:{lines}\n"
+    return entry_point
 
 
 def read_settings(keywords: Mapping[str, Any]) -> Settings:
+    """The `Settings` for keyword arguments. A bad name or value raises TypeError or ValueError."""
     return Settings(**{name: _checked(name, value) for name, value in keywords.items()})
 
 
 def suggestion(word: str, known: list[str]) -> str:
+    """The end of an error message that names the nearest known word; empty if none is near."""
     import difflib
 
     spelled = {name.lower(): name for name in known}

@@ -17,7 +17,7 @@ from qnipm.factor import cholmod
 from qnipm.ipm.monitor import Monitor
 from qnipm.pipeline.report import report
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Carry, Task, Warm
+from qnipm.pipeline.values import Reusable, Task, Warm
 from qnipm.prepare.convexity import require_convex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 
 def checked_settings(keywords: Mapping[str, Any]) -> Settings:
+    """The `Settings` for keyword arguments. It also refuses a linear solver that is not installed."""
     settings = read_settings(keywords)
     if settings.linear_solver == "cholmod" and not cholmod.is_installed():
         raise ValueError("linear_solver='cholmod' needs scikit-sparse 0.4: install the extra qnipm[suitesparse]")
@@ -37,17 +38,17 @@ def checked_settings(keywords: Mapping[str, Any]) -> Settings:
 
 
 def task_for(problem: Problem, settings: Settings, run: Run, start: Warm | None = None) -> Task:
-    """It starts the clock."""
+    """Build the first `Task` of a solve, and restart the time limit."""
     run.restart(settings.time_limit)
     model, maximize = problem.minimization, problem.maximize
     return Task(model, settings, run, Monitor(settings, run, maximize, model.offset), maximize, start)
 
 
 def solve_once(problem: Problem, settings: Settings, smooth: Smooth | None = None, ctrl_c: bool = False) -> Result:
-    """For the other doors. With `ctrl_c`, that key gives the best point so far and no exception."""
+    """Solve by the main solver, keeping nothing for later. With `ctrl_c`, that key returns the best point so far."""
     task = task_for(problem, settings, Run(threads=settings.threads, ctrl_c=ctrl_c))
     with np.errstate(all="ignore"):
-        return report(problem, task, run_stages(task._replace(smooth=smooth), Carry())[0])
+        return report(problem, task, run_stages(task._replace(smooth=smooth), Reusable())[0])
 
 
 @listing_settings
@@ -68,18 +69,18 @@ class Solver:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}; qnipm.read loads a file")
         self._problem, self._settings = problem, checked_settings(settings)
-        self._run, self._carry = Run(threads=self._settings.threads), Carry()
+        self._run, self._reusable = Run(threads=self._settings.threads), Reusable()
 
     def __getstate__(self) -> dict[str, Any]:
         """The problem, the settings and the last optimum. A copy makes its own analysis and factor."""
         settings = {field.name: getattr(self._settings, field.name) for field in fields(Settings)}
-        point = self._carry.point and tuple(self._carry.point)
+        point = self._reusable.point and tuple(self._reusable.point)
         return {"format": pickles.FORMAT, "problem": self._problem, "settings": settings, "point": point}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         pickles.format_of(state)
         Solver.__init__(self, state["problem"], **state["settings"])
-        self._carry = Carry(point=state["point"] and Warm(*state["point"]))
+        self._reusable = Reusable(point=state["point"] and Warm(*state["point"]))
 
     @property
     def problem(self) -> Problem:
@@ -91,27 +92,28 @@ class Solver:
         problem = self._problem.with_data(data)
         if "Q" in data:
             convexity = require_convex(problem.minimization.Q, problem.maximize, Run(threads=self._settings.threads))
-            self._carry = self._carry._replace(convexity=convexity)
-        A, point = problem.minimization.A, self._carry.point
+            self._reusable = self._reusable._replace(convexity=convexity)
+        A, point = problem.minimization.A, self._reusable.point
         if point and (len(point.x), len(point.y)) != (A.columns, A.rows):
-            self._carry = self._carry._replace(point=None)
+            self._reusable = self._reusable._replace(point=None)
         self._problem = problem
 
     def solve(self, start: Result | ArrayLike | None = None) -> Result:
         """Starts from `start` if it is given, and otherwise from the last optimum, if there is one."""
-        warm = self._carry.point if start is None else _warm_from(self._problem, start)
+        warm = self._reusable.point if start is None else _warm_from(self._problem, start)
         task = task_for(self._problem, self._settings, self._run, warm)
         with np.errstate(all="ignore"):
-            outcome, self._carry = run_stages(task, self._hand_over())
+            outcome, self._reusable = run_stages(task, self._hand_over())
         return report(self._problem, task, outcome)
 
-    def _hand_over(self) -> Carry:
-        """The solve may change or free the factor, so none is left here in case it raises."""
-        carry, self._carry = self._carry, Carry(self._carry.convexity, self._carry.point)
-        return carry
+    def _hand_over(self) -> Reusable:
+        """Take the reusable state out of this solver: a solve may free the factor, and then raise."""
+        reusable, self._reusable = self._reusable, Reusable(self._reusable.convexity, self._reusable.point)
+        return reusable
 
 
 def _warm_from(problem: Problem, start: Result | ArrayLike) -> Warm | None:
+    """The warm start for a result or a guess of x; None for a result that has no useful point."""
     if not isinstance(start, Result):
         x = arrays.vector(start, "start", len(problem.c))
         return Warm(np.clip(x, problem.lower, problem.upper), np.zeros(len(problem.row_lower)))

@@ -9,8 +9,8 @@ from helpers import assert_solved, sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import qnipm
-from qnipm._kernels.core.crew import Crew
 from qnipm._kernels.core.sparse import no_entries
+from qnipm._kernels.core.thread_pool import ThreadPool
 from qnipm._kernels.kkt.normal import NormalMap
 from qnipm.core.run import Run
 from qnipm.kkt import choice, modes
@@ -66,12 +66,12 @@ def test_normal_product_in_parts_equals_the_dense_one(parts, threads):
     A = rng.permuted(rng.standard_normal((70, 50)) * (np.arange(70)[:, None] < lengths), axis=0)
     theta, shift, vectors, out = rng.random(50), rng.random(70), rng.standard_normal((200, 70)), np.empty((200, 70))
     product = NormalMap(sparse(A), theta, shift, parts)
-    with Crew(threads):
+    with ThreadPool(threads):
         for v, image in zip(vectors, out, strict=True):
             product(v, image)
     assert_allclose(out, vectors @ (A * theta @ A.T + np.diag(shift)), atol=1e-11)
 
 
 def test_the_crew_goes_home_when_its_work_raises():
-    with pytest.raises(ZeroDivisionError), Crew(3):
+    with pytest.raises(ZeroDivisionError), ThreadPool(3):
         _ = 1 / 0

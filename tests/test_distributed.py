@@ -15,7 +15,7 @@ from test_blocks import MPIEXEC, TESTS, needs_mpi, under_mpi
 import qnipm
 from qnipm.blocks.cut import SHARED, find_parts
 from qnipm.blocks.forecast import forecast
-from qnipm.blocks.pieces import parcels
+from qnipm.blocks.pieces import split_form
 from qnipm.cli import main
 from qnipm.core import arrays
 from qnipm.core.run import Run
@@ -29,11 +29,11 @@ def test_the_parts_are_even_and_add_up_to_the_whole(count):
     sizes = np.bincount(part[part != SHARED])
     assert sizes.max() < 1.05 * sizes.min() and np.count_nonzero(part == SHARED) <= 5 + 3 * count
     c, bounds = np.zeros(form.A.columns), 0
-    for parcel, where in parcels(form, part, count):
-        own, (m, n) = parcel.A.tocoo(), parcel.A.shape
+    for part_data, where in split_form(form, part, count):
+        own, (m, n) = part_data.A.tocoo(), part_data.A.shape
         total += sp.csc_array((own.data, (where[n : n + m][own.row] - len(c), where[own.col])), total.shape)
-        c[where[:n]] += parcel.c
-        bounds += len(parcel.bound)
+        c[where[:n]] += part_data.c
+        bounds += len(part_data.bound)
     assert (total != arrays.to_scipy(form.A)).nnz == 0 and (c == form.c).all() and bounds == form.space.k
 
 

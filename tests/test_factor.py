@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from helpers import random_sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qnipm._kernels.core.crew import Crew
+from qnipm._kernels.core.thread_pool import ThreadPool
 from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm.core import arrays
 from qnipm.core.run import Run
@@ -181,7 +181,7 @@ def test_solving_by_branches_and_slices_gives_the_same_bits_on_any_threads(singl
     for threads in (1, 3):
         factor = LDLFactorization(lower, greedy_tree(lower, Run()), Run())
         assert len(set(branches(factor.panels).tolist())) > 5
-        with Crew(threads):
+        with ThreadPool(threads):
             factor.factorize(lower.data, K.diagonal(), single)
             factor.solve(out := rhs.copy(), out)
         found.append(out)

@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info
 
 import qnipm
-from qnipm._kernels.core.crew import Crew, run_beside
+from qnipm._kernels.core.thread_pool import ThreadPool, run_beside
 from qnipm.core import memory, run
 from qnipm.factor.threads import serial_blas
 
@@ -122,7 +122,7 @@ def test_what_a_shared_job_raises_comes_out(error, threads):
     def fail():
         raise error
 
-    with pytest.raises(error), Crew(threads):
+    with pytest.raises(error), ThreadPool(threads):
         run_beside(fail if threads == 1 else int, [fail] * 50, partial(cancelled.append, True))
     assert cancelled or threads == 1
 

@@ -1,4 +1,4 @@
-"""The other doors, against the packages whose shape they have."""
+"""The other entry points, against the packages whose shape they have."""
 
 import inspect
 

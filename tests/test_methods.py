@@ -1,5 +1,7 @@
 """Modified Newton, the short-step method, polishing and the iterative solvers."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -174,3 +176,18 @@ def test_operators_for_differences_and_the_identity_match_their_matrices():
     result, direct = qnipm.solve(hidden), qnipm.solve(plain)
     assert_solved(plain, result, direct.objective)
     assert result.factorizations == 0 and abs(result.x - direct.x).max() < 1e-3
+
+
+def test_a_long_solve_logs_its_memory_and_the_time_of_an_iteration(monkeypatch, capsys):
+    problem, _ = planted(0)
+    qnipm.solve(problem, verbose=True)
+    assert "expect about" not in capsys.readouterr().out
+    monkeypatch.setattr("qnipm.kkt.costs.FLOPS_PER_SECOND", 1e3)
+    qnipm.solve(problem, verbose=True)
+    assert re.search(r"expect about \S+ GB, and \d+ s for each iteration\niter", capsys.readouterr().out)
+
+
+def test_a_factor_that_cannot_fit_is_refused_with_its_size_and_advice(monkeypatch):
+    monkeypatch.setattr(memory, "fits", lambda size: False)
+    with pytest.raises(MemoryError, match=r"the factor needs \S+ GB.*matrix-free"):
+        qnipm.solve(planted(0)[0], linear_solver="ldl")

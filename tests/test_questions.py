@@ -154,7 +154,7 @@ def overloaded(seed):
 def test_conflicts_are_irreducible(by_filter, monkeypatch):
     if by_filter:
         monkeypatch.setattr(search._Search, "_is_vertex", lambda *_: False)
-        monkeypatch.setattr(search, "ROUNDS", 0)
+        monkeypatch.setattr(search, "MAX_REWEIGHTINGS", 0)
     small = (
         problem for problem in map(small_integer_lp, range(150)) if highs_verdict(problem)[0] == "primal_infeasible"
     )

@@ -20,7 +20,7 @@ from qnipm.core.run import Run
 from qnipm.core.units import units_of
 from qnipm.pipeline import remedies
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Carry
+from qnipm.pipeline.values import Reusable
 from qnipm.prepare.presolve import presolve as run_presolve
 from qnipm.settings import Settings
 from qnipm.solver import task_for
@@ -52,7 +52,7 @@ def test_verdict_comes_with_a_ray(name, settings):
 def test_the_homogeneous_form_finds_the_ray_by_itself(name):
     side, problem = WITHOUT_SOLUTION[name]
     trial = task_for(problem, Settings(presolve=False), Run())._replace(homogeneous=True, remedies_passed=3)
-    result, (outcome, _) = qnipm.solve(problem), run_stages(trial, Carry())
+    result, (outcome, _) = qnipm.solve(problem), run_stages(trial, Reusable())
     assert outcome.status == result.status == f"{side}_infeasible"
     result.certificate = outcome.ray
     assert_certified(problem, result)
@@ -63,7 +63,7 @@ def test_the_homogeneous_form_finds_optima_by_itself(curvature):
     for seed in range(20):
         problem, objective = planted(seed, curvature=curvature)
         trial = task_for(problem, Settings(), Run())._replace(homogeneous=True, remedies_passed=len(remedies.REMEDIES))
-        outcome, _ = run_stages(trial, Carry())
+        outcome, _ = run_stages(trial, Reusable())
         assert outcome.status == "optimal" and len(trial.monitor.history) < 30
         assert outcome.solution.errors.objective + problem.offset == pytest.approx(objective, rel=1e-6, abs=1e-6)
 

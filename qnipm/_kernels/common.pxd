@@ -12,7 +12,7 @@ from libc.string cimport memcpy, memset
 # A column's residual counts against its own terms, but those count for at most this many times the
 # largest entry of the gradient. Multipliers that grow and cancel must not excuse a residual.
 cdef enum:
-    CANCELLATION = 20
+    MAX_TERMS_OVER_GRADIENT = 20
 
 ctypedef fused real:
     float

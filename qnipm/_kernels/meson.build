@@ -1,5 +1,5 @@
 kernels = {
-  'core': ['crew', 'noise', 'optimality', 'scaling', 'space', 'sparse', 'units', 'vectors'],
+  'core': ['noise', 'optimality', 'scaling', 'space', 'sparse', 'thread_pool', 'units', 'vectors'],
   'dense': ['adjoint', 'loop', 'members', 'system'],
   'factor': ['backsolve', 'graph', 'ldl', 'ordering', 'panels', 'peeling'],
   'kkt': ['gradients', 'krylov', 'normal', 'reduced'],

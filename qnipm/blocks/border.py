@@ -15,7 +15,7 @@ from qnipm.core.run import Run
 from qnipm.factor.ordering import greedy_tree, improved
 from qnipm.kkt.partition import Plan, shared_nodes
 
-BYTES_PER_ENTRY = 60  # of a block on the root, with the factor and the maps into it
+BYTES_PER_BORDER_ENTRY = 60  # of a block on the root, with the factor and the maps into it
 MAX_TOUCHED = 40_000  # beyond which the entries of a block cannot be indexed
 
 
@@ -41,7 +41,9 @@ class Border:
         self.sizes = [triangle(len(nodes)) for nodes in blocks]
         if (most := max(map(len, blocks))) > MAX_TOUCHED:
             raise MemoryError(f"{most:,} shared variables and rows are too many for a dense Schur complement")
-        memory.require(BYTES_PER_ENTRY * sum(self.sizes), f"the Schur complement of {size:,} shared variables and rows")
+        memory.require(
+            BYTES_PER_BORDER_ENTRY * sum(self.sizes), f"the Schur complement of {size:,} shared variables and rows"
+        )
         keys = [np.arange(size) * (size + 1)]
         for nodes in blocks:
             keys += [int(column) * size + nodes[j:].astype(np.int64) for j, column in enumerate(nodes)]
@@ -52,5 +54,5 @@ class Border:
 
 
 def own_flops(plan: Plan) -> float:
-    """The tree counts its border as if it were factorized here."""
+    """The flops of a process's own factor, without those of the border, which the root factorizes."""
     return plan.tree.flops - math.fsum(count * count for count in range(plan.tree.border + 1))

@@ -19,7 +19,7 @@ from qnipm.factor.ordering import METIS_LOCK
 SHARED = -1  # in place of a process's number
 # A node with this many times the mean number of neighbours, such as a capacity or a yearly budget, links everything.
 # It would pull all parts together, so it is shared from the start.
-HUB, LEAST_HUB = 25, 64
+SHARED_DEGREE_RATIO, MIN_SHARED_DEGREE = 25, 64
 NODE_WEIGHT = 4  # of a column or a row, in entries: its share of the work on vectors
 IMBALANCE = 10  # thousandths by which a part may be heavier than the mean
 
@@ -32,10 +32,10 @@ def find_parts(A: Sparse, Q: Sparse, count: int) -> Indices:
     entries, curvature = arrays.to_scipy(A).tocoo(), sp.tril(arrays.to_scipy(Q), -1, format="coo")
     first, second = np.append(entries.col, curvature.col), np.append(entries.row + n, curvature.row)
     degrees = np.bincount(first, minlength=size) + np.bincount(second, minlength=size)
-    is_hub = degrees > max(LEAST_HUB, HUB * degrees.sum() / max(size, 1))
-    inner = ~(is_hub[first] | is_hub[second])
+    is_linking = degrees > max(MIN_SHARED_DEGREE, SHARED_DEGREE_RATIO * degrees.sum() / max(size, 1))
+    inner = ~(is_linking[first] | is_linking[second])
     part = _partition(first[inner], second[inner], size, count)
-    part[is_hub] = SHARED
+    part[is_linking] = SHARED
 
     def crossing() -> NDArray[np.bool_]:
         return np.asarray((part[first] != part[second]) & (part[first] != SHARED) & (part[second] != SHARED))
@@ -47,7 +47,7 @@ def find_parts(A: Sparse, Q: Sparse, count: int) -> Indices:
 
 
 def _partition(first: Indices, second: Indices, size: int, count: int) -> Indices:
-    """A node with one neighbour goes where that goes, and METIS need not see it."""
+    """The part of each node, by METIS. A node with one neighbour joins that neighbour's part without METIS."""
     import pymetis
 
     degrees = np.bincount(first, minlength=size) + np.bincount(second, minlength=size)
@@ -86,7 +86,7 @@ def _cover(columns: Indices, rows: Indices) -> Indices:
 
 
 def _return_unneeded(part: Indices, nodes: Indices, neighbours: Indices, count: int) -> None:
-    """A shared node whose neighbours are all in one part joins that part."""
+    """Give each shared node whose neighbours are all in one part to that part."""
     asked = part[nodes] == SHARED
     nodes, seen = nodes[asked], part[neighbours[asked]]
     least, most = np.full(len(part), count, np.intc), np.full(len(part), SHARED, np.intc)

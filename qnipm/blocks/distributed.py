@@ -1,7 +1,7 @@
 """`solve_distributed`: the usual stages on every rank, of which only the root has the model.
 
-The others go through them with an empty one. Each trial's standard form is dealt out, and the root's judge speaks for
-all, so every rank takes the same turns.
+The others go through them with an empty one. Each trial's standard form is dealt out, and the root's verifier speaks
+for all, so every rank takes the same turns.
 """
 
 import math
@@ -19,15 +19,15 @@ from qnipm._kernels.core.sparse import Sparse
 from qnipm.blocks.cut import SHARED, find_parts
 from qnipm.blocks.forecast import objection, slowdown
 from qnipm.blocks.lockstep import TeamMonitor, agreed_settings
-from qnipm.blocks.pieces import PartForm, parcels
+from qnipm.blocks.pieces import PartForm, split_form
 from qnipm.blocks.ranks import team_of, world
 from qnipm.blocks.schur import schur_solver
 from qnipm.core.run import Run
 from qnipm.core.team import Team
-from qnipm.ipm.judge import Candidate, Judge
+from qnipm.ipm.verifier import Candidate, Verifier
 from qnipm.pipeline.report import crossed_bounds, report
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Carry, Outcome, Piece, Task
+from qnipm.pipeline.values import LocalProblem, Outcome, Reusable, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
 from qnipm.problem import Problem
@@ -36,7 +36,7 @@ from qnipm.settings import Keywords, listing_settings
 from qnipm.solver import solve_once
 
 T = TypeVar("T")
-NOTHING = np.empty(0)  # in place of the vectors of a verdict, which stay on the root
+NO_VECTOR = np.empty(0)  # in place of the vectors of a verdict, which stay on the root
 
 
 @listing_settings
@@ -57,7 +57,7 @@ def solve_distributed(problem: Problem | None, comm: Any = None, **settings: Unp
 
 
 def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Team, ctrl_c: bool = False) -> Result:
-    """With `ctrl_c`, that key gives the best point so far and no exception."""
+    """Solve on all processes of a team. With `ctrl_c`, that key returns the best point so far."""
     if not isinstance(problem, Problem) and (problem is not None or not team.rank):
         raise TypeError(f"problem must be a qnipm.Problem, or None on ranks other than 0; not {type(problem).__name__}")
     settings = agreed_settings("solve_distributed", keywords, team)
@@ -73,7 +73,7 @@ def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Te
     if crossed:
         return team.tell(None if team.rank else solve_once(own, settings))  # type: ignore[no-any-return]
     if ctrl_c:
-        team.be_patient()
+        team.defer_interrupts()
     run = Run(threads=settings.threads)
     monitor = TeamMonitor(settings, run, maximize, offset, team)
     task = Task(model, settings, run, monitor, maximize)
@@ -86,7 +86,7 @@ def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Te
             if team.rank:
                 return monitor.stand_by()
             alone = task._replace(settings=replace(settings, vertex=False))
-            outcome = _with_vertex(task, *run_stages(alone, Carry(prepared=refusal.args[0])))
+            outcome = _with_vertex(task, *run_stages(alone, Reusable(prepared=refusal.args[0])))
         return team.tell(None if team.rank else report(own, task, outcome))  # type: ignore[no-any-return]
 
 
@@ -98,18 +98,19 @@ def _together(task: Task, team: Team) -> Outcome:
     shared = task._replace(
         settings=replace(task.settings, vertex=False), kkt=schur_solver, divide=partial(_divide, team)
     )
-    outcome, carry = run_stages(shared, Carry())
-    return outcome if team.rank else _with_vertex(task, outcome, carry)
+    outcome, reusable = run_stages(shared, Reusable())
+    return outcome if team.rank else _with_vertex(task, outcome, reusable)
 
 
-def _with_vertex(task: Task, outcome: Outcome, carry: Carry) -> Outcome:
-    """The root works alone from here on, so it may watch the clock by itself."""
+def _with_vertex(task: Task, outcome: Outcome, reusable: Reusable) -> Outcome:
+    """Run crossover on the root, under the time limit, which no other process has to agree on any more."""
     limit = task.settings.time_limit
     task.run.deadline = task.run.started + (math.inf if limit is None else limit)
-    return find_vertex(task, carry, outcome)
+    return find_vertex(task, reusable, outcome)
 
 
-def _divide(team: Team, task: Task, prepared: Prepared, whole: Piece) -> Piece:
+def _divide(team: Team, task: Task, prepared: Prepared, whole: LocalProblem) -> LocalProblem:
+    """Split the root's standard form, and return this process's part. It raises `_NoSplit` if no split pays."""
     form, places = whole.form, []
     dealt: list[Any] = [None] * team.size
     if not team.rank:
@@ -121,27 +122,27 @@ def _divide(team: Team, task: Task, prepared: Prepared, whole: Piece) -> Piece:
             warnings.warn(f"the problem has no good split, so rank 0 solves it alone: {reason}", stacklevel=7)
         else:
             task.monitor.say(f"split into {team.size} parts, with a border of {np.count_nonzero(part == SHARED):,}")
-            made = list(parcels(form, part, team.size))
-            dealt, places = [(parcel, whole.constant) for parcel, _ in made], [where for _, where in made]
+            made = list(split_form(form, part, team.size))
+            dealt, places = [(part_data, whole.constant) for part_data, _ in made], [where for _, where in made]
     if (own := team.deal(dealt)) is None:
         raise _NoSplit(prepared)
-    return Piece(PartForm(own[0], team), own[1], _RootJudge(whole, places, team, task.run))
+    return LocalProblem(PartForm(own[0], team), own[1], _RootVerifier(whole, places, team, task.run))
 
 
-class _RootJudge(Judge):
-    """The root's own judge, on the point that the pieces make. The others are told the verdict, without its vectors."""
+class _RootVerifier(Verifier):
+    """Gathers a point on the root and verifies it there. The others get the verdict without its vectors."""
 
-    def __init__(self, whole: Piece, places: list[NDArray[np.intp]], team: Team, run: Run) -> None:
-        self._judge, self._size = whole.judge, whole.form.space.size
+    def __init__(self, whole: LocalProblem, places: list[NDArray[np.intp]], team: Team, run: Run) -> None:
+        self._verifier, self._size = whole.verifier, whole.form.space.size
         self._places, self._team, self._run = places, team, run
 
-    def _asked(self, question: Callable[[Vector], T], piece: Vector, brief: Callable[[T], T]) -> T:
+    def _ask_root(self, question: Callable[[Vector], T], local_point: Vector, brief: Callable[[T], T]) -> T:
         sizes = [len(where) for where in self._places]
-        pieces = self._team.gather(piece, sizes)
+        local_points = self._team.gather(local_point, sizes)
         if self._team.rank:
             return self._team.tell(None)  # type: ignore[no-any-return]
         point, solves = np.empty(self._size), self._run.backsolves
-        for where, values in reversed(list(zip(self._places, np.split(pieces, np.cumsum(sizes)), strict=False))):
+        for where, values in reversed(list(zip(self._places, np.split(local_points, np.cumsum(sizes)), strict=False))):
             point[where] = values  # the root's come last, and so stand for what is shared
         answer = question(point)
         self._run.backsolves = solves  # the schedule counts them, and must count alike on all ranks
@@ -149,15 +150,15 @@ class _RootJudge(Judge):
         return answer
 
     def solution(self, point: Vector) -> Candidate | None:
-        return self._asked(self._judge.solution, point, _errors_only)
+        return self._ask_root(self._verifier.solution, point, _errors_only)
 
     def ray(self, status: Status, point: Vector) -> Vector | None:
-        return self._asked(partial(self._judge.ray, status), point, _whether)
+        return self._ask_root(partial(self._verifier.ray, status), point, _presence_only)
 
 
 def _errors_only(found: Candidate | None) -> Candidate | None:
-    return found and Candidate(NOTHING, NOTHING, NOTHING, found.errors)
+    return found and Candidate(NO_VECTOR, NO_VECTOR, NO_VECTOR, found.errors)
 
 
-def _whether(ray: Vector | None) -> Vector | None:
-    return None if ray is None else NOTHING
+def _presence_only(ray: Vector | None) -> Vector | None:
+    return None if ray is None else NO_VECTOR

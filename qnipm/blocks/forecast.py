@@ -8,7 +8,7 @@ from qnipm._kernels import Indices
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.blocks.border import Border, is_summed, own_flops, touched_nodes, triangle
 from qnipm.blocks.cut import SHARED
-from qnipm.blocks.pieces import PartForm, parcels
+from qnipm.blocks.pieces import PartForm, split_form
 from qnipm.blocks.schur import border_cost, part_cost
 from qnipm.core.run import Run
 from qnipm.core.team import ALONE
@@ -16,11 +16,15 @@ from qnipm.kkt.costs import SOLVES_PER_ITERATION, iteration_cost, predicted_cost
 from qnipm.kkt.partition import choose_plan
 from qnipm.prepare.standard import Form
 
-BORDER_VECTORS = 3 * SOLVES_PER_ITERATION + 6  # that a rank sends or receives in an iteration: for solves, the factor and residuals
+BORDER_VECTORS = (
+    3 * SOLVES_PER_ITERATION + 6
+)  # that a rank sends or receives in an iteration: for solves, the factor and residuals
 BYTES_PER_UNKNOWN, BYTES_PER_ENTRY = 400, 100  # beside the factor: vectors and analysis, from the ranks' peak memory
 # A split is of no use if it shares more than this part of the rows, or leaves one rank this part of the entries.
 MOST_SHARED, MOST_FOR_ONE = 0.25, 0.85
-HEAVY_BORDER = 1000  # flops for each entry of a part, which is about what an iteration on a sparse part takes
+MAX_BORDER_FLOPS_PER_ENTRY = (
+    1000  # flops for each entry of a part, which is about what an iteration on a sparse part takes
+)
 
 
 class Part(NamedTuple):
@@ -52,10 +56,10 @@ def objection(form: Form, part: Indices) -> str | None:
 
 
 def slowdown(form: Form, part: Indices, count: int, run: Run) -> str | None:
-    """The same by analysing both ways, if the border is so large that it may outweigh the parts."""
+    """Why a split would be slower than none, by analysing both; None if it would not, or if its border is small."""
     assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
     shared = int(np.count_nonzero(part == SHARED))
-    if (2 * shared / count) ** 3 / 3 <= HEAVY_BORDER * (form.A.nnz + form.Q.nnz) / count:
+    if (2 * shared / count) ** 3 / 3 <= MAX_BORDER_FLOPS_PER_ENTRY * (form.A.nnz + form.Q.nnz) / count:
         return None
     plain = iteration_cost(predicted_cost(form.A, form.Q, choose_plan(form.A, form.Q, "auto", run)))
     try:
@@ -66,9 +70,10 @@ def slowdown(form: Form, part: Indices, count: int, run: Run) -> str | None:
 
 
 def forecast(form: Form, part: Indices, count: int, run: Run) -> Forecast:
+    """The memory, flops and traffic of each part and of the border."""
     parts, costs, touched, shared = [], [], [], (0, 0)
-    for parcel, _ in parcels(form, part, count):
-        own, shared = PartForm(parcel, ALONE), parcel.shared
+    for part_data, _ in split_form(form, part, count):
+        own, shared = PartForm(part_data, ALONE), part_data.shared
         plan = choose_plan(own.A, own.Q, "auto", run, own.space)
         touched.append(touched_nodes(plan))
         costs.append(iteration_cost(part_cost(own.A, own.Q, plan)))

@@ -23,13 +23,13 @@ OWN_SETTINGS = ("threads", "verbose", "callback", "time_limit")  # may differ be
 
 
 def agreed_settings(
-    door: str, keywords: Mapping[str, Any], team: Team, supported: Mapping[str, tuple[Any, ...]] = SUPPORTED
+    entry_point: str, keywords: Mapping[str, Any], team: Team, supported: Mapping[str, tuple[Any, ...]] = SUPPORTED
 ) -> Settings:
-    """Ranks that may run on the same cores divide them."""
+    """The checked settings, which must be the same on all ranks. Ranks on the same cores divide the threads."""
     settings = read_settings(keywords)
     for name, allowed in supported.items():
         if (value := getattr(settings, name)) not in allowed:
-            raise ValueError(f"{door} takes {name}={' or '.join(map(repr, allowed))}, not {value!r}")
+            raise ValueError(f"{entry_point} takes {name}={' or '.join(map(repr, allowed))}, not {value!r}")
     own = {field.name: getattr(settings, field.name) for field in fields(settings) if field.name not in OWN_SETTINGS}
     own.update(shared_variables=team.columns, shared_rows=team.rows)
     for name, value in team.tell(own).items():
@@ -45,7 +45,7 @@ def agreed_settings(
 
 
 class TeamMonitor(Monitor):
-    """The clock, the callback and Ctrl-C can end a solve only between iterations, and then on all processes."""
+    """A monitor whose clock, callback and Ctrl-C end a solve only between iterations, and then on all processes."""
 
     def __init__(self, settings: Settings, run: Run, maximize: bool, offset: float, team: Team) -> None:
         super().__init__(settings, run, maximize, offset)
@@ -53,7 +53,7 @@ class TeamMonitor(Monitor):
         self.is_alone = False  # the root solves by itself, and the others stand by
 
     def stand_by(self) -> Result:
-        """Until the root tells its result. Meanwhile this process can still end the solve."""
+        """Wait for the root's result. Meanwhile this process can still end the solve."""
         while (result := self._team.tell(None)) is None:
             self.limit_reached()
         return cast(Result, result)

@@ -16,8 +16,8 @@ from qnipm.core.team import Team
 from qnipm.prepare.standard import Form
 
 
-class Parcel(NamedTuple):
-    """What a process is sent. Only the root has the costs, sides and bounds of what is shared."""
+class PartData(NamedTuple):
+    """One process's part of the standard form. Only the root's has the costs, sides and bounds of what is shared."""
 
     A: sp.csc_array
     Q: sp.csc_array
@@ -27,21 +27,28 @@ class Parcel(NamedTuple):
     owners: Indices
     lower_count: int
     shared: tuple[int, int]  # columns and rows
-    worth: float
+    objective_scale: float
 
 
 class PartForm(Form):
     A: Sparse
     Q: Sparse
 
-    def __init__(self, parcel: Parcel, team: Team) -> None:
-        self.A, self.Q = arrays.matrix(parcel.A, "A"), arrays.matrix(parcel.Q, "Q")
-        self.c, self.b, self.bound, self.worth = parcel.c, parcel.b, parcel.bound, parcel.worth
-        self.space = Space(len(self.c), len(self.b), parcel.owners, parcel.lower_count, team.sharing(*parcel.shared))
+    def __init__(self, part_data: PartData, team: Team) -> None:
+        self.A, self.Q = arrays.matrix(part_data.A, "A"), arrays.matrix(part_data.Q, "Q")
+        self.c, self.b, self.bound, self.objective_scale = (
+            part_data.c,
+            part_data.b,
+            part_data.bound,
+            part_data.objective_scale,
+        )
+        self.space = Space(
+            len(self.c), len(self.b), part_data.owners, part_data.lower_count, team.sharing(*part_data.shared)
+        )
 
 
-def parcels(form: Form, part: Indices, count: int) -> Iterator[tuple[Parcel, NDArray[np.intp]]]:
-    """For each process: its parcel, and where each entry of its point is in the whole point."""
+def split_form(form: Form, part: Indices, count: int) -> Iterator[tuple[PartData, NDArray[np.intp]]]:
+    """For each process: its data, and where each entry of its point is in the whole point."""
     assert isinstance(form.A, Sparse) and isinstance(form.Q, Sparse)
     space, n = form.space, form.space.n
     A, Q = arrays.to_scipy(form.A).tocoo(), arrays.to_scipy(form.Q).tocoo()
@@ -59,7 +66,7 @@ def parcels(form: Form, part: Indices, count: int) -> Iterator[tuple[Parcel, NDA
         columns, rows = np.append(shared[0], columns), np.append(shared[1], rows)
         column_at[columns], row_at[rows] = np.arange(len(columns)), np.arange(len(rows))
         pairs = pairs[np.lexsort((column_at[space.owners[pairs]], pairs >= space.lower_count))]
-        parcel = Parcel(
+        part_data = PartData(
             sp.csc_array((A.data[in_A], (row_at[A.row[in_A]], column_at[A.col[in_A]])), (len(rows), len(columns))),
             sp.csc_array((Q.data[in_Q], (column_at[Q.row[in_Q]], column_at[Q.col[in_Q]])), (len(columns),) * 2),
             np.where(keeper[columns] == rank, form.c[columns], 0.0),
@@ -68,9 +75,9 @@ def parcels(form: Form, part: Indices, count: int) -> Iterator[tuple[Parcel, NDA
             column_at[space.owners[pairs]],
             int(np.count_nonzero(pairs < space.lower_count)),
             (len(shared[0]), len(shared[1])),
-            form.worth,
+            form.objective_scale,
         )
-        yield parcel, np.concatenate([columns, n + rows, n + space.m + pairs, n + space.m + space.k + pairs])
+        yield part_data, np.concatenate([columns, n + rows, n + space.m + pairs, n + space.m + space.k + pairs])
 
 
 def _grouped(part: Indices, count: int) -> list[NDArray[np.intp]]:

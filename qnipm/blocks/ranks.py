@@ -23,12 +23,12 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm.core.team import ALONE, Team
 
-MAXIMA = 7  # that the opening collective has room for
+MAX_MAXIMA = 7  # that the opening collective has room for
 PLAIN_ERRORS = ("KeyboardInterrupt", "MemoryError", "TypeError", "ValueError")  # keep their type on other ranks
-WAKEFUL = 0.05  # seconds of waiting, after which a rank takes naps and leaves its core to those that work
+BUSY_WAIT_SECONDS = 0.05  # seconds of waiting, after which a rank takes naps and leaves its core to those that work
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-_give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
+_yield_core = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class _FailedElsewhere(BaseException):
@@ -39,14 +39,14 @@ class _FailedElsewhere(BaseException):
 class _Interruption:
     held: bool = False  # an exchange is under way
     came: bool = False
-    patient: bool = False  # it never raises, and the loop asks for it
+    deferred: bool = False  # it never raises, and the loop asks for it
 
 
 def _exchange(method: Method) -> Method:
     @wraps(method)
     def whole(self: "Ranks", *arguments: Any) -> Any:
         state = self.interruption
-        if state.came and not state.patient:
+        if state.came and not state.deferred:
             raise KeyboardInterrupt
         state.held = True
         result = method(self, *arguments)  # if it raises, all ranks are on their way out, and Ctrl-C stays held
@@ -62,8 +62,8 @@ class Ranks(Team):
         self._comm, self._mpi, self.interruption = comm, mpi, _Interruption()
         self._objects = import_module("mpi4py.util.pkl5").Intracomm(comm)  # for messages beyond 2 GB too
 
-    def _meet(self, maxima: Vector | None = None, failed: bool = False) -> None:
-        message = np.zeros(1 + MAXIMA)
+    def _open_exchange(self, maxima: Vector | None = None, failed: bool = False) -> None:
+        message = np.zeros(1 + MAX_MAXIMA)
         message[0] = failed
         if maxima is not None:
             message[1 : 1 + len(maxima)] = np.where(np.isnan(maxima), np.inf, maxima)
@@ -75,7 +75,7 @@ class Ranks(Team):
 
     @_exchange
     def combine(self, values: Vector, sums: int) -> None:
-        self._meet(values[sums:])
+        self._open_exchange(values[sums:])
         if sums:
             _wait(self._comm.Iallreduce(self._mpi.IN_PLACE, values[:sums], self._mpi.SUM))
 
@@ -84,7 +84,7 @@ class Ranks(Team):
         packed = parts[0] if len(parts) == 1 else np.concatenate(parts)
         if not len(packed):
             return
-        self._meet()
+        self._open_exchange()
         buffers = (packed, None) if self.rank else (self._mpi.IN_PLACE, packed)
         _wait(self._comm.Ireduce(*buffers, self._mpi.SUM, 0))
         if self.rank:
@@ -95,45 +95,45 @@ class Ranks(Team):
     def share(self, *parts: Vector) -> None:
         packed = np.concatenate(parts)
         if len(packed):
-            self._meet()
+            self._open_exchange()
             _wait(self._comm.Ibcast(packed, 0))
             _unpack(packed, parts)
 
     @_exchange
     def gather(self, part: Vector, sizes: Sequence[int]) -> Vector:
         whole = np.empty(0 if self.rank else sum(sizes))
-        self._meet()
+        self._open_exchange()
         _wait(self._comm.Igatherv(part, None if self.rank else (whole, list(sizes)), 0))
         return whole
 
     @_exchange
     def everyone(self, value: Any) -> list[Any]:
-        self._meet()
+        self._open_exchange()
         return list(self._comm.allgather(value))
 
     @_exchange
     def deal(self, values: Sequence[Any] | None) -> Any:
-        self._meet()
+        self._open_exchange()
         return self._objects.scatter(values, 0)
 
     @_exchange
     def tell(self, value: Any) -> Any:
-        self._meet()
+        self._open_exchange()
         return self._objects.bcast(value, 0)
 
-    def be_patient(self) -> None:
-        self.interruption.patient = True
+    def defer_interrupts(self) -> None:
+        self.interruption.deferred = True
 
     def was_interrupted(self) -> bool:
         return self.interruption.came
 
     @contextmanager
     def _holding_ctrl_c(self) -> Iterator[None]:
-        """A program that has its own handler keeps it."""
+        """A context in which Ctrl-C waits for the end of an exchange. A program's own handler is left alone."""
 
         def handle(*_: object) -> None:
             state.came = True
-            if not (state.held or state.patient):
+            if not (state.held or state.deferred):
                 state.held = True
                 raise KeyboardInterrupt
 
@@ -158,7 +158,7 @@ class Ranks(Team):
                 raise getattr(builtins, kind)(f"on rank {rank}: {text}") from None
             except BaseException as error:
                 self.interruption.held = True
-                self._meet(failed=True)
+                self._open_exchange(failed=True)
                 plain = [kind for kind in PLAIN_ERRORS if isinstance(error, getattr(builtins, kind))]
                 told = (plain[0], str(error)) if plain else ("RuntimeError", f"{type(error).__name__}: {error}")
                 self._comm.allgather((self.rank, *told))
@@ -166,10 +166,10 @@ class Ranks(Team):
 
 
 def _wait(request: Any) -> None:
-    """MPI's own wait spins, which starves the other ranks when there are more of them than cores."""
-    drowsy = time.perf_counter() + WAKEFUL
+    """Wait for a request, yielding the core. MPI's own wait spins, which starves ranks that share a core."""
+    sleep_from = time.perf_counter() + BUSY_WAIT_SECONDS
     while not request.Test():
-        _give_way() if time.perf_counter() < drowsy else time.sleep(1e-4)
+        _yield_core() if time.perf_counter() < sleep_from else time.sleep(1e-4)
 
 
 def _unpack(packed: Vector, parts: tuple[Vector, ...]) -> None:

@@ -74,7 +74,7 @@ class SchurFactorization:
 
 
 def part_cost(A: Sparse, Q: Sparse, plan: Plan) -> Cost:
-    """Without the work on the border, which is the root's."""
+    """The cost of one process's part, without the work on the border, which is the root's."""
     cost = predicted_cost(A, Q, plan)
     return Cost(cost.factor - plan.tree.flops + own_flops(plan), cost.solve - READ_COST * triangle(plan.tree.border))
 

@@ -12,10 +12,10 @@ from qnipm.blocks.ranks import team_of
 from qnipm.blocks.schur import schur_solver
 from qnipm.core.run import Run
 from qnipm.core.team import Team
-from qnipm.ipm.judge import Candidate
+from qnipm.ipm.verifier import Candidate
 from qnipm.pipeline.report import crossed_bounds, report
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Carry, Task
+from qnipm.pipeline.values import Reusable, Task
 from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
@@ -68,7 +68,7 @@ def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result
     model, rows, columns = merged(blocks, shared, team)
     task = Task(model, settings, run, TeamMonitor(settings, run, shared.maximize, model.offset, team), kkt=schur_solver)
     crossed = _crossed_bounds(blocks, team, settings.tol)
-    outcome, _ = run_stages(task, Carry(Convexity.nearly if team.max(nearly) else Convexity.certain))
+    outcome, _ = run_stages(task, Reusable(Convexity.nearly if team.max(nearly) else Convexity.certain))
     status, best, ray = outcome.status, outcome.solution, outcome.ray
     assert best is not None
     seconds, results = team.max(run.seconds), []

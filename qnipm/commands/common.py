@@ -16,7 +16,7 @@ def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def require_writable(path: Path, source: Path) -> None:
-    """Before the solve, so that its work is not lost to a typing error."""
+    """Raise ValueError if a file cannot be written. Call it before a solve, whose work would be lost."""
     if not path.parent.is_dir() or path.is_dir() or not os.access(path.parent, os.W_OK):
         raise ValueError(f"cannot write {path}: it must be a file in a folder that exists and is writable")
     if path.exists() and source.exists() and path.samefile(source):

@@ -15,7 +15,7 @@ from qnipm.prepare.chain import Prepared
 from qnipm.prepare.standard import Form
 from qnipm.problem import Problem
 
-HELPS = 1.2  # a smaller predicted speed-up is lost to the exchanges and the split itself
+MIN_USEFUL_SPEEDUP = 1.2  # a smaller predicted speed-up is lost to the exchanges and the split itself
 
 
 def _range(*vectors: Vector) -> str:
@@ -79,7 +79,7 @@ def _split(form: Form, ranks: int, plain: Cost) -> Iterator[tuple[str, str]]:
     )
     yield "border", f"{rows:,} rows, {columns:,} columns; {root}"
     gain = iteration_cost(plain) / found.cost
-    verdict = "" if gain >= HELPS else "; so many ranks will not help"
+    verdict = "" if gain >= MIN_USEFUL_SPEEDUP else "; so many ranks will not help"
     yield (
         "speed-up",
         f"{gain:.1f} for an iteration, over one core, with {1e-6 * found.traffic:,.2f} MB exchanged{verdict}",

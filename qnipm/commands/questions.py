@@ -20,7 +20,7 @@ FIELDS = ["kind", "name", "basis", "value", "multiplier", "now", "from", "to"]
 
 
 def _ranges(problem: Problem, result: Result) -> Iterator[dict[str, Any]]:
-    """`now` is the cost or the bound that `from` and `to` speak of."""
+    """A table row for each variable and each row. `now` is the cost or the bound that `from` and `to` limit."""
     assert result.basis and problem.column_names is not None and problem.row_names is not None
     found, activity = ranging(problem, result), problem.A @ result.x
     bound = np.where(problem.row_upper - activity < activity - problem.row_lower, problem.row_upper, problem.row_lower)

@@ -14,7 +14,7 @@ from qnipm.takeover.router import Router
 
 
 def _hook(name: str, router: Router) -> None:
-    """A client whose version does not fit is left as it is."""
+    """Route a client's solves to qnipm. One whose version does not fit keeps its solvers, with a warning."""
     try:
         HOOKS[name](router)
     except (ImportError, AttributeError) as error:

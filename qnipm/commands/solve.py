@@ -46,7 +46,10 @@ def _alone(arguments: argparse.Namespace, settings: dict[str, Any]) -> tuple[Pro
 
 
 def _on_all_ranks(arguments: argparse.Namespace, settings: dict[str, Any]) -> tuple[Problem, Result] | None:
-    """Rank 0 reads, speaks and sets the exit status. Another rank that left with its own could get it killed first."""
+    """Read and solve under MPI. Only rank 0 returns the problem and its result, and sets the exit status.
+
+    Another rank that left with a status of its own could get rank 0 killed before it has spoken.
+    """
     from qnipm.blocks.distributed import solve_in_team
     from qnipm.blocks.ranks import team_of, world
 

@@ -8,7 +8,7 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 
-FAR_RATIO = 1e6  # beyond which fewer than ten digits of the smaller numbers would be left
+MAX_DATA_RATIO = 1e6  # beyond which fewer than ten digits of the smaller numbers would be left
 
 
 def library(purpose: str) -> Any:
@@ -31,7 +31,7 @@ def _silent() -> Any:
 
 
 def loaded(A: Sparse, c: Vector, bounds: tuple[Vector, Vector], limits: tuple[Vector, Vector], tolerance: float) -> Any:
-    """A silent `Highs` that minimizes. The data should be in its own units, as HiGHS's tolerances are absolute.
+    """A silent `Highs` that holds the minimization. The data should be scaled, as HiGHS's tolerances are absolute.
 
     Make and use it by `in_own_thread`: HiGHS fixes its number of threads for the one that first runs it.
     """
@@ -59,8 +59,8 @@ def without_far_data(c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vect
 
     A vertex on such a bound, or a basis with such a cost, would lose the digits of all the rest. For scaled data.
     """
-    far, costly = (FAR_RATIO * (1 + np.abs(v).max(initial=0.0)) for v in (x, y))
+    far, costly = (MAX_DATA_RATIO * (1 + np.abs(v).max(initial=0.0)) for v in (x, y))
     bound = np.where(c > 0, lower, upper)
-    fixed = (np.abs(c) > costly) & (np.abs(x - bound) < 1 / FAR_RATIO)
+    fixed = (np.abs(c) > costly) & (np.abs(x - bound) < 1 / MAX_DATA_RATIO)
     lower, upper = np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
     return np.where(fixed, 0, c), np.where(fixed, bound, lower), np.where(fixed, bound, upper)

@@ -12,7 +12,10 @@ def _labels(value: Any, axis: int, is_matrix: bool) -> Any:
 
 
 def _require_same_order(what: str, **labelled: tuple[Any, int, bool]) -> None:
-    """Each keyword is an argument, with its axis along `what` and whether it is a matrix."""
+    """Raise ValueError if two arguments have the same labels in another order.
+
+    Each keyword gives an argument, its axis along `what`, and whether it is a matrix.
+    """
     seen: list[tuple[str, Any]] = []
     for name, given in labelled.items():
         if (labels := _labels(*given)) is None:
@@ -28,7 +31,11 @@ def _require_same_order(what: str, **labelled: tuple[Any, int, bool]) -> None:
 
 
 def require_aligned(by_variable: dict[str, Any], hessian: dict[str, Any], *groups: dict[str, Any]) -> None:
-    """Arguments by name: vectors along the variables, Q, and groups of a matrix followed by vectors along its rows."""
+    """Raise ValueError if pandas objects list the same variables or rows in different orders.
+
+    The arguments come by name: vectors along the variables, Q, and groups of a matrix followed by vectors along its
+    rows.
+    """
     if "pandas" not in sys.modules:
         return
     columns = {name: (value, 0, False) for name, value in by_variable.items()}

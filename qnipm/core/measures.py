@@ -13,7 +13,7 @@ from qnipm.core.model import ROUNDING, Model
 from qnipm.core.team import ALONE
 
 RAY_MARGIN = 1e-13  # the share of its own terms by which a ray must win, so that rounding cannot be the reason
-SOLVED_ROW = 1e-11  # the share of its terms to which the loop tries to meet a row; files hold about 12 digits
+DATA_PRECISION = 1e-11  # the share of its terms to which the loop tries to meet a row; files hold about 12 digits
 
 
 class Errors(NamedTuple):
@@ -29,7 +29,7 @@ class Errors(NamedTuple):
 
 
 def largest_limit(model: Model, row_norms: Vector) -> float:
-    """Stands in for max|x| where there is no solution: the largest finite bound, or row limit over the row's norm."""
+    """The largest finite bound, or row limit over its row's norm. It replaces max|x| where there is no x."""
     limits = model.lower, model.upper, model.row_lower / row_norms, model.row_upper / row_norms
     return model.max(max(LEAST_NORM, *map(largest_finite, limits)))
 
@@ -52,7 +52,7 @@ def row_tolerances(model: Model, tol: float, floor: Vector | None = None) -> Vec
 
 
 def crossings(model: Model, tol: float) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Masks of the variables and of the rows whose two bounds no number meets, even to `tol`. It needs no team."""
+    """Masks of the variables and of the rows whose two bounds no number meets, even to `tol`, on this process."""
     alone = replace(model, team=ALONE)
     norms = alone.row_norms()
     size = largest_limit(alone, norms)
@@ -65,16 +65,21 @@ def crossings(model: Model, tol: float) -> tuple[NDArray[np.bool_], NDArray[np.b
         return crossed(model.lower, model.upper, size), crossed(model.row_lower, model.row_upper, norms * size)
 
 
-def _defect(leaks: Vector, terms: Vector, gains: Vector, model: Model) -> float:
-    """A ray's leaks against their own terms. Infinite if it gains nothing."""
+def _defect(violations: Vector, terms: Vector, gains: Vector, model: Model) -> float:
+    """The largest of a ray's violations, each over its own terms. Infinite if the sum of `gains` is not positive."""
     if not model.sum(gains.sum()) > RAY_MARGIN * model.sum(np.abs(gains).sum()):
         return np.inf
-    leaking = leaks > 0
-    return model.max(float((leaks[leaking] / terms[leaking]).max(initial=0.0)))
+    is_violated = violations > 0
+    return model.max(float((violations[is_violated] / terms[is_violated]).max(initial=0.0)))
 
 
 def farkas_defect(model: Model, tolerances: Vector, y: Vector) -> float:
-    """Zero if y proves exactly that no x within the bounds meets the rows to their `tolerances`."""
+    """How far y is from proving that no x within the bounds meets the rows to their `tolerances`.
+
+    With z = -A'y, a proof has no multiplier on an infinite bound, and the bounds weighted by y and z sum to more than
+    the tolerances allow. The defect is the largest such multiplier over its own terms, and infinite if the sum falls
+    short.
+    """
     n, (first_column, first_row) = len(model.c), model.copies
     product, terms = np.empty(n), np.empty(n)
     model.A.multiply_transposed(y, product, terms)
@@ -87,14 +92,14 @@ def farkas_defect(model: Model, tolerances: Vector, y: Vector) -> float:
     terms = np.concatenate([terms, np.abs(multipliers[n:])])
     priced &= np.abs(multipliers) > ROUNDING * terms  # rounding times a bound of 1e10 is no evidence either way
     gains = bound[priced] * multipliers[priced]
-    doubt = SOLVED_ROW * (np.abs(bound[priced]) * terms[priced]).sum() + (terms[n:] * tolerances).sum()
-    if not model.sum(gains.sum() - doubt) > 0:
+    allowance = DATA_PRECISION * (np.abs(bound[priced]) * terms[priced]).sum() + (terms[n:] * tolerances).sum()
+    if not model.sum(gains.sum() - allowance) > 0:
         return np.inf
     return _defect(np.where(priced, 0.0, np.abs(multipliers)), terms, gains, model)
 
 
 def direction_defect(model: Model, x: Vector) -> float:
-    """Zero if the objective falls without end along x, and no row or bound stands in the way."""
+    """How far x is from a direction of unbounded descent: c'x < 0, Qx = 0, and no finite limit in its way."""
     m, n = len(model.row_lower), len(x)
     values, terms = np.empty(m + 2 * n), np.empty(m + 2 * n)
     model.A.multiply(x, values[:m], terms[:m])

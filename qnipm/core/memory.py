@@ -6,7 +6,7 @@ import os
 import sys
 from pathlib import Path
 
-NEGLIGIBLE = 50e6  # bytes that are not worth asking the system about
+NEGLIGIBLE_BYTES = 50e6  # bytes that are not worth asking the system about
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -30,7 +30,7 @@ def memory_limit() -> float:
 
 
 def fits(size: float) -> bool:
-    return size < NEGLIGIBLE or size <= memory_limit()
+    return size < NEGLIGIBLE_BYTES or size <= memory_limit()
 
 
 def require(size: float, purpose: str, advice: str = "") -> None:

@@ -22,7 +22,7 @@ UNSHARED = Space(0, 0, np.empty(0, np.intc), 0, ALONE)  # for a matrix that one 
 
 @dataclass(eq=False, repr=False)
 class Model:
-    """Checked data of a minimization. If it is one process's part, its methods speak for the whole."""
+    """The checked data of a minimization. If it is one process's part, its sums and norms are those of the whole."""
 
     c: Vector
     Q: Matrix
@@ -39,17 +39,17 @@ class Model:
         return isinstance(self.A, Sparse) and isinstance(self.Q, Sparse)
 
     @property
-    def is_at_hand(self) -> bool:
-        """Whether this process has all the entries."""
+    def is_whole(self) -> bool:
+        """Whether this process has all entries of A and Q."""
         return self.has_entries and not self.team.spread
 
     @property
     def has_crossed_bounds(self) -> bool:
-        """By any amount, on this process."""
+        """Whether a lower bound of this process exceeds its upper bound, by any amount."""
         return max(first_crossed(self.lower, self.upper), first_crossed(self.row_lower, self.row_upper)) >= 0
 
     def uncrossed(self) -> Model:
-        """Each crossed pair of bounds becomes an equation, at the value between them that is nearest to zero."""
+        """The model in which each crossed pair of bounds is an equation, at its value nearest to zero."""
         if not self.has_crossed_bounds:
             return self
         changes: dict[str, Any] = {}
@@ -84,7 +84,7 @@ class Model:
         return self.team.sum(value)
 
     def sum_each(self, values: Vector) -> None:
-        """In place."""
+        """Replace each value by its sum over the processes."""
         self.team.combine(values, len(values))
 
     def max_each(self, values: Vector) -> None:
@@ -94,27 +94,30 @@ class Model:
         return self.team.max(value)
 
     def complete(self, by_column: Sequence[Vector], by_row: Sequence[Vector] = ()) -> None:
-        """Finish products, of which each process has computed its part."""
+        """Sum the shared entries of vectors onto the root, where each process has computed its part of them."""
         self.team.complete(by_column, by_row)
 
     def agree(self, by_column: Sequence[Vector], by_row: Sequence[Vector] = ()) -> None:
-        """Give every process the same values."""
+        """Copy the root's values of the shared entries to every process."""
         if (team := self.team).spread:
             team.share(*(v[: team.columns] for v in by_column), *(v[: team.rows] for v in by_row))
 
     def with_data(self, *data: Any) -> Model:
-        """Other data, with the same shared rows and columns at its head."""
+        """A model with other data, and the same shared rows and columns at its head."""
         return Model(*data, team=self.team)  # type: ignore[misc]
 
     def reduced_to(self, *data: Any) -> Model:
-        """The same, but the fixed columns have gone."""
+        """As `with_data`, for data from which the fixed columns have been removed."""
         model, n = self.with_data(*data), self.team.columns
         if n:
             model.team = self.team.sharing(int((self.lower[:n] != self.upper[:n]).sum()), self.team.rows)
         return model
 
     def own_part(self) -> Model:
-        """Only the root bounds what is shared. The others add to its rows, and still remove a fixed variable."""
+        """The model without the limits of shared rows and variables, unless this is the root, which keeps them.
+
+        A fixed shared variable keeps its bounds, so that every process removes it.
+        """
         if not self.team.rank:
             return self
         n, m = self.copies

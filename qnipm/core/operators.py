@@ -48,7 +48,7 @@ class Operator:
         return np.asarray(result.ravel() if self.sign == 1 else self.sign * result.ravel(), dtype=float)
 
     def multiply(self, x: Vector, out: Vector, size: Vector | None = None) -> None:
-        """Without entries, the sizes of a row's terms are unknown. That of their sum is the strict stand-in."""
+        """out = A x, and size = |A x|, which is a strict stand-in for the unknown |A||x|."""
         out[: self._m], out[self._m : self.rows] = self._call("matvec", x[: self._n]), 0
         if size is not None:
             np.abs(out[: self.rows], out=size[: self.rows])
@@ -61,11 +61,11 @@ class Operator:
             np.abs(out[: self.columns], out=size[: self.columns])
 
     def row_norms(self) -> Vector:
-        """Without entries, each row is taken to have the norm 1."""
+        """Ones, since the entries are unknown."""
         return np.ones(self.rows)
 
     def _signs(self, count: int) -> list[Vector]:
-        """Seeded, so that a solve repeats exactly. Unit vectors serve, and are exact, if there are few."""
+        """Random vectors of signs for probing, seeded so that a solve repeats; unit vectors if there are few."""
         if count <= PROBES:
             return list(np.sqrt(count) * np.eye(count))
         rng = np.random.default_rng(0)
@@ -81,7 +81,7 @@ class Operator:
         out[self._slacks] += theta[self._n :]
 
     def diagonal(self) -> Vector:
-        """From the operator's own `diagonal()`, or a positive estimate by probing."""
+        """The diagonal: from the operator's own `diagonal()`, or a positive estimate by probing."""
         result = np.zeros(self.columns)
         if hasattr(self.source, "diagonal"):
             result[: self._n] = self.sign * np.ravel(self.source.diagonal())
@@ -91,14 +91,14 @@ class Operator:
         return result
 
     def exact_diagonal(self) -> Vector | None:
-        """The diagonal, if that is all there is: a matrix that only scales a random vector is diagonal."""
+        """The diagonal, or None if the matrix does more to a random vector than scale it."""
         diagonal, image = np.empty(self.columns), np.empty(self.columns)
         self.multiply_transposed(np.ones(self.rows), diagonal)
         self.multiply_transposed(probe := np.random.default_rng(0).uniform(1, 2, self.rows), image)
         return diagonal if np.allclose(image, diagonal * probe, 1e-13, 0) else None
 
     def check_adjoint(self) -> None:
-        """That rmatvec is the transpose of matvec; for Q, that it is symmetric."""
+        """Raise ValueError unless rmatvec is the transpose of matvec; for Q, unless it is symmetric."""
         rng = np.random.default_rng(0)
         x, y = rng.standard_normal(self.columns), rng.standard_normal(self.rows)
         Ax, Aty = np.empty(self.rows), np.empty(self.columns)

@@ -46,7 +46,7 @@ class Team:
         return float(values[0])
 
     def complete(self, by_column: Sequence[Vector], by_row: Sequence[Vector] = ()) -> None:
-        """Collect the shared entries of vectors."""
+        """Sum the shared entries of vectors onto the root, and zero them elsewhere."""
         if self.spread:
             self.collect(*(v[: self.columns] for v in by_column), *(v[: self.rows] for v in by_row))
 
@@ -60,7 +60,7 @@ class Team:
         """Replace the arrays by the root's."""
 
     def everyone(self, value: Any) -> list[Any]:
-        """The value of each process, by rank."""
+        """Gather one value from each process onto all, in the order of their ranks."""
         return [value]
 
     def gather(self, part: Vector, sizes: Sequence[int]) -> Vector:
@@ -68,16 +68,16 @@ class Team:
         return part
 
     def deal(self, values: Sequence[Any] | None) -> Any:
-        """This process's own among the root's values."""
+        """Scatter the root's values, one for each rank, and return this process's own."""
         assert values is not None
         return values[0]
 
     def tell(self, value: Any) -> Any:
-        """The root's value."""
+        """Broadcast the root's value, and return it."""
         return value
 
-    def be_patient(self) -> None:
-        """From now on Ctrl-C raises nothing, and only shows in `was_interrupted`."""
+    def defer_interrupts(self) -> None:
+        """Make Ctrl-C raise nothing from now on, and only show in `was_interrupted`."""
 
     def was_interrupted(self) -> bool:
         """Whether Ctrl-C has reached this process and is yet to take effect."""

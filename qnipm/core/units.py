@@ -1,4 +1,4 @@
-"""Finding a model's own units, in which it is solved."""
+"""A model's units: the powers of two by which its rows, columns and objective are scaled for the solve."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ SCALING_PASSES = 2  # the method hardly depends on scaling, but its start does
 
 
 class Balance(NamedTuple):
-    """What the matrices say about the units."""
+    """The equilibration of A and Q, which does not depend on costs or limits."""
 
     A: Matrix
     Q: Matrix
@@ -53,7 +53,7 @@ def _unscaled(model: Model, curvature: Vector) -> Balance:
 
 
 def _balance(model: Model, with_noise: bool) -> Balance:
-    """An operator cannot be scaled, and the parts of a model that is spread are taken as one."""
+    """Equilibrate the matrices. An operator is left unscaled, and a distributed model counts as one part."""
     A, Q, curvature = model.A, model.Q, model.Q.diagonal()
     if not (isinstance(A, Sparse) and isinstance(Q, Sparse)):
         return _unscaled(model, curvature)
@@ -70,12 +70,15 @@ def _balance(model: Model, with_noise: bool) -> Balance:
 
 
 def units_of(model: Model, previous: Units | None = None, with_noise: bool = False) -> Units:
-    """With `with_noise`, even entries of A that look like rounding count."""
+    """The model's units, reusing the equilibration of `previous` if the matrices are the same.
+
+    With `with_noise`, even entries of A that look like rounding count.
+    """
     if previous is not None and equal(previous.balance.A, model.A) and equal(previous.balance.Q, model.Q):
         return Units(model, previous.balance)
     return Units(model, _balance(model, with_noise))
 
 
 def given_units(model: Model) -> Units:
-    """All ones, for an objective that is a function and so has no data to measure."""
+    """Units of one, for a smooth objective, which has no data to measure."""
     return Units(model, _unscaled(model, np.zeros(model.A.columns)), True)

@@ -21,9 +21,9 @@ from qnipm.pipeline.parts import choose_objective
 from qnipm.prepare.standard import StandardForm
 from qnipm.settings import Settings
 
-PROXIMAL = 1e-9  # in the problem's units: the curvature under which a direction counts as flat
+FLAT_CURVATURE = 1e-9  # in the problem's units: the curvature under which a direction counts as flat
 DEPENDENT_ROWS = 1e-12  # the regularization that shares a gradient among active rows that depend on each other
-HELD = 1e20  # the weight of an active bound
+ACTIVE_BOUND_WEIGHT = 1e20  # the weight of an active bound
 FLAT_RATIO, FLAT_ROUNDS = 0.01, 4  # a refinement step of that share of the solution shows a flat direction
 
 
@@ -47,16 +47,16 @@ def sparse_adjoint(model: Model, x: Vector, y: Vector, z: Vector, w: Vector, smo
     point, head = iterate.point, space.n + space.m
     (s, multipliers), sign = point[head:].reshape(2, space.k), np.where(np.arange(space.k) < space.lower_count, 1, -1)
     point[: space.n], point[space.n : head] = form.forward(x, y)
-    net = np.append(z * form.column_scale / form.worth, point[space.n : head][form.slacks])
+    net = np.append(z * form.column_scale / form.objective_scale, point[space.n : head][form.slacks])
     s[:], multipliers[:] = sign * point[space.owners] - form.bound, np.maximum(sign * net[space.owners], 0)
     if smoothing:
-        centre(iterate, kkt, smoothing / form.worth, run)
+        centre(iterate, kkt, smoothing / form.objective_scale, run)
         (x, y, _), weights = form.undo(point), multipliers / s
     else:
-        weights = np.where(s < multipliers, HELD, 0.0)
+        weights = np.where(s < multipliers, ACTIVE_BOUND_WEIGHT, 0.0)
     stiffness = np.bincount(space.owners, weights, space.n).astype(float)
     scaled_w = np.append(w * form.column_scale, np.zeros(space.n - n))
-    u, v = _solution(kkt, stiffness, scaled_w, space.m, PROXIMAL * (1e-6 if smoothing else 1))
+    u, v = _solution(kkt, stiffness, scaled_w, space.m, FLAT_CURVATURE * (1e-6 if smoothing else 1))
     by_pair = weights * u[space.owners] / np.append(form.column_scale, 1 / form.row_scale[form.slacks])[space.owners]
     lines = np.append(model.A.rows + np.arange(n), form.slacks).astype(np.intp)[space.owners]
     sides = np.zeros((2, model.A.rows + n))
@@ -67,7 +67,7 @@ def sparse_adjoint(model: Model, x: Vector, y: Vector, z: Vector, w: Vector, smo
     sides = np.delete(sides, slice(m, model.A.rows), axis=1)
     is_active = (stiffness[n:] > 0) | bool(smoothing)
     y[form.slacks] *= is_active
-    return Adjoint(x, y[:m], u[:n] * form.column_scale / form.worth, *sides)
+    return Adjoint(x, y[:m], u[:n] * form.column_scale / form.objective_scale, *sides)
 
 
 def _fixed_as_rows(model: Model) -> tuple[Model, NDArray[np.intp]]:

@@ -22,15 +22,19 @@ from qnipm.result import Result, Status
 from qnipm.settings import Keywords, Settings, listing_settings
 from qnipm.solver import checked_settings, solve_once
 
-ROUNDS = 8  # of reweighting; two or three are usual
-CUTS = (1.0, 1e-4, 1e-8)  # of a weight over its reduced cost, under which it is taken for zero; the boldest is first
-RESOLVED = 1e-5  # a share of the largest weight that a solve gets to a few digits
-SMALL, SINGULAR = 400, 1e-11  # sides for which a dense SVD takes milliseconds; a thousand roundings
-PARALLEL = 1e-7  # a second null vector would differ from the first by far more
+MAX_REWEIGHTINGS = 8  # of reweighting; two or three are usual
+SUPPORT_CUTOFFS = (
+    1.0,
+    1e-4,
+    1e-8,
+)  # of a weight over its reduced cost, under which it is taken for zero; the boldest is first
+MIN_RESOLVED_SHARE = 1e-5  # a share of the largest weight that a solve gets to a few digits
+MAX_SVD_SIDES, MIN_SINGULAR_VALUE = 400, 1e-11  # sides for which a dense SVD takes milliseconds; a thousand roundings
+MAX_NULL_VECTOR_SPREAD = 1e-7  # a second null vector would differ from the first by far more
 
 
 class Feasible(ValueError):
-    """Of a problem whose conflict was asked for."""
+    """Raised when a conflict is asked of a feasible problem."""
 
 
 @listing_settings
@@ -53,7 +57,7 @@ def iis(problem: Problem, **settings: Unpack[Keywords]) -> Conflict:
         raise ValueError("iis needs the entries of A, which an operator does not give")
     search, irreducible = _Search(problem, checked_settings(settings)), False
     try:
-        irreducible = search.is_plain() or search.shrink()
+        irreducible = search.find_trivial() or search.shrink()
     except (OutOfTime, KeyboardInterrupt) as stop:
         if search.best is None and isinstance(stop, OutOfTime):
             raise TimeoutError("the time limit came before the problem was shown to be infeasible") from None
@@ -64,7 +68,7 @@ def iis(problem: Problem, **settings: Unpack[Keywords]) -> Conflict:
 
 
 class _Solves:
-    """Under one clock."""
+    """Runs several solves under one time limit."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self.run = (
@@ -89,8 +93,8 @@ class _Search:
         self.best: Choice | None = None  # the smallest conflict so far
         self._rng, self._tol = np.random.default_rng(0), settings.tol
 
-    def is_plain(self) -> bool:
-        """A side that no number meets, or two that cross."""
+    def find_trivial(self) -> bool:
+        """Look for one side that no number meets, or two that cross. True if there is such a conflict."""
         sides, A, model = self.sides, self._problem.A, self._problem.minimization
         empty = np.append(np.bincount(A.indices, minlength=A.shape[0]) == 0, np.zeros(A.shape[1], dtype=bool))
         allowed = np.append(row_tolerances(model, self._tol), np.zeros(A.shape[1]))
@@ -102,7 +106,7 @@ class _Search:
         return self.best is not None
 
     def shrink(self) -> bool:
-        """True if the conflict that is left is known to be irreducible."""
+        """Find a conflict and make it smaller. True if the one that is left is known to be irreducible."""
         p = self._problem
         result = self._solve(Problem(np.zeros(len(p.c)), None, p.A, p.row_lower, p.row_upper, p.lower, p.upper))
         if result.status == Status.optimal:
@@ -116,14 +120,14 @@ class _Search:
             return True
         G = self.sides.matrix(chosen)
         weights = 1 / units_of(Problem(0, None, G, self.sides.h[chosen]).minimization).primal[G.shape[1] :]
-        for _ in range(ROUNDS):
-            shares, reduced_costs = self._lightest(chosen, weights)
-            if shares.min() > RESOLVED:
+        for _ in range(MAX_REWEIGHTINGS):
+            shares, reduced_costs = self._least_weight_proof(chosen, weights)
+            if shares.min() > MIN_RESOLVED_SHARE:
                 break
             # A weight too small to resolve in this round is plain in the next.
             found, weights = (
                 self._support(chosen, weights * shares, shares, reduced_costs),
-                weights * np.maximum(shares, RESOLVED),
+                weights * np.maximum(shares, MIN_RESOLVED_SHARE),
             )
             if found:
                 chosen, weights = found
@@ -142,12 +146,12 @@ class _Search:
         M = self._terms(chosen, weights)
         if M.shape[1] > M.shape[0] + 1:
             return False
-        if 1 < len(chosen) <= SMALL:  # the projection squares the condition number, and this does not
-            return bool(np.linalg.svd(M.toarray(), compute_uv=False)[len(chosen) - 2] > SINGULAR)
+        if 1 < len(chosen) <= MAX_SVD_SIDES:  # the projection squares the condition number, and this does not
+            return bool(np.linalg.svd(M.toarray(), compute_uv=False)[len(chosen) - 2] > MIN_SINGULAR_VALUE)
         other = nearest_null_vector(M, self._rng.uniform(1, 2, len(chosen)), self._solve.run)
-        return bool(np.ptp(other) < PARALLEL)
+        return bool(np.ptp(other) < MAX_NULL_VECTOR_SPREAD)
 
-    def _lightest(self, chosen: Choice, weights: Vector) -> tuple[Vector, Vector]:
+    def _least_weight_proof(self, chosen: Choice, weights: Vector) -> tuple[Vector, Vector]:
         """The proof with about the least sum of its weights over these: those shares, and their reduced costs."""
         G, h = self.sides.matrix(chosen), self.sides.h[chosen]
         demand = np.append(np.zeros(G.shape[1]), np.abs(h * weights).max())
@@ -156,12 +160,12 @@ class _Search:
         return result.x / (result.x.max() or 1), np.abs(result.z)
 
     def _support(self, chosen: Choice, weights: Vector, shares: Vector, costs: Vector) -> tuple[Choice, Vector] | None:
-        for cut in CUTS:
-            kept = np.flatnonzero(shares > cut * np.maximum(costs, RESOLVED**2))
+        for cut in SUPPORT_CUTOFFS:
+            kept = np.flatnonzero(shares > cut * np.maximum(costs, MIN_RESOLVED_SHARE**2))
             if 0 < len(kept) < len(chosen) and (found := self._proved(chosen[kept], weights[kept])):
                 return found
         # The rows may be right, and need some bounds with weights too small to be seen.
-        kept = np.flatnonzero((shares > np.maximum(costs, RESOLVED**2)) | self.sides.is_bound(chosen))
+        kept = np.flatnonzero((shares > np.maximum(costs, MIN_RESOLVED_SHARE**2)) | self.sides.is_bound(chosen))
         if len(kept) < len(chosen) and (result := self._test(chosen[kept])).certificate is not None:
             return chosen[kept][result.certificate > 0], result.certificate[result.certificate > 0]
         return None
@@ -201,7 +205,7 @@ def sparse_direction(problem: Problem, direction: Vector, settings: Settings) ->
     prover = Prover(model, units_of(model), False, solve.run, settings.tol)
     lower, upper = (np.where(np.isfinite(side), 0, side) for side in (problem.row_lower, problem.row_upper))
     flat = np.zeros(len(direction))
-    for _ in range(ROUNDS):
+    for _ in range(MAX_REWEIGHTINGS):
         used = np.flatnonzero(direction)
         A = sp.vstack([problem.A, problem.Q, model.c[None, :]], format="csc")[:, used] @ sp.diags_array(direction[used])
         low, high = (np.r_[side, flat, model.c @ direction] for side in (lower, upper))

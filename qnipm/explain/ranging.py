@@ -14,7 +14,7 @@ from qnipm.core.units import units_of
 from qnipm.problem import Problem
 from qnipm.result import Basis, Result
 
-OPTIMAL = 1e-7  # in units: far over what `vertex=True` leaves, so that HiGHS keeps the basis as it is
+RANGING_TOLERANCE = 1e-7  # in units: far over what `vertex=True` leaves, so that HiGHS keeps the basis as it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +41,22 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     model, (m, n) = problem.minimization, problem.A.shape
     assert isinstance(model.A, Sparse)
     units = units_of(model)
-    columns, rows, worth = units.primal[:n], units.primal[n:], units.objective
+    columns, rows, objective_scale = units.primal[:n], units.primal[n:], units.objective
     if not (m and model.A.nnz):  # HiGHS has no basis then
         states, fixed = basis.columns, model.lower == model.upper
         low, high = np.where(fixed | (states == "upper"), -np.inf, 0), np.where(fixed | (states == "lower"), np.inf, 0)
         ends = low, high, np.zeros(m), np.zeros(m)
     else:
         is_free = basis.columns == "zero"  # its bounds, if it has any, are too far away to matter
-        A, c = scaled_matrix(model.A, 1 / rows, columns, m, n), model.c * columns / worth
+        A, c = scaled_matrix(model.A, 1 / rows, columns, m, n), model.c * columns / objective_scale
         bounds, limits = (
             (np.where(is_free, -np.inf, model.lower / columns), np.where(is_free, np.inf, model.upper / columns)),
             (model.row_lower / rows, model.row_upper / rows),
         )
-        found = in_own_thread(lambda: _by_highs(highs.loaded(A, c, bounds, limits, OPTIMAL), basis))
-        costs = (np.array(side.value_[:n]) * worth / columns for side in (found.col_cost_dn, found.col_cost_up))
+        found = in_own_thread(lambda: _by_highs(highs.loaded(A, c, bounds, limits, RANGING_TOLERANCE), basis))
+        costs = (
+            np.array(side.value_[:n]) * objective_scale / columns for side in (found.col_cost_dn, found.col_cost_up)
+        )
         ends = *costs, *(np.array(side.value_) * rows for side in (found.row_bound_dn, found.row_bound_up))
     movable = (model.lower < model.upper) | (basis.columns == "basic")
     low, high = np.where(movable, ends[0], -np.inf), np.where(movable, ends[1], np.inf)
@@ -95,7 +97,7 @@ def _by_highs(solver: Any, basis: Basis) -> Any:
 
 
 def _of_bounds(problem: Problem, x: Vector, basis: Basis, low: Vector, high: Vector) -> tuple[Vector, Vector]:
-    """A bound cannot pass the row's other one, and that of a basic row can come as far as the activity."""
+    """The interval of each row's bound. It cannot pass the row's other bound, nor a basic row's activity."""
     lower, upper, activity, basic = problem.row_lower, problem.row_upper, problem.A @ x, basis.rows == "basic"
     equation, free = lower == upper, np.isinf(lower) & np.isinf(upper)
     is_upper = np.where(basic, upper - activity < activity - lower, basis.rows == "upper") & ~equation

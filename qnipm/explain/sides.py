@@ -28,7 +28,7 @@ class Sides:
         return G[:, np.unique(G.indices)]
 
     def weights(self, y: Vector) -> Vector:
-        """Of each side, in the proof that a Farkas vector of the problem gives."""
+        """The weight of each side in the proof that a Farkas vector of the problem gives."""
         A = self._problem.A
         z = -(A.T @ y)
         z[np.abs(z) <= 1e-13 * (abs(A).T @ np.abs(y))] = 0
@@ -38,12 +38,12 @@ class Sides:
         return np.asarray(self.line[chosen] >= self._m)
 
     def lines(self, chosen: Choice) -> tuple[Choice, Choice]:
-        """The rows, and the variables with a bound, among them."""
+        """The indices of the rows, and of the variables, that have a side among the chosen ones."""
         lines = np.unique(self.line[chosen])
         return lines[lines < self._m], lines[lines >= self._m] - self._m
 
     def subsystem(self, chosen: Choice) -> Problem:
-        """With all the variables, and no objective."""
+        """The problem that has only the chosen sides, all the variables, and no objective."""
         p, m, (rows, _) = self._problem, self._m, self.lines(chosen)
         limits = np.full((2, self._lines.shape[0]), -np.inf)
         limits[(self.sign[chosen] < 0).astype(int), self.line[chosen]] = self.h[chosen]

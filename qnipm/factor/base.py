@@ -8,13 +8,13 @@ WITHOUT_FACTOR = "; try linear_solver='matrix-free', or solve_distributed on sev
 
 
 class Factorization(Protocol):
-    """Of matrices with one pattern, given as the values of its lower triangle."""
+    """Factorizes symmetric matrices of one pattern, each given by the values of its lower triangle."""
 
     @property
     def repairs(self) -> int:
         """How many pivots the last factorization replaced."""
 
     def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
-        """`magnitudes` holds the sign and natural size of each pivot. `single` allows single precision."""
+        """Factorize, in single precision if `single`. `magnitudes` has each pivot's sign and natural size."""
 
     def solve(self, rhs: Vector, out: Vector) -> None: ...

@@ -7,14 +7,14 @@ from qnipm._kernels.factor.backsolve import INHERITED, TRUNK
 from qnipm._kernels.factor.panels import Panels
 
 BRANCHES = 8  # whatever the threads, so that the bits do not depend on them
-GAIN = 3  # that a cut is judged by: more than two cores give, and less than eight
-SHARED_FROM = 100_000  # entries; a solve with fewer takes under a tenth of a millisecond
-WORTHWHILE = 0.9  # the share of the serial time that may remain
+ASSUMED_SPEEDUP = 3  # that a cut is judged by: more than two cores give, and less than eight
+MIN_PARALLEL_ENTRIES = 100_000  # entries; a solve with fewer takes under a tenth of a millisecond
+MAX_PARALLEL_TIME_SHARE = 0.9  # the share of the serial time that may remain
 
 
 def branches(panels: Panels) -> Indices | None:
     """For each panel TRUNK, the branch of the subtree that it is the root of, or INHERITED. None if all is trunk."""
-    if panels.stored < SHARED_FROM:
+    if panels.stored < MIN_PARALLEL_ENTRIES:
         return None
     parent, width, own, whole = panels.outline()
     total, in_border = own.sum(), np.cumsum(width) > panels.size - panels.border
@@ -23,10 +23,10 @@ def branches(panels: Panels) -> Indices | None:
     def time(limit: float) -> float:
         trunk = (whole > limit) | in_border
         rest = total - own[trunk].sum()
-        return float(in_trunk[trunk].sum() + max(rest / GAIN, whole[~trunk].max(initial=0)))
+        return float(in_trunk[trunk].sum() + max(rest / ASSUMED_SPEEDUP, whole[~trunk].max(initial=0)))
 
     limit = min((total / share for share in (2, 3, 4, 6, 10, 20)), key=time)
-    if time(limit) > WORTHWHILE * total:
+    if time(limit) > MAX_PARALLEL_TIME_SHARE * total:
         return None
     trunk = (whole > limit) | in_border
     result = np.where(trunk, TRUNK, INHERITED).astype(np.intc)
@@ -36,7 +36,7 @@ def branches(panels: Panels) -> Indices | None:
         result[root] = branch = loads.argmin()
         loads[branch] += whole[root]
     # The light ones stay in their order, and so together in memory, and fill up the branches that have least.
-    light, room = roots[~heavy], np.maximum(whole[roots].sum() / BRANCHES - loads, 0) + 1
-    ends = np.cumsum(room) * whole[light].sum() / room.sum()
+    light, spare = roots[~heavy], np.maximum(whole[roots].sum() / BRANCHES - loads, 0) + 1
+    ends = np.cumsum(spare) * whole[light].sum() / spare.sum()
     result[light] = np.searchsorted(ends[:-1], np.cumsum(whole[light]))
     return result

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from qnipm._kernels import Vector
-from qnipm._kernels.core.crew import Crew, run_beside
 from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.core.thread_pool import ThreadPool, run_beside
 from qnipm._kernels.factor.backsolve import Backsolver
 from qnipm._kernels.factor.graph import Tree
 from qnipm._kernels.factor.ldl import Factor, Workspace
@@ -62,7 +62,7 @@ class LDLFactorization:
         if self.panels.largest < THREADED_BLAS_BLOCK and len(self._workspaces) == 1:
             factor.work(self._workspaces[0], run.poll)
             return
-        with serial_blas(), Crew(len(self._workspaces)):
+        with serial_blas(), ThreadPool(len(self._workspaces)):
             helpers = [partial(with_serial_blas, factor.work, space) for space in self._workspaces[1:]]
             run_beside(partial(factor.work, self._workspaces[0], run.poll), helpers, factor.cancel)
 

@@ -19,9 +19,9 @@ from qnipm.factor import cholmod
 from qnipm.factor.threads import side_by_side
 
 # Nodes with more neighbours than this, or than so many roots of the size, go last: they would be scanned too often.
-DENSE, DENSE_ROOTS = 800, 4
+DENSE_DEGREE, DENSE_ROOTS = 800, 4
 DENSE_RATIO, LEAST_DENSE = 40, 128  # in a large graph, so do those with this many times the mean degree, and this many
-TWICE_FROM = 150_000  # entries from which both ways of ranking pivots are tried: either wins by up to a third
+BOTH_RANKINGS_FROM = 150_000  # entries from which both ways of ranking pivots are tried: either wins by up to a third
 # Costs are counted in the flops of a dense matrix product that take as long.
 ENTRY_COST = 150  # of an entry of the factor in one iteration: setting it up, and reading it in backsolves
 DISSECTION_COST = 500  # of nested dissection, for each edge and level
@@ -54,19 +54,19 @@ def greedy_tree(lower: Sparse, run: Run, mean: bool = True) -> Tree:
 
 
 def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) -> Tree | None:
-    """None if its `iteration_cost` would pass the limit, which shows long before the ordering is complete."""
+    """The tree of the greedy ordering; None as soon as its `iteration_cost` is sure to pass the limit."""
     if lower.nnz * (ENTRY_COST + lower.nnz / max(lower.rows, 1)) > limit:
         return None
     graph, root = Graph(lower), math.sqrt(lower.rows)
-    dense = int(max(32, min(10 * root, DENSE), DENSE_ROOTS * root))
-    if lower.nnz >= TWICE_FROM:
+    dense = int(max(32, min(10 * root, DENSE_DEGREE), DENSE_ROOTS * root))
+    if lower.nnz >= BOTH_RANKINGS_FROM:
         dense = min(dense, max(LEAST_DENSE, DENSE_RATIO * len(graph.indices) // graph.size))
 
     def ordered(by_mean: bool, poll: Callable[[], None]) -> Tree | None:
         order = minimum_fill(graph, dense, poll, by_mean, limit, ENTRY_COST)
         return None if order is None else Tree(graph, order)
 
-    if lower.nnz < TWICE_FROM:
+    if lower.nnz < BOTH_RANKINGS_FROM:
         return ordered(mean, run.poll)
     trees = side_by_side(partial(ordered, mean), partial(ordered, not mean), run)
     return min(filter(None, trees), key=iteration_cost, default=None)
@@ -107,7 +107,7 @@ def _dissection_cost(graph: Graph) -> float:
 
 
 def nested_dissection(graph: Graph) -> Indices | None:
-    """By PyMetis, or else by CHOLMOD; None if neither is installed."""
+    """The order by METIS, through PyMetis or else CHOLMOD; None if neither is installed."""
     if find_spec("pymetis") is None:
         return cholmod.nested_dissection(graph) if cholmod.is_installed() else None
     import pymetis

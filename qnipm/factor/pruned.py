@@ -15,10 +15,10 @@ from qnipm.core.run import Run
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.ordering import isolated
 
-DEPENDENT = 1e-8  # a pivot under this share of its natural size is zero: it has lost half its digits
-CLEARANCE = 10  # by which the other pivots must exceed that, or the line between them is a guess
-WORTHWHILE = 0.9  # share of the flops that may remain, to repay the second analysis
-IGNORED = 1e30  # a pivot that makes its unknown zero
+DEPENDENT_PIVOT_SHARE = 1e-8  # a pivot under this share of its natural size is zero: it has lost half its digits
+MIN_PIVOT_GAP = 10  # by which the other pivots must exceed that, or the line between them is a guess
+MAX_PRUNED_FLOP_SHARE = 0.9  # share of the flops that may remain, to repay the second analysis
+DROPPED_PIVOT = 1e30  # a pivot that makes its unknown zero
 
 
 class PrunedFactorization:
@@ -34,7 +34,7 @@ class PrunedFactorization:
 
     def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
         kept = values[self._source]
-        kept[self._dropped] = IGNORED
+        kept[self._dropped] = DROPPED_PIVOT
         self._inner.factorize(kept, magnitudes, single)
 
     def solve(self, rhs: Vector, out: Vector) -> None:
@@ -42,13 +42,15 @@ class PrunedFactorization:
 
 
 def without_dependent_rows(first: LDLFactorization, lower: Sparse, run: Run) -> PrunedFactorization | None:
-    """None if the pivots of `first` show no clear dependencies, or too few to matter."""
+    """A factorization without the rows that `first` shows to be dependent; None if that gains little."""
     shares = first.pivot_shares()
-    dependent = shares < DEPENDENT
-    if not dependent.any() or np.count_nonzero(shares < CLEARANCE * DEPENDENT) > 1.05 * np.count_nonzero(dependent):
+    dependent = shares < DEPENDENT_PIVOT_SHARE
+    if not dependent.any() or np.count_nonzero(
+        shares < MIN_PIVOT_GAP * DEPENDENT_PIVOT_SHARE
+    ) > 1.05 * np.count_nonzero(dependent):
         return None
     smaller, source = isolated(lower, dependent)
     tree = Tree(Graph(smaller), first.tree.permutation())
-    if tree.flops > WORTHWHILE * first.tree.flops:
+    if tree.flops > MAX_PRUNED_FLOP_SHARE * first.tree.flops:
         return None
     return PrunedFactorization(smaller, tree, source, np.flatnonzero(dependent), run)

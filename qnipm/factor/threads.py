@@ -1,11 +1,11 @@
-"""The threads that help a solve, with BLAS kept to one each so that they do not fight."""
+"""Running calls on two threads, and limiting BLAS to one thread so that its own do not compete with ours."""
 
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, TypeVar
 
-from qnipm._kernels.core.crew import Crew, Guarded, run_beside
+from qnipm._kernels.core.thread_pool import Guarded, ThreadPool, run_beside
 from qnipm.core.cores import in_own_thread
 from qnipm.core.run import OutOfTime, Run
 
@@ -26,7 +26,10 @@ def _blas_libraries() -> list[Any]:
 
 
 def _set_blas_threads(counts: Sequence[int] | None, everywhere: bool) -> None:
-    """To these counts, or to one. Unless `everywhere`, only the libraries in which each thread has its own limit."""
+    """Set the BLAS libraries' threads to `counts`, or to one.
+
+    Unless `everywhere`, it sets only the libraries in which each thread has its own limit.
+    """
     for i, library in enumerate(_blas_libraries()):
         if everywhere or library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp":
             library.set_num_threads(counts[i] if counts else 1)
@@ -62,7 +65,7 @@ def blas_threads() -> int:
 
 
 def with_serial_blas(helper: Callable[..., None], *arguments: Any) -> None:
-    """For a helper, within `serial_blas`."""
+    """Call `helper` on a helper thread, with that thread's own BLAS limit set to one. Use it in `serial_blas`."""
     _set_blas_threads(None, False)
     helper(*arguments)
 
@@ -80,8 +83,8 @@ def side_by_side(first: Polling[T], second: Polling[T], run: Run) -> tuple[T, T]
     def call(index: int) -> None:
         results[index] = (first, second)[index](poll)
 
-    with Crew(min(run.threads, 2)):
+    with ThreadPool(min(run.threads, 2)):
         run_beside(partial(call, 0), [partial(call, 1)], partial(cancelled.append, True))
-    if 1 not in results:  # there was no crew
+    if 1 not in results:  # there was no thread pool
         call(1)
     return results[0], results[1]

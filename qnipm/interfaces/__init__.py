@@ -1,1 +1,1 @@
-"""Other doors into the same solver. They only translate."""
+"""Other entry points to the same solver. They only translate."""

@@ -16,8 +16,8 @@ from qnipm.result import Result, Status
 from qnipm.solver import Solver
 
 INTEGRALITY = 1e-5  # by which a value that a MIP solver calls whole may miss
-FEASIBLE = 1e-7  # the primal residual of an unfinished solve's point that a client may load; HiGHS's tolerance
-NAMED = 5  # variables that a refusal lists, which fit on a line
+USABLE_RESIDUAL = 1e-7  # the primal residual of an unfinished solve's point that a client may load; HiGHS's tolerance
+MAX_LISTED_VARIABLES = 5  # variables that a refusal lists, which fit on a line
 
 
 class Series:
@@ -28,7 +28,7 @@ class Series:
         self._settings: dict[str, Any] = {}
 
     def solve(self, data: dict[str, Any], maximize: bool = False, **settings: Any) -> Result:
-        """`data` holds the arguments of `Problem`, with sparse matrices."""
+        """Solve for `data`, which holds the arguments of `Problem` with sparse matrices."""
         if self._solver is None or settings != self._settings or maximize != self._solver.problem.maximize:
             self._solver, self._settings = Solver(Problem(**data, maximize=maximize), **settings), dict(settings)
         elif all(_equal(data[name], getattr(self._solver.problem, name)) for name in "AQ"):
@@ -45,7 +45,7 @@ def _equal(new: Any, old: sp.csc_array) -> bool:
 
 
 def matrix(entries: Iterable[tuple[int, int, float]], rows: int, columns: int) -> sp.csc_array:
-    """From (row, column, value), with repeats summed."""
+    """A sparse matrix from (row, column, value), with repeats summed."""
     i, j, values = np.fromiter(entries, np.dtype((float, 3))).T
     result = sp.csc_array((values, (i.astype(np.intc), j.astype(np.intc))), shape=(rows, columns))
     result.eliminate_zeros()
@@ -57,8 +57,9 @@ def sides(values: Iterable[float | None], missing: float) -> list[float]:
 
 
 def integer_refusal(names: Sequence[str], remedy: str) -> str:
-    more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
-    return f"qnipm solves continuous problems, but these are integer: {', '.join(names[:NAMED])}{more}. {remedy}"
+    more = f" and {len(names) - MAX_LISTED_VARIABLES} more" if len(names) > MAX_LISTED_VARIABLES else ""
+    listed = ", ".join(names[:MAX_LISTED_VARIABLES])
+    return f"qnipm solves continuous problems, but these are integer: {listed}{more}. {remedy}"
 
 
 def is_fixed_integer(lower: float | None, upper: float | None) -> bool:
@@ -68,7 +69,9 @@ def is_fixed_integer(lower: float | None, upper: float | None) -> bool:
 
 def is_usable(result: Result) -> bool:
     """Whether the point is feasible, even if the solve did not finish."""
-    return result.status == Status.optimal or (math.isfinite(result.objective) and result.primal_residual <= FEASIBLE)
+    return result.status == Status.optimal or (
+        math.isfinite(result.objective) and result.primal_residual <= USABLE_RESIDUAL
+    )
 
 
 def solve_for_client(

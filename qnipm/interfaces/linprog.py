@@ -32,7 +32,7 @@ TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm
 
 
 def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
-    """As in SciPy, no bounds at all mean x >= 0, and None or NaN in a pair means no bound."""
+    """The lower and upper bounds. As in SciPy, no bounds at all mean x >= 0, and None or NaN means no bound."""
     if hasattr(bounds, "lb"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     try:

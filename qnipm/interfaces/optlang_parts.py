@@ -40,7 +40,7 @@ def coefficients(expression: Any, is_expanded: bool = False) -> tuple[float, Lin
         elif term.is_Symbol:
             linear[term] = float(value)
         elif len(factors) == 2 and all(factor.is_Symbol for factor in factors):
-            quadratic[factors[0], factors[1]] = float(value)
+            quadratic[factors[0], factors[-1]] = float(value)
         elif is_expanded:
             raise ValueError(f"qnipm takes only linear and quadratic terms, which {term} is not.")
         else:

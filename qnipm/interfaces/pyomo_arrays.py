@@ -15,7 +15,7 @@ from qnipm._kernels import Vector
 from qnipm.interfaces.adapter_support import integer_refusal, is_fixed_integer, matrix, sides
 from qnipm.result import Result
 
-OBJECTIVE = -1  # in place of a row's index
+OBJECTIVE_ROW = -1  # in place of a row's index
 
 
 @contextmanager
@@ -51,7 +51,7 @@ class Arrays:
         rows = [row.to_bounded_expression(evaluate_bounds=True) for row in self.constraints]
         goal = self.objective.expr if self.objective is not None else 0
         with _with_fixed(list(self._fixed.values()), False):
-            offset = self._read(OBJECTIVE, goal)
+            offset = self._read(OBJECTIVE_ROW, goal)
             constants = np.array([self._read(i, body) for i, (_, body, _) in enumerate(rows)])
         if any(id(v) not in self._columns for v in declared):  # a coefficient of zero hides a variable, not its bounds
             for expression in (goal, *(body for _, body, _ in rows)):
@@ -65,9 +65,9 @@ class Arrays:
         n = len(self.variables)
         half = matrix(self._products, n, n)
         self.data = {
-            "c": matrix(((0, j, a) for i, j, a in self._entries if i == OBJECTIVE), 1, n).toarray()[0],
+            "c": matrix(((0, j, a) for i, j, a in self._entries if i == OBJECTIVE_ROW), 1, n).toarray()[0],
             "Q": half + half.T,
-            "A": matrix((entry for entry in self._entries if entry[0] != OBJECTIVE), len(rows), n),
+            "A": matrix((entry for entry in self._entries if entry[0] != OBJECTIVE_ROW), len(rows), n),
             "row_lower": sides((row[0] for row in rows), -np.inf) - constants,
             "row_upper": sides((row[2] for row in rows), np.inf) - constants,
             "lower": sides((pair[0] for pair in bounds), -np.inf),
@@ -95,10 +95,10 @@ class Arrays:
                 self._entries.append((row, self._column(v), a * u.value))
                 self._fixed_products.append((row, self._column(u), self._column(v), a))
             else:
-                is_nonlinear |= row != OBJECTIVE
+                is_nonlinear |= row != OBJECTIVE_ROW
                 self._products.append((self._column(u), self._column(v), a))
         if is_nonlinear:
-            name = (self.objective if row == OBJECTIVE else self.constraints[row]).name
+            name = (self.objective if row == OBJECTIVE_ROW else self.constraints[row]).name
             raise util.IncompatibleModelError(
                 f"qnipm takes linear constraints and a linear or quadratic objective, which {name} is not"
             )
@@ -108,5 +108,5 @@ class Arrays:
         """The result's, with what a fixed variable adds as the factor of a product."""
         z = result.z.copy()
         for row, fixed, other, a in self._fixed_products:
-            z[fixed] += a * result.x[other] * (1 if row == OBJECTIVE else -result.y[row])
+            z[fixed] += a * result.x[other] * (1 if row == OBJECTIVE_ROW else -result.y[row])
         return z

@@ -10,7 +10,7 @@ from qnipm.core import arrays
 
 
 class Rows(NamedTuple):
-    """The inequalities come first."""
+    """Stacked rows, of which the inequalities come first."""
 
     A: sp.csc_array
     lower: Vector
@@ -32,7 +32,7 @@ def _group(columns: int, names: tuple[str, str], matrix: Any, side: Any, no_boun
 
 
 def stacked(columns: int, **given: Any) -> Rows:
-    """From four keywords in the order G, h, A, b, meaning Gx <= h and Ax = b. Errors use the keywords' names."""
+    """The rows Gx <= h and Ax = b, from four keywords in that order. Errors use the keywords' names."""
     names, (G, h, A, b) = list(given), given.values()
     G, h = _group(columns, (names[0], names[1]), G, h, np.inf)
     A, b = _group(columns, (names[2], names[3]), A, b, None)

@@ -12,7 +12,7 @@ from qnipm.settings import Keywords
 
 __all__ = ["solve"]
 
-LISTED = 5  # members that a warning names
+MAX_LISTED_MEMBERS = 5  # members that a warning names
 
 
 def _axes(name: str) -> int:
@@ -27,7 +27,9 @@ def _array(value: Any) -> Any:
 
 def _warn_of_failures(batch: Batch) -> None:
     if len(failed := np.flatnonzero(batch.status != "optimal")):
-        named = "; ".join(str(batch.errors.get(i, f"member {i}: {batch.status[i]}")) for i in failed[:LISTED].tolist())
+        named = "; ".join(
+            str(batch.errors.get(i, f"member {i}: {batch.status[i]}")) for i in failed[:MAX_LISTED_MEMBERS].tolist()
+        )
         text = f"{len(failed)} of {len(batch)} problems have no optimum, so their gradients are zero ({named})"
         warnings.warn(text, RuntimeWarning, stacklevel=5)
 

@@ -30,7 +30,7 @@ class Triplets:
         return list(zip(self.columns[first:], self.values[first:], strict=True))
 
     def drop(self, indices: "array[int]", index: int) -> None:
-        """The last entries, as long as they have this one of the `indices`."""
+        """Remove the last entries, as long as their entry of `indices` is `index`."""
         while indices and indices[-1] == index:
             del self.rows[-1], self.columns[-1], self.values[-1]
 
@@ -57,7 +57,7 @@ class Builder:
         self._helpers: set[tuple[str, str]] = set()
 
     def column(self, name: str) -> int:
-        """Its index; a new name adds a column."""
+        """The index of the column with this name. A new name adds a column."""
         index = self.columns.setdefault(name, len(self.c))
         if index == len(self.c):
             self.c.append(0.0)
@@ -94,7 +94,7 @@ class Builder:
         return self.source.error(f"{feature} are not supported: qnipm solves continuous LPs and convex QPs")
 
     def _drop_helpers(self) -> None:
-        """Our own LP files end with them. One that has been edited stays, and so keeps its meaning."""
+        """Remove the filler row and the constant's column that our LP files end with, unless they were edited."""
         if self.row_names and ("row", self.row_names[-1]) in self._helpers:
             last = len(self.row_names) - 1
             empty = not any(value for i, value in zip(self.A.rows, self.A.values, strict=True) if i == last)

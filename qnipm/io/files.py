@@ -146,7 +146,7 @@ class Source:
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:
-    """Write beside the target and rename, so that a failure leaves an existing file as it was."""
+    """Write a text file through a temporary one beside it, so that a failure leaves an existing file as it was."""
     opener = COMPRESSIONS[path.suffix.lower()][1] if path.suffix.lower() in COMPRESSIONS else None
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".qnipm-{os.urandom(6).hex()}.tmp")

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from qnipm.io.builder import Builder
 from qnipm.io.files import Line
 
-CUT = -1  # the start of a line from which reading cannot begin again
-MAX_PROSE = 10_000  # lines that are searched for the end of a comment
+NO_RESTART = -1  # the start of a line from which reading cannot begin again
+MAX_COMMENT_LINES = 10_000  # lines that are searched for the end of a comment
 _STATEMENT = re.compile(r"[<>=]\s*[-+]?[\d.]+(e[-+]?\d+)?\s*$|^\s*(subject\s+to|bounds|end)\s*$", re.I)
 
 
@@ -22,16 +22,16 @@ def split_comments(builder: Builder, lines: Iterator[Line]) -> Iterator[tuple[Li
     while line := ahead.popleft() if ahead else next(lines, None):
         number, (text, opened, comment) = line.number, line.text.partition("\\")
         if not comment.startswith("*") or comment.startswith("**"):
-            yield (Line(number, text, CUT), comment) if opened else (line, None)
+            yield (Line(number, text, NO_RESTART), comment) if opened else (line, None)
             continue
         comment, closed, rest = comment[1:].partition("*\\")
-        yield Line(number, f"{text} {rest.partition(chr(92))[0]}", CUT), comment
+        yield Line(number, f"{text} {rest.partition(chr(92))[0]}", NO_RESTART), comment
         if not closed and (last := _closing_line(lines, ahead)) is not None:
-            ahead[last] = Line(ahead[last].number, ahead[last].text.partition("*\\")[2], CUT)
+            ahead[last] = Line(ahead[last].number, ahead[last].text.partition("*\\")[2], NO_RESTART)
             if any(_STATEMENT.search(ahead[i].text) for i in range(last)):
                 builder.remarks.append(f"the comment of line {number} ends there, and the rows after it are read")
                 for i in range(last):
-                    ahead[i] = ahead[i]._replace(start=CUT)
+                    ahead[i] = ahead[i]._replace(start=NO_RESTART)
             else:
                 for _ in range(last):
                     ahead.popleft()
@@ -39,7 +39,7 @@ def split_comments(builder: Builder, lines: Iterator[Line]) -> Iterator[tuple[Li
 
 def _closing_line(lines: Iterator[Line], ahead: deque[Line]) -> int | None:
     """The place in `ahead` of the line that ends an open comment; None if another comment opens first."""
-    for i in range(MAX_PROSE):
+    for i in range(MAX_COMMENT_LINES):
         if i == len(ahead):
             if (entry := next(lines, None)) is None:
                 return None

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from qnipm._kernels.io.lp import LpScanner
 from qnipm.io.builder import Builder
 from qnipm.io.files import Source, format_of, quoted
-from qnipm.io.lp_comments import CUT
+from qnipm.io.lp_comments import NO_RESTART
 from qnipm.io.lp_tokens import SECTION, Token, tokens
 from qnipm.io.names import leading_notes
 from qnipm.problem import Problem
@@ -16,7 +16,7 @@ REFUSED = {"semis": "semi-continuous variables", "sos": "SOS constraints", "lazy
 
 
 def looks_like_lp(source: Source) -> bool:
-    """By the first line that says anything, and failing that by the file's name."""
+    """Whether the file is in LP format, by its first line that is not blank, or else by its name."""
     for _, line, _ in source.lines():
         if words := line.split():
             if words[0][0] == "*" or words[0].upper() in ("NAME", "ROWS", "OBJSENSE"):
@@ -49,7 +49,7 @@ class _Parser:
     def _scanned(self, section: str, scan: Callable[..., None], *tables: object) -> bool:
         """If the next token starts a line, the scanner takes what it can from there. The tokens go on behind that."""
         token, scanner = self._peek(), self._scanner
-        if token.start == CUT:
+        if token.start == NO_RESTART:
             return False
         scanner.at, scanner.line = token.start, token.line - 1
         scan(*tables)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qnipm.io.builder import Builder
 from qnipm.io.files import quoted
-from qnipm.io.lp_comments import CUT, split_comments
+from qnipm.io.lp_comments import NO_RESTART, split_comments
 
 # The comment before a row that is only the upper side of the row above. Not every reader knows ranged rows.
 SECOND_SIDE = "qnipm: upper side of the row above"
@@ -51,7 +51,7 @@ class Token(NamedTuple):
     kind: str  # section, number, relation, sign, name, second, eof, or a mark itself
     text: str
     line: int
-    start: int = CUT  # of its line, if it is the first there
+    start: int = NO_RESTART  # of its line, if it is the first there
 
 
 def _is_name(word: str, rest: str, section: str, last: str, builder: Builder) -> bool:
@@ -65,7 +65,7 @@ def _is_name(word: str, rest: str, section: str, last: str, builder: Builder) ->
 
 
 def _with_fortran_numbers(line: str, section: str, builder: Builder) -> str:
-    """2.5d1 is 2.5 times the variable d1, unless only a number can stand there."""
+    """The line with exponents such as 2.5d1 rewritten, where they cannot mean 2.5 times a variable d1."""
 
     def read(match: re.Match[str]) -> str:
         before, after = (
@@ -84,7 +84,7 @@ def _with_fortran_numbers(line: str, section: str, builder: Builder) -> str:
 
 
 def tokens(builder: Builder, at: int, number: int, section: str = "") -> Iterator[Token]:
-    """From the line that starts `at` a byte, with `number` lines before it."""
+    """The tokens of the file from the line that starts at byte `at`, which has `number` lines before it."""
     source, kind = builder.source, ""
     for whole, comment in split_comments(builder, source.lines(at, number + 1)):
         number, line, start = whole
@@ -101,10 +101,10 @@ def tokens(builder: Builder, at: int, number: int, section: str = "") -> Iterato
         ):
             section, kind = found.lastgroup or "", "section"
             yield Token(kind, section, number)
-            line, start = line[found.end() :].removeprefix(":"), CUT
+            line, start = line[found.end() :].removeprefix(":"), NO_RESTART
         elif section == "rows" and (label := _NUMBERED.match(line)):
             yield Token(kind := "name", label[1], number, start)
-            line, start = line[label.end(1) :], CUT
+            line, start = line[label.end(1) :], NO_RESTART
         if "d" in line or "D" in line:
             line = _with_fortran_numbers(line, section, builder)
         for match in _TOKEN.finditer(line):
@@ -122,6 +122,6 @@ def tokens(builder: Builder, at: int, number: int, section: str = "") -> Iterato
                 kind = "number"
             kind = text if kind == "mark" else kind
             yield Token(kind, text, number, start)
-            start = CUT
+            start = NO_RESTART
     while True:
         yield Token("eof", "", number)

@@ -34,7 +34,7 @@ EXACT_DIGITS = 30  # a range written with more characters is added without round
 
 
 def read_mps(source: Source) -> Problem:
-    """Free format first. Only fixed format has spaces in names, and those make a free reading fail."""
+    """Read the file as free MPS, and if that fails as fixed MPS, the only one that allows spaces in names."""
     try:
         builder = _Reader(source, fixed=False).read()
     except FormatError as free_error:
@@ -99,7 +99,7 @@ class _Reader:
         return self._builder
 
     def _unusual_lines(self) -> Iterator[str]:
-        """Those that the scanner leaves. It takes the others as they come."""
+        """The lines that the compiled scanner does not take. It puts the others into the builder on the way."""
         source, builder = self._source, self._builder
         scanner = MpsScanner(source.for_scanning(), builder)
         scanner.at, source.line = source.start, 0
@@ -122,7 +122,7 @@ class _Reader:
             yield line
 
     def _comment(self, text: str) -> None:
-        """PuLP has no other place for the sense. It and Pyomo list unused variables under BOUNDS alone."""
+        """Read a comment. PuLP states the sense in one, and it and Pyomo list unused variables only in BOUNDS."""
         if not self._section:
             key, _, value = text.strip().upper().partition(":")
             if key == "SENSE" and value.strip() in SENSES:
@@ -299,7 +299,7 @@ class _Reader:
                 self._triangle[i, j] = self._triangle.get((i, j), 0.0) + value
 
     def _close_triangle(self) -> None:
-        """An entry stands for its mirror image too, unless that is listed as well."""
+        """Add the entries of QUADOBJ to Q, each with its mirror image unless that is listed as well."""
         for (i, j), value in self._triangle.items():
             self._builder.Q.add(i, j, value)
             if (j, i) not in self._triangle:

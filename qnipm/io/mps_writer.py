@@ -19,7 +19,7 @@ def _allowed(name: str) -> bool:
 
 
 def _row(name: str, lower: float, upper: float) -> tuple[str, float, str | None]:
-    """(type, right-hand side, range)."""
+    """(type, right-hand side, range) of a row with these bounds."""
     if lower == upper:
         return "E", lower, None
     if lower > upper:
@@ -55,7 +55,7 @@ def _bounds(lower: float, upper: float) -> Iterator[tuple[str, str]]:
 
 
 def _card(first: str, second: str, value: str, kind: str = "") -> str:
-    """Short names stand in the columns of the fixed format, in which some readers look for them."""
+    """One data line. Short names stand in the columns of the fixed format, where some readers look for them."""
     return f" {kind:2} {first:8}  {second:8}  {value}"
 
 

@@ -52,7 +52,7 @@ def _entries(problem: Problem, result: Result, kind: str) -> Iterator[dict[str, 
 
 
 def write_solution(problem: Problem, result: Result, path: Path) -> None:
-    """As JSON if the name ends so, and otherwise as CSV."""
+    """Write the result as JSON if the file's name ends so, and otherwise as CSV."""
     if format_of(path) == ".json":
         tables = {f"{kind}s": list(_entries(problem, result, kind)) for kind in ("column", "row")}
         write_lines(path, [json.dumps({"format": 1, **summary(result), **tables}, indent=1, allow_nan=False)])

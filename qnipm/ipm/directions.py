@@ -9,15 +9,22 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import NEWTON, Style
 
-STRETCH, EXTRA = 1.5, 0.2  # correctors aim at this multiple of the step plus this: near enough to reach
-CORRECTOR_WEIGHTS, GOOD_STEP = (1.0, 0.6, 0.3), 0.7  # tried until both steps are that long; each costs a ratio test
-TRUST = 0.1  # a shorter predictor says little of the full step, so its second-order term is scaled down
-KEEP = 0.01  # of the mean product, for the pair that blocks a step; Mehrotra's value
-END_GAME = 1e-4  # the gap from which a QP's lagging dual residual is worth equal, and so shorter, steps
+AIM_STEP_FACTOR, AIM_STEP_INCREMENT = (
+    1.5,
+    0.2,
+)  # correctors aim at this multiple of the step plus this: near enough to reach
+CORRECTOR_WEIGHTS, SUFFICIENT_STEP = (
+    (1.0, 0.6, 0.3),
+    0.7,
+)  # tried until both steps are that long; each costs a ratio test
+MIN_TRUSTED_PREDICTOR = 0.1  # a shorter predictor says little of the full step, so its second-order term is scaled down
+BLOCKING_PRODUCT_SHARE = 0.01  # of the mean product, for the pair that blocks a step; Mehrotra's value
+EQUAL_STEPS_GAP = 1e-4  # the gap from which a QP's lagging dual residual is worth equal, and so shorter, steps
 
 
 class Directions(Protocol):
-    def find(self, jacobian: InverseJacobian, style: Style) -> None: ...
+    def find(self, jacobian: InverseJacobian, style: Style) -> None:
+        """Compute the next direction with this inverse Jacobian."""
 
     def step(self, kind: str, style: Style) -> Step:
         """Move along the direction last found."""
@@ -36,10 +43,14 @@ class PredictorCorrector:
         self._iterate = iterate
         size = iterate.space.size
         self._direction, self._corrector, self._rhs = np.empty(size), np.empty(size), np.zeros(size)
-        self._bold = False
+        self._is_undamped = False
         self._curved = iterate.space.max(iterate.objective.hessian.nnz) > 0
 
     def find(self, jacobian: InverseJacobian, style: Style) -> None:
+        """Solve for the affine direction, add Mehrotra's corrector, and then Gondzio's while they help.
+
+        The target is sigma mu, with sigma = (mu after the affine step / mu)^3: (14.34) in Nocedal and Wright.
+        """
         iterate, stepper = self._iterate, self._iterate.stepper
         direction, corrector, rhs = self._direction, self._corrector, self._rhs
         jacobian.apply(iterate.residual, direction)
@@ -47,20 +58,27 @@ class PredictorCorrector:
             return
         primal, dual = stepper.lengths(direction)
         left = stepper.complementarity(direction, primal, dual) / iterate.complementarity
-        self._bold = left < style.bold_under
-        target = iterate.mu * max(min(abs(left), 1.0) ** 3, 0 if self._bold else style.min_sigma)
-        stepper.second_order_rhs(direction, target, min(primal / TRUST, dual / TRUST, 1.0), rhs)
+        self._is_undamped = left < style.undamped_under
+        target = iterate.mu * max(min(abs(left), 1.0) ** 3, 0 if self._is_undamped else style.min_sigma)
+        stepper.second_order_rhs(
+            direction, target, min(primal / MIN_TRUSTED_PREDICTOR, dual / MIN_TRUSTED_PREDICTOR, 1.0), rhs
+        )
         jacobian.apply(rhs, corrector)
         primal, dual = self._add_corrector(None)
         for _ in range(style.correctors):
-            if min(primal, dual) >= style.enough:
+            if min(primal, dual) >= style.sufficient_step:
                 break
-            aim_primal, aim_dual = min(1.0, STRETCH * primal + EXTRA), min(1.0, STRETCH * dual + EXTRA)
-            stepper.centrality_rhs(direction, aim_primal, aim_dual, style.box * target, target / style.box, rhs)
+            aim_primal, aim_dual = (
+                min(1.0, AIM_STEP_FACTOR * primal + AIM_STEP_INCREMENT),
+                min(1.0, AIM_STEP_FACTOR * dual + AIM_STEP_INCREMENT),
+            )
+            stepper.centrality_rhs(
+                direction, aim_primal, aim_dual, style.centrality * target, target / style.centrality, rhs
+            )
             jacobian.apply(rhs, corrector)
             before = primal * dual
             primal, dual = self._add_corrector((primal, dual))
-            if primal * dual < style.gain * before:
+            if primal * dual < style.min_gain * before:
                 break
 
     def _add_corrector(self, without: tuple[float, float] | None) -> tuple[float, float]:
@@ -73,7 +91,7 @@ class PredictorCorrector:
         for weight in CORRECTOR_WEIGHTS:
             trials.append(last := _Trial(*stepper.lengths(self._direction, self._corrector, weight), weight))
             is_worse = len(trials) > 1 and last.primal <= trials[-2].primal and last.dual <= trials[-2].dual
-            if is_worse or min(last.primal, last.dual) >= GOOD_STEP:
+            if is_worse or min(last.primal, last.dual) >= SUFFICIENT_STEP:
                 break
         trials += [_Trial(*without, 0.0)] if without else []
         if self._curved:
@@ -90,9 +108,11 @@ class PredictorCorrector:
 
     def step(self, kind: str, style: Style) -> Step:
         iterate = self._iterate
-        most = NEWTON.most if self._bold else style.most
-        primal, dual = iterate.stepper.damped_lengths(self._direction, style.least, most, KEEP)
+        max_share = NEWTON.max_share if self._is_undamped else style.max_share
+        primal, dual = iterate.stepper.damped_lengths(
+            self._direction, style.min_share, max_share, BLOCKING_PRODUCT_SHARE
+        )
         # Unequal steps leave (primal - dual) Q dx in the dual residual.
-        if self._curved and iterate.gap < END_GAME and iterate.dual > max(iterate.gap, iterate.primal):
+        if self._curved and iterate.gap < EQUAL_STEPS_GAP and iterate.dual > max(iterate.gap, iterate.primal):
             primal = dual = min(primal, dual)
         return iterate.advance(kind, self._direction, primal, dual)

@@ -18,7 +18,7 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 
-BOUNDARY_SHARE = 0.99  # of the longest step
+HOMOGENEOUS_STEP_SHARE = 0.99  # of the longest step
 
 
 class Homogeneous:
@@ -67,7 +67,7 @@ class Homogeneous:
         )
 
     def step(self, kind: str, style: Style) -> Step:
-        iterate, length = self._iterate, BOUNDARY_SHARE * self._longest()
+        iterate, length = self._iterate, HOMOGENEOUS_STEP_SHARE * self._longest()
         tau = 1 + length * self._dtau
         self._kappa = (self._kappa + length * self._dkappa) / tau
         iterate.point /= tau

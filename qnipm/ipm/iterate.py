@@ -15,22 +15,31 @@ from qnipm.jacobian.base import Step
 from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import Form
 
-GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet
-ROUNDING = 1e-13  # a relative residual that no solve can be asked to beat
-FLOOR = 0.1  # units that every size has at least; with more, the judge would often be asked in vain
+RESIDUAL_GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet
+MIN_RESIDUAL = 1e-13  # a relative residual that no solve can be asked to beat
+SIZE_FLOOR = 0.1  # units that every size has at least; with more, the verifier would often be asked in vain
 # A far origin inflates the objective, so the gap is also measured against sum(z) times the typical s, which no origin
 # changes. Either factor can tend to zero, so these shares of the objective are added: for s'z, and for y'r.
-LEAST_STAKE, LEAST_RESIDUAL_STAKE = 1e-10, 1e-4
-ROUGH_LEAK, PLAIN_LEAK = 1e-3, 1e-8  # how nearly a point must be a ray for a proof to be tried; see `_look_for_rays`
-OWN_SIZE = 10  # the objective counts for at most this many times its change from the origin
+MIN_PRODUCT_SCALE, MIN_RESIDUAL_SCALE = 1e-10, 1e-4
+SUSPECT_RAY_DEFECT, EVIDENT_RAY_DEFECT = (
+    1e-3,
+    1e-8,
+)  # how nearly a point must be a ray for a proof to be tried; see `_look_for_rays`
+MAX_OBJECTIVE_OVER_CHANGE = 10  # the objective counts for at most this many times its change from the origin
 
 
 def primal_aim(tol: float) -> float:
     """The primal residual to aim for. It is 1e-11 by default, which nearly all feasible problems reach anyway."""
-    return min(tol, max(1e5 * tol * tol, ROUNDING))
+    return min(tol, max(1e5 * tol * tol, MIN_RESIDUAL))
 
 
 class Iterate:
+    """The point (x, y, s, z) of a standard form, with -F(point) in `residual` and its relative errors.
+
+    `primal`, `dual` and `gap` are those errors, and `error` is the largest. `weights` turns residuals into relative
+    ones.
+    """
+
     def __init__(self, form: Form, objective: Objective, constant: float = 0.0, precise: bool = False) -> None:
         """`constant` is what presolve and the origin took out of the objective.
 
@@ -46,12 +55,13 @@ class Iterate:
         self._y, self._Ax, self._Ax_terms = self.point[space.n :], self.residual[space.n :], self.weights[space.n :]
 
     def begin(self) -> None:
-        """Take the point as a start: its slacks and multipliers say how large x and y may become."""
+        """Evaluate the point as a start, and keep its typical slack and multiplier as the scales of x and y."""
         if self.space.whole_k:
             self.start_slack, self.start_multiplier = typical_pair(self.space, self.point)
         self.evaluate()
 
     def evaluate(self) -> None:
+        """Compute the residuals, both objectives, the errors and the signs of infeasibility at the point."""
         form, point = self.form, self.point
         value = self.objective.evaluate(point)
         form.A.multiply(point, self._Ax, self._Ax_terms)
@@ -62,7 +72,7 @@ class Iterate:
         self.space.complete((self.residual, self.weights, self.objective.gradient), (self._Ax, self._Ax_terms))
         value = self.space.sum(value)
         self.measures = found = measure(
-            self.space, form, point, self.objective.gradient, self.residual, self.weights, FLOOR
+            self.space, form, point, self.objective.gradient, self.residual, self.weights, SIZE_FLOOR
         )
         self.primal, self.dual = found.primal, found.dual
         self.complementarity = found.complementarity
@@ -75,48 +85,57 @@ class Iterate:
         self.primal_effect = abs(found.primal_effect)
         self.dual_effect = abs(difference - self.complementarity + found.primal_effect)
         self.absolute_gap = max(abs(difference), self.complementarity, self.primal_effect)
-        self.size = FLOOR + min(abs(self.value), OWN_SIZE * (1 + abs(value)))
-        stake = found.stake if self.space.whole_k and isinstance(self.objective, Linear | Quadratic) else self.size
-        self.gap_size = min(self.size, stake + LEAST_STAKE * self.size)
+        self.size = SIZE_FLOOR + min(abs(self.value), MAX_OBJECTIVE_OVER_CHANGE * (1 + abs(value)))
+        product_scale = (
+            found.product_scale if self.space.whole_k and isinstance(self.objective, Linear | Quadratic) else self.size
+        )
+        self.gap_size = min(self.size, product_scale + MIN_PRODUCT_SCALE * self.size)
         self.gap = max(
             self.absolute_gap / self.size,
             self.complementarity / self.gap_size,
-            self.primal_effect / (stake + LEAST_RESIDUAL_STAKE * self.size),
+            self.primal_effect / (product_scale + MIN_RESIDUAL_SCALE * self.size),
         )
         self.error = max(self.primal, self.dual, self.gap)
         self._look_for_rays()
 
     def _look_for_rays(self) -> None:
-        """Set how far the point is from a ray (what must vanish along one, over what it gains), and of which kind."""
+        """Set `ray_defect`, and whether the point suggests a Farkas ray or a direction of descent.
+
+        The defect is what must vanish along a ray (A'y + z, or the gradient), over what the objective gains along it.
+        """
         found = self.measures
         rise, fall = found.support - max(found.slope, 0), min(found.support, 0) - found.slope
         farkas, descent = (
-            leak / gain if gain > 0 else math.inf for leak, gain in ((found.farkas, rise), (found.dual_norm, fall))
+            defect / gain if gain > 0 else math.inf for defect, gain in ((found.farkas, rise), (found.dual_norm, fall))
         )
-        self.ray_leak, mean = min(farkas, descent), 1 + found.x_sum / (1 + self.space.whole_n)
+        self.ray_defect, mean = min(farkas, descent), 1 + found.x_sum / (1 + self.space.whole_n)
         # At a feasible point, support <= farkas * x_sum. In the homogeneous form x may grow as fast as y does.
-        is_far = found.farkas * max(mean / ROUGH_LEAK, found.x_sum) < found.support
-        self.suggests_farkas_ray = is_far or farkas < PLAIN_LEAK
-        self.suggests_descent = abs(found.support) + found.dual_norm < -ROUGH_LEAK * found.slope or descent < PLAIN_LEAK
+        is_far = found.farkas * max(mean / SUSPECT_RAY_DEFECT, found.x_sum) < found.support
+        self.suggests_farkas_ray = is_far or farkas < EVIDENT_RAY_DEFECT
+        self.suggests_descent = (
+            abs(found.support) + found.dual_norm < -SUSPECT_RAY_DEFECT * found.slope or descent < EVIDENT_RAY_DEFECT
+        )
 
     def lacks_only_feasibility(self, tol: float) -> bool:
+        """Whether the dual residual and the products are within `tol`, but not the primal residual."""
         allowed = tol * self.size
         is_dual_done = self.dual <= tol and max(self.complementarity, self.dual_effect) <= allowed
         return is_dual_done and (self.primal > primal_aim(tol) or self.primal_effect > allowed)
 
     def advance(self, kind: str, direction: Vector, primal: float, dual: float) -> Step:
+        """Move along a direction by the two step lengths, and evaluate the new point."""
         before = self.mu
         self.stepper.move(direction, primal, dual)
         self.evaluate()
         return Step(kind, self.point, self.residual, direction, primal, dual, self.mu / before if before > 0 else 1.0)
 
     def set_accuracy(self, kkt: KKTSolver, tol: float, share: float) -> None:
-        """Ask for solves that are as exact as this step needs, and no more."""
+        """Let the KKT solves leave `share` of the residuals, or more where those do not yet limit the gap."""
         floor, harmless = (
-            GAP_SHARE * min(self.absolute_gap / self.size, 1.0),
+            RESIDUAL_GAP_SHARE * min(self.absolute_gap / self.size, 1.0),
             max(self.complementarity, tol * self.size),
         )
         primal = min(max(floor, primal_aim(tol)), self.primal * harmless / (self.primal_effect + 1e-300))
         dual = min(max(floor, tol), self.dual * harmless / (self.dual_effect + 1e-300))
-        primal, dual = max(self.primal, primal, ROUNDING), max(self.dual, dual, ROUNDING)
+        primal, dual = max(self.primal, primal, MIN_RESIDUAL), max(self.dual, dual, MIN_RESIDUAL)
         kkt.require(self.weights, share * dual, share * primal)

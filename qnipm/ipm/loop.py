@@ -1,4 +1,4 @@
-"""The one interior point loop. Every method is this loop with other parts."""
+"""The interior point loop. Every method is this loop with other parts."""
 
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ class Parts(NamedTuple):
 
 
 def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monitor: Monitor, tol: float) -> Ending:
+    """Take steps from the iterate until `termination` or a limit of the monitor ends the loop."""
     kkt, jacobian, schedule, directions = parts.kkt, parts.jacobian, parts.schedule, parts.directions
     step: Step | None = None
 

@@ -10,7 +10,7 @@ from qnipm.jacobian.base import Step
 from qnipm.result import Iteration, Status
 from qnipm.settings import Settings
 
-ITERATIONS = {"quasi-newton": 3000, "modified-newton": 5000, "short-step": 1_000_000}  # otherwise 1,000
+DEFAULT_ITERATION_LIMITS = {"quasi-newton": 3000, "modified-newton": 5000, "short-step": 1_000_000}  # otherwise 1,000
 LOG_STREAMS: ContextVar[Sequence[TextIO | None]] = ContextVar("log", default=(None,))  # None is standard output
 HEADER = (
     f"{'iter':>4}  {'step':<15} {'primal objective':>16} {'dual objective':>16} {'primal':>8} {'dual':>8} "
@@ -22,7 +22,7 @@ class Monitor:
     def __init__(self, settings: Settings, run: Run, maximize: bool, offset: float) -> None:
         self._settings, self._run, self._sign, self._offset = settings, run, -1.0 if maximize else 1.0, offset
         limit = settings.max_iterations
-        self._limit = ITERATIONS.get(settings.method, 1000) if limit is None else limit
+        self._limit = DEFAULT_ITERATION_LIMITS.get(settings.method, 1000) if limit is None else limit
         self._stop = False
         self.history: list[Iteration] = []
         run.say = self.say if settings.verbose else None
@@ -33,6 +33,7 @@ class Monitor:
                 print(text, file=stream, flush=True)
 
     def limit_reached(self) -> Status | None:
+        """The status with which the callback or the iteration limit ends the solve, or None. It also polls."""
         if self._stop:
             return Status.interrupted
         if len(self.history) >= self._limit:
@@ -41,10 +42,11 @@ class Monitor:
         return None
 
     def record(self, iterate: Iterate, step: Step) -> None:
-        sign, offset, worth = self._sign, self._offset, iterate.form.worth
+        """Add the step to the history and the log, and call the callback."""
+        sign, offset, objective_scale = self._sign, self._offset, iterate.form.objective_scale
         entry = Iteration(
-            len(self.history) + 1, step.kind, worth * iterate.mu,
-            sign * (worth * iterate.value + offset), sign * (worth * iterate.dual_value + offset),
+            len(self.history) + 1, step.kind, objective_scale * iterate.mu,
+            sign * (objective_scale * iterate.value + offset), sign * (objective_scale * iterate.dual_value + offset),
             iterate.primal, iterate.dual, iterate.gap, step.primal, step.dual,
             self._run.factorizations, self._run.seconds,
         )  # fmt: skip

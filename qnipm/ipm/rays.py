@@ -1,6 +1,7 @@
-"""From a vector that is nearly a ray to a proof.
+"""From a vector that is nearly a ray to a proof of infeasibility or unboundedness.
 
-A ray that leaks, however little, may only point to a solution far away. So it counts only once its leaks are rounding.
+A ray that violates its conditions, however little, may only point to a solution far away. So it counts only once its
+violations are rounding.
 """
 
 import numpy as np
@@ -18,14 +19,14 @@ from qnipm.kkt.choice import choose_kkt
 from qnipm.settings import Settings
 
 # An iterate is a ray plus a bounded part. These shares of its largest entry are tried as the line between them.
-CUTOFFS = (1e-12, 1e-9, 1e-6, 1e-3, 0.0)
-ROUGH = 1e-7  # the leak from which a projection, which costs a factorization, is likely to succeed
-ROUNDS = 4  # of projection, each of which may open new leaks
-DAMPING = 1e-14  # on the projection's equations, of which some must be dependent
+RAY_CUTOFFS = (1e-12, 1e-9, 1e-6, 1e-3, 0.0)
+MAX_PROJECTED_DEFECT = 1e-7  # the defect from which a projection, which costs a factorization, is likely to succeed
+PROJECTION_ROUNDS = 4  # each of which may violate other conditions
+PROJECTION_REGULARIZATION = 1e-14  # on the projection's equations, of which some must be dependent
 
 
 class Prover:
-    """Of infeasibility if `primal`, by a Farkas vector; otherwise of a direction of unbounded descent."""
+    """Finds and checks Farkas vectors if `primal`, and otherwise directions of unbounded descent."""
 
     def __init__(self, model: Model, units: Units, primal: bool, run: Run, tol: float) -> None:
         """A Farkas vector must show that some row is missed by more than `row_tolerances(model, tol)`."""
@@ -36,11 +37,11 @@ class Prover:
         return farkas_defect(self._model, self._tolerances, ray) if self._primal else direction_defect(self._model, ray)
 
     def proof(self, vector: Vector) -> Vector | None:
-        """A ray near the vector whose leaks are only rounding."""
+        """A ray near the vector whose violations are only rounding, or None."""
         return next((ray for rough in self.rough(vector) if (ray := self.sharpened(rough)) is not None), None)
 
     def rough(self, vector: Vector) -> list[Vector]:
-        """The vector without its small entries, in each way that is nearly a proof; the best comes first."""
+        """The near-proofs that result from dropping the vector's small entries, the best first."""
         model, n = self._model, len(self._model.c)
         if self._primal:
             tidy(None, vector := vector.copy(), model.row_lower, model.row_upper)
@@ -51,7 +52,7 @@ class Prover:
             model.agree([vector])
             sizes = np.abs(vector) / self._units.primal[:n]
         largest, tried, found = model.max(sizes.max(initial=0.0)), -1.0, []
-        for cutoff in CUTOFFS if 0 < largest < np.inf else ():
+        for cutoff in RAY_CUTOFFS if 0 < largest < np.inf else ():
             kept = sizes > cutoff * largest
             if (count := model.sum(int(np.count_nonzero(kept)))) != tried:
                 tried, ray = count, np.where(kept, vector, 0.0)
@@ -59,21 +60,23 @@ class Prover:
                 if (defect := self.defect(ray)) <= ROUNDING:
                     return [ray]
                 found.append((defect, ray))
-        return [ray for defect, ray in sorted(found, key=lambda pair: pair[0]) if defect < ROUGH]
+        return [ray for defect, ray in sorted(found, key=lambda pair: pair[0]) if defect < MAX_PROJECTED_DEFECT]
 
     def sharpened(self, ray: Vector) -> Vector | None:
-        """By projection. Without all entries at hand, only further steps of the loop can sharpen a ray."""
+        """The ray projected until its violations are rounding; None if that fails or entries are missing."""
         if self.defect(ray) <= ROUNDING:
             return ray
-        if not self._model.is_at_hand:
+        if not self._model.is_whole:
             return None
         B, no_rise, no_fall = self._limits()
         held, ray = np.zeros(B.shape[0], dtype=bool), ray.copy()
-        for _ in range(ROUNDS):
+        for _ in range(PROJECTION_ROUNDS):
             support = np.flatnonzero(ray)
             M = B[:, support] @ sp.diags_array(ray[support])
             values, terms = M.sum(axis=1), abs(M).sum(axis=1)
-            held |= (no_rise & (values > -ROUGH * terms)) | (no_fall & (values < ROUGH * terms))
+            held |= (no_rise & (values > -MAX_PROJECTED_DEFECT * terms)) | (
+                no_fall & (values < MAX_PROJECTED_DEFECT * terms)
+            )
             rows = np.flatnonzero(held & (terms > 0))
             shares = nearest_null_vector(
                 sp.diags_array(1 / terms[rows]) @ M.tocsr()[rows], np.ones(len(support)), self._run
@@ -98,12 +101,12 @@ class Prover:
 
 
 def nearest_null_vector(M: sp.csr_array, start: Vector, run: Run) -> Vector:
-    """The projection of `start`, for a matrix whose rows have about unit length."""
+    """The projection of `start` onto the null space of M, whose rows have about unit length."""
     (m, n), matrix = M.shape, arrays.matrix(M, "a ray's terms")
     kkt = choose_kkt(matrix, no_entries(n, n), Settings(linear_solver="ldl"), run, safety=2.0)
-    kkt.factor(np.append(np.ones(n), np.full(m, DAMPING)))
+    kkt.factor(np.append(np.ones(n), np.full(m, PROJECTION_REGULARIZATION)))
     point, out = start.copy(), np.empty(n + m)
-    for _ in range(ROUNDS):
+    for _ in range(PROJECTION_ROUNDS):
         left = M @ point
         if (size := np.abs(left).max(initial=0.0)) < 0.1 * ROUNDING:
             break

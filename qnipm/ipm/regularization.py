@@ -17,13 +17,12 @@ from qnipm.ipm.iterate import Iterate
 # Measured on metabolic networks, power flow and Netlib. The pull on y leaves a primal residual, so it is the weaker.
 PRIMAL_SHARE, DUAL_SHARE, LARGE_SHARE = 3e-3, 1e-5, 30.0
 START_SHARE = 0.1  # of the start's typical slack or multiplier, which is added to `usual`
-FADING = 0.03  # of what stands in for mu where there are no bounds, in each step
+UNBOUNDED_MU_DECAY = 0.03  # of what stands in for mu where there are no bounds, in each step
 # After solves that leave these multiples of the error allowed, x gets a common extra weight; and the step is redone.
-BOOST_ERROR, REFACTOR_ERROR = 30.0, 1e3
+BOOST_ERROR_RATIO, REFACTOR_ERROR_RATIO = 30.0, 1e3
 BOOST_GROWTH, BOOST_DECAY, MAX_BOOST, MAX_REFACTORS = 100.0, 3.0, 1e6, 2
-HOLD = (
-    0.1  # of the objective, as that weight once only a primal residual is left, which variables at bounds must remove
-)
+# Once only a primal residual is left, that weight is this share of the objective, and variables at bounds remove it.
+LAGGING_WEIGHT_SHARE = 0.1
 
 
 class Regularization:
@@ -32,17 +31,19 @@ class Regularization:
         self._mu, self._fading, self._boost, self._refactors, self._lagging = math.inf, 1e-5, 0.0, 0, 0
 
     def proximity(self, tol: float = 0.0) -> Vector:
-        """The weights for x and y. `tol` is what the loop aims for."""
+        """The regularization's weights for x and y at the current point. `tol` is the loop's target."""
         iterate, space, n = self._iterate, self._iterate.space, self._iterate.space.n
         mean = iterate.measures.x_sum / (space.whole_n or 1) + START_SHARE * iterate.start_slack
         mu = max(iterate.mu, 1e-12 * iterate.gap_size / (1 + space.whole_n))
         if not space.whole_k:  # without a barrier the pull must fade by itself, or it hides small curvature for good
             mu = self._fading * (iterate.measures.dual_norm + 1e-3) * mean
-            self._fading *= FADING if self._boost == 0 and self._fading > 1e-20 else 1
+            self._fading *= UNBOUNDED_MU_DECAY if self._boost == 0 and self._fading > 1e-20 else 1
         # Along a ray mu grows with the multipliers, and a pull that grew with it would keep the ray inexact.
         mu = self._mu = min(mu, self._mu) if iterate.suggests_farkas_ray else mu
         self._lagging = self._lagging + 1 if space.whole_k and iterate.lacks_only_feasibility(tol) else 0
-        extra = max(self._boost * mu, HOLD * iterate.size / (1 + space.whole_n) if self._lagging > 1 else 0)
+        extra = max(
+            self._boost * mu, LAGGING_WEIGHT_SHARE * iterate.size / (1 + space.whole_n) if self._lagging > 1 else 0
+        )
         for of_y, begin, end, share, start, floor in (
             (False, 0, n, PRIMAL_SHARE, iterate.start_slack, extra / (mean * mean)),
             (True, n, n + space.m, DUAL_SHARE, iterate.start_multiplier, 0.0),
@@ -55,9 +56,9 @@ class Regularization:
     def raised_for(self, error: float) -> bool:
         """Adapt to the error that the solves of this iteration left. True if they must be repeated."""
         may_raise = self._boost < MAX_BOOST and self._refactors < MAX_REFACTORS
-        if error > BOOST_ERROR and may_raise:
+        if error > BOOST_ERROR_RATIO and may_raise:
             self._boost = max(1.0, BOOST_GROWTH * self._boost)
-        elif error <= BOOST_ERROR and not self._refactors:
+        elif error <= BOOST_ERROR_RATIO and not self._refactors:
             self._boost /= BOOST_DECAY
-        self._refactors = self._refactors + 1 if error > REFACTOR_ERROR and may_raise else 0
+        self._refactors = self._refactors + 1 if error > REFACTOR_ERROR_RATIO and may_raise else 0
         return self._refactors > 0

@@ -12,7 +12,7 @@ THETA = 0.1  # the survey's radius of the neighbourhood |SZe - mu e| <= THETA mu
 BETA = 0.1  # each step aims at (1 - BETA / sqrt(pairs)) mu, as in the survey's proof
 CENTRING_SHARE = 0.9  # of the way to the boundary, which leaves room to centre
 # Without a strict interior there is no feasible centre, so each centring step gives way this much.
-YIELD = 0.9
+INFEASIBLE_SIGMA = 0.9
 
 
 class ShortStep:
@@ -21,7 +21,7 @@ class ShortStep:
         self._direction, self._feasible = np.empty(iterate.space.size), False
 
     def distance(self) -> float:
-        """From the central path, in the 2-norm, over mu."""
+        """The distance |SZe - mu e| / mu from the central path, in the 2-norm."""
         iterate = self._iterate
         products = -iterate.residual[iterate.space.size - iterate.space.k :]
         return math.sqrt(((products - iterate.mu) ** 2).sum()) / iterate.mu if iterate.mu else 0.0
@@ -29,7 +29,7 @@ class ShortStep:
     def find(self, jacobian: InverseJacobian, style: Style) -> None:
         iterate, k = self._iterate, self._iterate.space.k
         self._following = self._feasible and self.distance() <= THETA
-        sigma = 1 - BETA / math.sqrt(k or 1) if self._following else 1.0 if self._feasible else YIELD
+        sigma = 1 - BETA / math.sqrt(k or 1) if self._following else 1.0 if self._feasible else INFEASIBLE_SIGMA
         rhs = iterate.residual.copy()
         rhs[len(rhs) - k :] += sigma * iterate.mu
         jacobian.apply(rhs, self._direction)

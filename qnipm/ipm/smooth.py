@@ -12,20 +12,20 @@ from qnipm.core import arrays
 from qnipm.core.measures import Errors
 from qnipm.ipm.directions import PredictorCorrector
 from qnipm.ipm.iterate import Iterate
-from qnipm.ipm.judge import Candidate, Judge
+from qnipm.ipm.verifier import Candidate, Verifier
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 from qnipm.prepare.standard import StandardForm
 
 Function = Callable[[Vector], tuple[Any, Any, Any]]
 
-MOST = 0.995  # of the way to the boundary, where the function may be singular
-DECREASE = 1e-4  # of the merit, for a unit step; Armijo's usual constant
-HALVINGS = 30  # a step of 1e-9 changes nothing
+MAX_SMOOTH_STEP_SHARE = 0.995  # of the way to the boundary, where the function may be singular
+ARMIJO_DECREASE = 1e-4  # of the merit, for a unit step; Armijo's usual constant
+MAX_HALVINGS = 30  # a step of 1e-9 changes nothing
 
 
 class Smooth:
-    """function(x) + sum(weights v^2) / 2 over all variables v, of which x are the first."""
+    """The objective function(x) + sum(weights v^2) / 2 over all variables v, of which x are the first."""
 
     def __init__(self, function: Function, lower: Vector, upper: Vector, weights: Vector) -> None:
         self._function, self._weights = function, weights
@@ -37,7 +37,7 @@ class Smooth:
         return np.clip(point[: len(self._lower)], self._lower, self._upper)
 
     def unsolved(self, point: Candidate) -> Candidate:
-        """What is reported of a solve that stopped before its first step."""
+        """The point to report for a solve that stopped before its first step, moved inside the bounds."""
         point.x[: len(self._lower)] = self.inside(point.x)
         return point._replace(errors=Errors(self.evaluate(point.x), np.inf, np.inf, np.inf))
 
@@ -77,8 +77,8 @@ class Smooth:
         return arrays.matrix(H + sp.diags_array(self._weights), name)
 
 
-class SmoothJudge(Judge):
-    """Without presolve and scaling, the loop's own measures are those of the given problem."""
+class SmoothVerifier(Verifier):
+    """Reports the loop's own errors, which without presolve and scaling are those of the given problem."""
 
     def __init__(self, iterate: Iterate, objective: Smooth) -> None:
         self._iterate, self._objective = iterate, objective
@@ -115,15 +115,24 @@ class GuardedDirections(PredictorCorrector):
         start, weights, self._scale = iterate.point.copy(), iterate.weights.copy(), 1 + abs(iterate.value)
         merit, rhs = self._merit(weights), iterate.residual.copy()
         rhs[len(rhs) - iterate.space.k :] += iterate.mu / 2
-        length = min(iterate.stepper.damped_lengths(direction, min(style.least, MOST), min(style.most, MOST), 0.01))
-        for halvings in range(HALVINGS):
+        length = min(
+            iterate.stepper.damped_lengths(
+                direction,
+                min(style.min_share, MAX_SMOOTH_STEP_SHARE),
+                min(style.max_share, MAX_SMOOTH_STEP_SHARE),
+                0.01,
+            )
+        )
+        for halvings in range(MAX_HALVINGS):
             step = iterate.advance(kind, direction, length, length)
-            if self._merit(weights) <= (1 - DECREASE * length) * merit or halvings == HALVINGS - 1:
+            if self._merit(weights) <= (1 - ARMIJO_DECREASE * length) * merit or halvings == MAX_HALVINGS - 1:
                 break
             iterate.point[:] = start
             length /= 2
             if halvings == 2 and self._jacobian is not None:
                 # Correctors can spoil descent. A plain Newton direction cannot.
                 self._jacobian.apply(rhs, direction)
-                length = min(iterate.stepper.damped_lengths(direction, MOST, MOST, 0.0))
+                length = min(
+                    iterate.stepper.damped_lengths(direction, MAX_SMOOTH_STEP_SHARE, MAX_SMOOTH_STEP_SHARE, 0.0)
+                )
         return step

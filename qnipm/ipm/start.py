@@ -10,13 +10,16 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import Form
 
-DUAL_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
-PENALTY = 1e3  # typical costs, from which a cost is presumed not to be paid
-ACCURACY = 0.1  # of the two least-squares solves; the shifts that follow are larger than this error
+START_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
+START_PENALTY_COST = 1e3  # typical costs, from which a cost is presumed not to be paid
+START_ACCURACY = 0.1  # of the two least-squares solves; the shifts that follow are larger than this error
 
 
 def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
-    """The least change that satisfies Ax = b, the least multipliers that go with it, and a shift inside."""
+    """Set Mehrotra's starting point (Nocedal and Wright, section 14.2).
+
+    x is the least change that satisfies Ax = b, y the least-squares multipliers, and s and z are shifted inside.
+    """
     form, space, point, objective = iterate.form, iterate.space, iterate.point, iterate.objective
     n, head = space.n, space.n + space.m
     point[:] = 0
@@ -28,12 +31,12 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
         if penalized is not None:
             owners = space.owners[penalized]
             diagonal[owners] = np.minimum(np.abs(form.c[owners] / costs[owners]), 1e6)
-        diagonal[n:] = DUAL_REGULARIZATION
+        diagonal[n:] = START_REGULARIZATION
         space.drop_copies(diagonal)
         kkt.factor(diagonal)
 
         def least_squares() -> None:
-            allowed = ACCURACY * space.max(np.abs(rhs).max(initial=0.0)) + 1e-10
+            allowed = START_ACCURACY * space.max(np.abs(rhs).max(initial=0.0)) + 1e-10
             kkt.require(work, allowed, allowed)
             kkt.solve(rhs, out)
 
@@ -63,23 +66,23 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
 
 
 def _without_penalties(form: Form) -> tuple[Vector, NDArray[np.intp] | None]:
-    """The costs, cut to PENALTY where they push a variable without curvature to a bound; and those bounds.
+    """The costs, cut to START_PENALTY_COST where they push a variable without curvature to a bound; and those bounds.
 
     Such a variable starts at its bound. Otherwise all multipliers would start as large as its cost, and those that are
     not unique would end so, with the digits of the small ones lost.
     """
     space, c = form.space, form.c
-    if largest_finite(c) <= PENALTY:
+    if largest_finite(c) <= START_PENALTY_COST:
         return c, None
     sign = np.where(np.arange(space.k) < space.lower_count, 1.0, -1.0)
     is_linear, costs = form.Q.diagonal()[space.owners] == 0, c.copy()
-    bounds = np.flatnonzero((sign * c[space.owners] > PENALTY) & (form.bound == 0) & is_linear)
-    costs[space.owners[bounds]] = sign[bounds] * PENALTY
+    bounds = np.flatnonzero((sign * c[space.owners] > START_PENALTY_COST) & (form.bound == 0) & is_linear)
+    costs[space.owners[bounds]] = sign[bounds] * START_PENALTY_COST
     return costs, bounds
 
 
 def interior_start(iterate: Iterate) -> None:
-    """A point strictly inside the bounds, for an objective that is defined only there."""
+    """Set a starting point strictly inside the bounds, for an objective that is defined only there."""
     space, point, bound = iterate.space, iterate.point, iterate.form.bound
     n, head, k, lows = space.n, space.n + space.m, space.k, space.lower_count
     lower, upper = iterate.form.bounds()

@@ -1,37 +1,41 @@
-"""When to stop. The loop's own errors say when to ask the judge, whose errors on the given problem decide."""
+"""When to stop. The loop's own errors say when to ask the verifier, whose errors on the given problem decide."""
 
 import math
 from typing import NamedTuple
 
 from qnipm._kernels import Vector
 from qnipm.ipm.iterate import Iterate, primal_aim
-from qnipm.ipm.judge import Candidate, Judge, better
+from qnipm.ipm.verifier import Candidate, Verifier, better
 from qnipm.jacobian.base import Step
 from qnipm.result import Status
 
 STALL_STEPS = 15  # Newton steps without progress that make a stall: about one whole solve
 PROGRESS_SHARE = 0.7  # of its record, under which a measure has made progress
-EXTRA_STEPS = 4  # Newton steps after a point that passes, for the primal aim or a ray; either comes fast or not at all
-RUNAWAY = 1e100  # squares of larger numbers soon overflow
+EXTRA_STEPS_AFTER_ACCEPTABLE = (
+    4  # Newton steps after a point that passes, for the primal aim or a ray; either comes fast or not at all
+)
+MAX_POINT_SIZE = 1e100  # squares of larger numbers soon overflow
 
 
 class Ending(NamedTuple):
+    """How the loop ended."""
+
     status: Status
     point: Vector  # the best, by the loop's own error
     error: float  # of that point
     direction: Vector | None  # of the last step
-    solution: Candidate | None  # the best that the judge has seen
+    solution: Candidate | None  # the best that the verifier has seen
     ray: Vector | None
 
 
 class Termination:
     def __init__(
-        self, iterate: Iterate, judge: Judge, tol: float, patience: float = 1.0, step_limit: float = math.inf
+        self, iterate: Iterate, verifier: Verifier, tol: float, patience: float = 1.0, step_limit: float = math.inf
     ) -> None:
         """`patience` multiplies the steps that make a stall, and `step_limit` counts Newton steps."""
-        self._iterate, self._judge, self._tol = iterate, judge, tol
+        self._iterate, self._verifier, self._tol = iterate, verifier, tol
         self._patience, self._step_limit = patience, step_limit
-        self.target = tol  # for the loop's own error; it falls when the judge finds that error too kind
+        self.target = tol  # for the loop's own error; it falls when the verifier finds that error too kind
         self._direction: Vector | None = None
         self._solution: Candidate | None = None
         self._best, self._best_error = iterate.point.copy(), math.inf
@@ -63,17 +67,22 @@ class Termination:
         )
         for status, is_suspected in zip((Status.primal_infeasible, Status.dual_infeasible), suspected, strict=True):
             for vector in (step.point, step.direction) if is_suspected else ():
-                if (ray := self._judge.ray(status, vector)) is not None:
+                if (ray := self._verifier.ray(status, vector)) is not None:
                     return self.ending(status, ray)
         is_ray_growing = iterate.dual <= self._tol < (iterate.dual_value - iterate.value) / iterate.size
         self._extra += passed and step.kind == "newton" and not (self._extra and is_ray_growing)
-        has_run_away = iterate.measures.x_sum + iterate.measures.y_sum > RUNAWAY
-        if has_run_away or self._extra > EXTRA_STEPS or (step.kind == "newton" and self._has_stalled()):
+        has_run_away = iterate.measures.x_sum + iterate.measures.y_sum > MAX_POINT_SIZE
+        if (
+            has_run_away
+            or self._extra > EXTRA_STEPS_AFTER_ACCEPTABLE
+            or (step.kind == "newton" and self._has_stalled())
+        ):
             return self.ending(Status.inaccurate)
         return None
 
     def _is_optimal(self) -> bool:
-        iterate, found = self._iterate, self._judge.solution(self._iterate.point)
+        """Whether the verifier accepts the point. If not, the loop's own target falls in proportion."""
+        iterate, found = self._iterate, self._verifier.solution(self._iterate.point)
         if found is None:
             return True
         if found.errors.worst > self._tol:
@@ -83,12 +92,12 @@ class Termination:
         return is_done
 
     def _has_stalled(self) -> bool:
-        """Progress is a new low of a residual, the gap, s'z or a ray's leak, while that still matters."""
+        """Whether too many Newton steps have brought no new low of a residual, the gap, s'z or a ray's defect."""
         iterate, records = self._iterate, self._records
         self._idle, self._steps = self._idle + 1, self._steps + 1
         negligible = max(1e-3 * self.target, 0.1 * self._best_error if self._best_error < 1e-2 else 0)
         least_gap = negligible * iterate.gap_size
-        measures = iterate.primal, iterate.dual, iterate.absolute_gap, iterate.complementarity, iterate.ray_leak
+        measures = iterate.primal, iterate.dual, iterate.absolute_gap, iterate.complementarity, iterate.ray_defect
         for i, (value, least) in enumerate(
             zip(measures, (negligible, negligible, least_gap, least_gap, 0), strict=True)
         ):

@@ -10,25 +10,28 @@ from qnipm.jacobian.base import Step
 from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import NEWTON
 
-ROOM = 0.01  # mu, in units of the residuals' relative size times a typical slack and multiplier
-LEAST_CHANGE = 1e-7  # so that an unchanged problem still starts inside
-LONG_ENOUGH = 0.9  # a step on the old factor that is shorter shows that the active set has changed
+WARM_MU_SHARE = 0.01  # mu, in units of the residuals' relative size times a typical slack and multiplier
+MIN_DATA_CHANGE = 1e-7  # so that an unchanged problem still starts inside
+MIN_STEP_ON_OLD_FACTOR = 0.9  # a step on the old factor that is shorter shows that the active set has changed
 
 
 def step_on_old_factor(iterate: Iterate, old: Newton, tol: float) -> Step | None:
-    """One step from the point of the last factorization, where the Jacobian does not depend on costs or limits."""
+    """Take one step on the last solve's factor, from its point; None if that step is short or inexact.
+
+    The Jacobian there does not depend on costs or limits.
+    """
     iterate.point[:] = old.point
     iterate.evaluate()
     iterate.set_accuracy(old.kkt, tol, NEWTON.accuracy)
     directions = PredictorCorrector(iterate)
     directions.find(old, NEWTON)
-    if old.kkt.error > 1 or min(directions.lengths()) < LONG_ENOUGH:
+    if old.kkt.error > 1 or min(directions.lengths()) < MIN_STEP_ON_OLD_FACTOR:
         return None
     return directions.step("quasi-newton", NEWTON)
 
 
 def warm_start(iterate: Iterate, x: Vector, y: Vector) -> None:
-    """From (x, y) of the standard form, moved as far inside as their distance from a solution calls for."""
+    """Start from (x, y) of the standard form, moved inside by as much as their residuals call for."""
     form, space, point = iterate.form, iterate.space, iterate.point
     n, head, k = space.n, space.n + space.m, space.k
     point[:n], point[n:head] = x, y
@@ -44,8 +47,8 @@ def warm_start(iterate: Iterate, x: Vector, y: Vector) -> None:
         slack = (found.x_sum + 1e-3) / n
         multiplier = (np.abs(iterate.objective.gradient).sum() + pairs[1].sum() + 1e-3) / n
         residual = np.abs(iterate.residual[: head + k])
-        change = max(residual[:n].max() / multiplier, residual[n:].max() / slack, LEAST_CHANGE)
-        mu = max(ROOM * min(change, 1.0) * slack * multiplier, iterate.mu)
+        change = max(residual[:n].max() / multiplier, residual[n:].max() / slack, MIN_DATA_CHANGE)
+        mu = max(WARM_MU_SHARE * min(change, 1.0) * slack * multiplier, iterate.mu)
         centre_pairs(space, point, mu, slack / multiplier)
         iterate.begin()
         iterate.start_slack, iterate.start_multiplier = slack, multiplier

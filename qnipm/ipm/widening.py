@@ -1,4 +1,4 @@
-"""The cure for a start that was too small.
+"""Enlarging the slacks and multipliers when the starting point turns out to have been too small.
 
 If the solution lies far beyond the start, mu falls faster than the residuals, the point gets caught
 near the boundary, and the steps shrink. Raising all multipliers frees it. The slacks rise only as far as the last
@@ -11,35 +11,43 @@ from qnipm._kernels.ipm.start import typical_pair
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import Step
 
-SHORT = 0.2  # a Newton step under this removes next to none of the residuals
-STREAK = 3  # one or two short steps are common in a sound solve
-DOMINANT = 0.3  # the residuals' share of the gap from which they are to blame
-GROWTH = 1e3  # of the multipliers; measured on the liswet and stadat problems
-FAR = 1e4  # typical slacks, beyond which a bound is raised less, or it would drag its variable to mid-range
-MAX_TIMES = 5  # each is a thousandfold, and a double holds five of those
-NEARLY_SOLVED = 1e-4  # short steps so close to the end are due to rounding, and widening would undo the solve
+SHORT_STEP = 0.2  # a Newton step under this removes next to none of the residuals
+SHORT_STEPS_IN_A_ROW = 3  # one or two short steps are common in a sound solve
+MIN_RESIDUAL_SHARE = 0.3  # the residuals' share of the gap from which they are to blame
+MULTIPLIER_GROWTH = 1e3  # of the multipliers; measured on the liswet and stadat problems
+FAR_SLACK_RATIO = 1e4  # typical slacks, beyond which a bound is raised less, or it would drag its variable to mid-range
+MAX_WIDENINGS = 5  # each is a thousandfold, and a double holds five of those
+MIN_WIDENED_ERROR = 1e-4  # short steps so close to the end are due to rounding, and widening would undo the solve
 
 
 class Widening:
     def __init__(self, iterate: Iterate) -> None:
         self._iterate = iterate
-        self._streak, self._left = 0, MAX_TIMES
+        self._streak, self._left = 0, MAX_WIDENINGS
 
     def widened_after(self, step: Step) -> bool:
+        """Raise s and z if the last Newton steps were all short because of the residuals. True if it did."""
         if step.kind != "newton":
             return False
         iterate = self._iterate
-        self._streak = self._streak + 1 if min(step.primal, step.dual) < SHORT else 0
-        blamed = max(iterate.primal_effect, iterate.dual_effect) > DOMINANT * iterate.complementarity > 0
-        if self._streak < STREAK or not self._left or not blamed or iterate.error < NEARLY_SOLVED:
+        self._streak = self._streak + 1 if min(step.primal, step.dual) < SHORT_STEP else 0
+        residuals_dominate = (
+            max(iterate.primal_effect, iterate.dual_effect) > MIN_RESIDUAL_SHARE * iterate.complementarity > 0
+        )
+        if (
+            self._streak < SHORT_STEPS_IN_A_ROW
+            or not self._left
+            or not residuals_dominate
+            or iterate.error < MIN_WIDENED_ERROR
+        ):
             return False
         if iterate.suggests_farkas_ray:  # the steps are short because there is no solution, and a proof is near
             return False
         space = iterate.space
         (s, z), (ds, _) = (v[space.n + space.m :].reshape(2, space.k) for v in (iterate.point, step.direction))
         slack, multiplier = typical_pair(space, iterate.point)
-        s += min(space.sum(np.abs(ds).sum()) / space.whole_k, GROWTH * slack)
-        z += GROWTH * multiplier * np.minimum(1, FAR * slack / s)
+        s += min(space.sum(np.abs(ds).sum()) / space.whole_k, MULTIPLIER_GROWTH * slack)
+        z += MULTIPLIER_GROWTH * multiplier * np.minimum(1, FAR_SLACK_RATIO * slack / s)
         iterate.evaluate()
         self._streak, self._left = 0, self._left - 1
         return True

@@ -22,7 +22,7 @@ class Step:
 class InverseJacobian(Protocol):
     @property
     def kind(self) -> str:
-        """Of the step that `apply` now gives."""
+        """The kind of step that `apply` now gives, as the history names it."""
 
     def refresh(self, point: Vector, residual: Vector, proximity: Vector) -> None:
         """Factorize at a point, and forget all updates. The regularization `proximity` holds until the next one."""
@@ -30,4 +30,5 @@ class InverseJacobian(Protocol):
     def observe(self, step: Step) -> bool:
         """Update for a step. False if that cannot be done, so that a refresh must follow."""
 
-    def apply(self, rhs: Vector, out: Vector) -> None: ...
+    def apply(self, rhs: Vector, out: Vector) -> None:
+        """Multiply a vector in the layout of the residuals by the approximate inverse Jacobian."""

@@ -10,7 +10,7 @@ from qnipm.jacobian.newton import Newton
 
 
 class _Broyden:
-    """Keeps the secant pair: s is the change of the point, y that of the regularized F."""
+    """Keeps the secant pair of the last step: s is the change of the point, and y that of the regularized F."""
 
     _updates: BadUpdates | GoodUpdates
 
@@ -42,7 +42,7 @@ class _Broyden:
 
 
 class BadBroyden(_Broyden):
-    """U1, or with `sparse` U2, which leaves the dual block out of its inner products."""
+    """Broyden's "bad" update U1; with `sparse` it is U2, which leaves the dual block out of its inner products."""
 
     _updates: BadUpdates
 
@@ -62,7 +62,7 @@ class BadBroyden(_Broyden):
 
 
 class GoodBroyden(_Broyden):
-    """U3. Each update costs a solve of its own."""
+    """Broyden's "good" update U3, which costs one more solve for each step."""
 
     _updates: GoodUpdates
 

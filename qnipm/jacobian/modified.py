@@ -18,10 +18,10 @@ def interval(space: Space, rank: int) -> int:
     return max(1, round(space.k / (rank * (2 if size < 500 else 10 if size < 10_000 else 100))))
 
 
-def select(selection: str, rank: int, old: Vector, new: Vector, reach: Vector) -> Indices:
+def select(selection: str, rank: int, old: Vector, new: Vector, blocking: Vector) -> Indices:
     """The pairs to update. Each array has a row for s and one for z.
 
-    `reach` is -direction / value in the last step, so it is over 1 where a pair could have blocked that step.
+    `blocking` is -direction / value in the last step, so it is over 1 where a pair could have blocked that step.
     """
     ratio_change = (old[1] * new[0]) / (old[0] * new[1])
     if selection == "log-ratio":
@@ -29,9 +29,9 @@ def select(selection: str, rank: int, old: Vector, new: Vector, reach: Vector) -
     # The Jacobian's error has one row for each pair, and those are orthogonal: their norms are its singular values.
     chosen = largest(np.hypot(*(new - old)), rank)
     if selection == "h1":
-        forced = [int(side.argmax()) for side in reach if side.max() > 1]
+        forced = [int(side.argmax()) for side in blocking if side.max() > 1]
     elif selection == "h2":
-        forced = largest(np.where((reach > 1).any(axis=0), np.abs(1 - ratio_change), 0.0), rank).tolist()
+        forced = largest(np.where((blocking > 1).any(axis=0), np.abs(1 - ratio_change), 0.0), rank).tolist()
     else:
         return chosen
     return np.array(list(dict.fromkeys([*forced, *chosen.tolist()]))[:rank], np.intc)
@@ -54,8 +54,8 @@ class ModifiedNewton:
 
     def observe(self, step: Step) -> bool:
         old, new, change = self._pairs(self.point), self._pairs(step.point), self._pairs(step.direction)
-        reach = -change / (new - np.array([[step.primal], [step.dual]]) * change)
-        chosen = select(self._selection, self._rank, old, new, reach)
+        blocking = -change / (new - np.array([[step.primal], [step.dual]]) * change)
+        chosen = select(self._selection, self._rank, old, new, blocking)
         old[:, chosen] = new[:, chosen]
         self._newton.bounds.linearize(self.point, self._proximity, self._diagonal)
         self.kind = "modified-newton"

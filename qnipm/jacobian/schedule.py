@@ -11,26 +11,34 @@ from qnipm.settings import Settings
 
 
 class Style(NamedTuple):
-    """How one kind of step is built."""
+    """The parameters of one kind of step."""
 
-    least: float  # share of the way to the boundary
-    most: float
+    min_share: float  # share of the way to the boundary
+    max_share: float
     min_sigma: float  # the lowest target for mu, as a share of mu
-    enough: float = 0.9  # steps that need no more correctors
-    gain: float = 1.04  # by which a corrector must raise the product of the steps for another to be tried
-    box: float = 0.1  # correctors aim for products between this and its inverse, times the target
+    sufficient_step: float = 0.9  # steps that need no more correctors
+    min_gain: float = 1.04  # by which a corrector must raise the product of the steps for another to be tried
+    centrality: float = 0.1  # correctors aim for products between this and its inverse, times the target
     accuracy: float = 0.01  # of a KKT solve, against the residuals that it is to remove
-    bold_under: float = 0.0  # a predictor that leaves less of mu than this share lifts `most` and `min_sigma`
+    undamped_under: float = 0.0  # a predictor that leaves less of mu than this share lifts `max_share` and `min_sigma`
     correctors: int = 0
 
 
-NEWTON = Style(least=0.9, most=0.99999999, min_sigma=0.0)
+NEWTON = Style(min_share=0.9, max_share=0.99999999, min_sigma=0.0)
 # Looser solves would save refinement, but in single precision they can double the iterations.
-COSTLY_NEWTON = NEWTON._replace(enough=0.98, gain=1.01)
+COSTLY_NEWTON = NEWTON._replace(sufficient_step=0.98, min_gain=1.01)
 # A Newton step that stops short of the boundary leaves room for the cheap steps after it.
-LEADING = Style(least=0.9, most=0.9, min_sigma=0.1, enough=0.98, gain=1.01, box=0.3, bold_under=0.06)
-CHEAP = Style(least=0.65, most=0.65, min_sigma=0.4, gain=1.1, box=0.75, accuracy=0.05)
-ITERATIVE = Style(least=0.8, most=0.9, min_sigma=0.2, enough=0.7, box=0.4, accuracy=0.25)
+BEFORE_QUASI_NEWTON = Style(
+    min_share=0.9,
+    max_share=0.9,
+    min_sigma=0.1,
+    sufficient_step=0.98,
+    min_gain=1.01,
+    centrality=0.3,
+    undamped_under=0.06,
+)
+QUASI_NEWTON = Style(min_share=0.65, max_share=0.65, min_sigma=0.4, min_gain=1.1, centrality=0.75, accuracy=0.05)
+ITERATIVE = Style(min_share=0.8, max_share=0.9, min_sigma=0.2, sufficient_step=0.7, centrality=0.4, accuracy=0.25)
 
 # One more corrector is allowed from each of these costs of a factorization, in solves.
 CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
@@ -39,8 +47,10 @@ CHEAP_STEPS_FROM = 70.0  # where method="auto" takes them; measured on assignmen
 WITHOUT_SHORTCUTS_FROM = 30.0  # the same where they also replace the early factors; measured on two-stage LPs
 CHEAP_CORRECTORS, ITERATIVE_CORRECTORS = 3, 4  # each costs as much as the predictor, so only a few
 MEMORY, COSTLY_MEMORY = 5, 20  # the second is only a cap, as progress decides there
-PROGRESS = 0.95  # Criterion 3: the share of mu that a cheap step may leave
-PAYS = 1.2  # the share of its cycle's progress for its work that a cheap step must make, as the next is worse
+MAX_MU_SHARE = 0.95  # Criterion 3: the share of mu that a cheap step may leave
+MIN_PROGRESS_RATE = (
+    1.2  # the share of its cycle's progress for its work that a cheap step must make, as the next is worse
+)
 
 
 class Schedule:
@@ -59,38 +69,39 @@ class Schedule:
         def with_correctors(style: Style, count: int) -> Style:
             return style._replace(correctors=count if settings.correctors is None else settings.correctors)
 
-        newton = LEADING if self.memory else COSTLY_NEWTON if ratio > COSTLY_FROM else NEWTON
+        newton = BEFORE_QUASI_NEWTON if self.memory else COSTLY_NEWTON if ratio > COSTLY_FROM else NEWTON
         self._newton = self.style = with_correctors(newton, bisect_left(CORRECTORS_FROM, ratio))
-        self._cheap = with_correctors(CHEAP, CHEAP_CORRECTORS)
+        self._cheap = with_correctors(QUASI_NEWTON, CHEAP_CORRECTORS)
         self._iterative = with_correctors(ITERATIVE, ITERATIVE_CORRECTORS)
         # Cheap steps save nothing under an iterative solver. They are taken there only if no factor is ever to come.
-        self._insists = wanted and ratio < 1
+        self._ignores_cost = wanted and ratio < 1
         self._age = 0
 
     def refreshed(self) -> None:
+        """Begin a cycle of steps on a new factor."""
         self._age, self.style = 0, self._iterative if self._kkt.iterative else self._newton
         self._gained, self._cycle_start = 0.0, self._run.backsolves
         self._step_start, self._previous = self._cycle_start, (0.0, 0)
 
     def keeps_factor(self, step: Step) -> bool:
-        """Algorithm 2's switch. A cheap step is always tried after a Newton step."""
+        """Whether the next step reuses the factor (Gondzio and Sobral, Algorithm 2). The first always does."""
         self._age += 1
-        if self._age > self.memory or (self._kkt.iterative and not self._insists):
+        if self._age > self.memory or (self._kkt.iterative and not self._ignores_cost):
             return False
         self.style = self._cheap
         if self._by_cost:
             return self._still_pays(step)
-        return self._age == 1 or step.progress <= PROGRESS
+        return self._age == 1 or step.progress <= MAX_MU_SHARE
 
     def _still_pays(self, step: Step) -> bool:
         """Whether the last two cheap steps lowered mu about as fast as the whole cycle has, factorization included."""
         solves, cost = self._run.backsolves, self._kkt.cost
-        gain, work = -math.log(max(step.progress, 1e-3)), solves - self._step_start
-        self._gained += gain
+        min_gain, work = -math.log(max(step.progress, 1e-3)), solves - self._step_start
+        self._gained += min_gain
         self._step_start = solves
         if self._age == 1:
             return True
-        recent = (gain + self._previous[0]) / max(work + self._previous[1], 1)
-        self._previous = gain, work
+        recent = (min_gain + self._previous[0]) / max(work + self._previous[1], 1)
+        self._previous = min_gain, work
         whole = self._gained / (solves - self._cycle_start + cost.factor / cost.solve)
-        return recent > 0 and recent >= PAYS * whole
+        return recent > 0 and recent >= MIN_PROGRESS_RATE * whole

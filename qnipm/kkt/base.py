@@ -9,7 +9,7 @@ from qnipm.core.operators import Matrix
 
 
 class Cost(NamedTuple):
-    """Of one call of each method, in the flops of a dense matrix product that take as long."""
+    """The cost of `factor` and of `solve`, in the flops of a dense matrix product that take as long."""
 
     factor: float
     solve: float
@@ -19,7 +19,7 @@ class Cost(NamedTuple):
 class KKTSolver(Protocol):
     @property
     def error(self) -> float:
-        """The most that a solve since the last `factor` left, over what it was allowed."""
+        """The largest residual of a solve since the last `factor`, over what `require` allowed."""
 
     @property
     def iterative(self) -> bool:
@@ -41,11 +41,11 @@ class KKTSolver(Protocol):
         """Prepare for a positive diagonal (d, r)."""
 
     def solve(self, rhs: Vector, out: Vector) -> None:
-        """Reads and writes only the first n + m entries."""
+        """Solve with the last diagonal. Only the first n + m entries are read and written."""
 
 
 def augmented_product(A: Matrix, Q: Matrix, diagonal: Vector, v: Vector, out: Vector) -> None:
-    """The matrix of this seam times v."""
+    """out = [[-(Q + diag(d)), A'], [A, diag(r)]] v, where `diagonal` is (d, r)."""
     n, size = A.columns, A.columns + A.rows
     Q.multiply_transposed(v, curved := np.empty(n))
     A.multiply_transposed(v[n:], out)

@@ -25,8 +25,10 @@ if TYPE_CHECKING:
     from qnipm.kkt.matrix_free import MatrixFreeSolver
 
 STAGED_FROM = 600  # steps of conjugate gradients that a factorization must cost for them to be tried first
-BUDGET = 1.5  # the share of that cost which one iteration may spend on them
-LARGE = 200_000  # entries of A from which a well-conditioned problem is not analysed until it has to be
+GRADIENT_BUDGET_SHARE = 1.5  # the share of that cost which one iteration may spend on them
+DEFERRED_ANALYSIS_FROM = (
+    200_000  # entries of A from which a well-conditioned problem is not analysed until it has to be
+)
 PIVOTED_UP_TO = 3e7  # flops of our own factor; pivoting may take a hundred times that, and cannot be interrupted
 ANALYSIS_STEPS = 500  # of conjugate gradients, which cost about as much as that analysis
 
@@ -38,7 +40,7 @@ def _matrix_free(A: Matrix, Q: Matrix, run: Run, rank: int | None) -> MatrixFree
 
 
 def pivoting_solver(A: Sparse, Q: Sparse, run: Run) -> KKTSolver:
-    """For an optimum whose basis is so ill-conditioned that its square is singular in double precision."""
+    """A solver that pivots by value if the system is small, for a basis that is too ill-conditioned to square."""
     plan = choose_plan(A, Q, "augmented", run)
     if not 0 < plan.tree.flops < PIVOTED_UP_TO:
         return DirectSolver(A, Q, plan, run, safety=2.0)
@@ -50,7 +52,11 @@ def pivoting_solver(A: Sparse, Q: Sparse, run: Run) -> KKTSolver:
 def choose_kkt(
     A: Matrix, Q: Matrix, settings: Settings, run: Run, safety: float = 1.0, well_conditioned: bool = False
 ) -> KKTSolver:
-    """`well_conditioned` says that conjugate gradients may last to the end, as they do for an entropy."""
+    """The KKT solver for these matrices.
+
+    `safety` multiplies the pivot shift, and above 1 rules out the shortcuts. `well_conditioned` says that conjugate
+    gradients may last to the end, as they do for an entropy.
+    """
     choice = settings.linear_solver
     rank = settings.rank if settings.method != "modified-newton" else None
     if choice == "lsmr":
@@ -64,7 +70,7 @@ def choose_kkt(
     if choice == "matrix-free":
         return _matrix_free(A, Q, run, rank)
     may_stage = choice == "auto" and safety == 1 and settings.method != "short-step" and is_diagonal(Q)
-    if well_conditioned and may_stage and A.nnz > LARGE:
+    if well_conditioned and may_stage and A.nnz > DEFERRED_ANALYSIS_FROM:
         early, analysed = _matrix_free(A, Q, run, 0), partial(choose_kkt, A, Q, settings, run)
         return StagedSolver(early, analysed, ANALYSIS_STEPS, early.cost, "a factor if need be")
     plan = choose_plan(A, Q, settings.system, run)
@@ -76,7 +82,9 @@ def choose_kkt(
     steps = cost.factor / step_cost(A, Q)
     if may_stage and steps > STAGED_FROM:
         late = partial(DirectSolver, A, Q, plan, run, late=True)
-        return StagedSolver(_matrix_free(A, Q, run, 0), late, int(BUDGET * steps), cost, plan.description)
+        return StagedSolver(
+            _matrix_free(A, Q, run, 0), late, int(GRADIENT_BUDGET_SHARE * steps), cost, plan.description
+        )
     if choice == "cholmod" and plan.reduction.size:
         definite = plan.reduction.kept_count == 0
         return DirectSolver(

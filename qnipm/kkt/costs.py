@@ -34,8 +34,14 @@ def iteration_cost(cost: Cost) -> float:
 def outlook(A: Sparse, Q: Sparse, plan: Plan, threads: int) -> str:
     """For the log: the memory that a solve will take and the time of an iteration, if that is long enough to matter."""
     seconds = iteration_cost(predicted_cost(A, Q, plan)) / (FLOPS_PER_SECOND * threads**0.7)
-    size = 8 * plan.tree.entries + PEAK_BYTES_PER_UNKNOWN * (A.rows + A.columns) + PEAK_BYTES_PER_ENTRY * (A.nnz + Q.nnz)
-    return f"; expect about {size / 1e9:.2g} GB, and {float(f'{seconds:.1g}'):g} s for each iteration" if seconds > 0.05 else ""
+    size = (
+        8 * plan.tree.entries + PEAK_BYTES_PER_UNKNOWN * (A.rows + A.columns) + PEAK_BYTES_PER_ENTRY * (A.nnz + Q.nnz)
+    )
+    return (
+        f"; expect about {size / 1e9:.2g} GB, and {float(f'{seconds:.1g}'):g} s for each iteration"
+        if seconds > 0.05
+        else ""
+    )
 
 
 def step_cost(A: Matrix, Q: Matrix) -> float:

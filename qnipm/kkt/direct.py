@@ -18,8 +18,8 @@ SHIFT = 3e-16  # about one rounding
 WIDE_SHIFT = 1e-15  # for indefinite or dense factors, which round more
 # Repaired pivots show that rounding outweighs the shift. It then grows by a factor, up to a limit.
 AFTER_REPAIRS, AFTER_FAILURE = (10, 1e-13), (30, 1e-10)  # limits that refinement can still undo
-FAILURE = 10.0  # times the error allowed, which is itself a small share of the residual
-SHORT = 3.0  # times the error allowed: a shortcut whose refinement ends above this is slowing the steps
+FAILED_SOLVE_RATIO = 10.0  # times the error allowed, which is itself a small share of the residual
+INEXACT_SOLVE_RATIO = 3.0  # times the error allowed: a shortcut whose refinement ends above this is slowing the steps
 SINGLE_FROM = 15.0  # solves that a factorization must cost for single precision to pay
 
 
@@ -30,7 +30,7 @@ class DirectSolver:
         self, A: Sparse, Q: Sparse, plan: Plan, run: Run, given: Factorization | None = None, safety: float = 1.0,
         late: bool = False,
     ) -> None:  # fmt: skip
-        """Our LDL', with its shortcuts, unless another is `given`. If it is `late`, single precision will not do."""
+        """It factorizes by our LDL' unless another factorization is `given`. `late` rules out single precision."""
         self.description, self.cost = plan.description, predicted_cost(A, Q, plan)
         self.description += outlook(A, Q, plan, run.threads) if run.say else ""
         self._matrices, self._refinement = (A, Q), Refinement(plan.reduction, A.rows + A.columns)
@@ -57,11 +57,11 @@ class DirectSolver:
 
     def factor(self, diagonal: Vector) -> None:
         if self._repaired:
-            growth, limit = AFTER_FAILURE if self.error > FAILURE else AFTER_REPAIRS
+            growth, limit = AFTER_FAILURE if self.error > FAILED_SOLVE_RATIO else AFTER_REPAIRS
             self._shift = max(self._shift, min(growth * self._shift, limit))
         spent = self._refinement.steps * self.cost.solve / (self.cost.factor or 1)
         plan, self._diagonal = self._mode.plan, diagonal
-        self._mode = self._mode.following(math.inf if self.error > SHORT else spent)
+        self._mode = self._mode.following(math.inf if self.error > INEXACT_SOLVE_RATIO else spent)
         if self._mode.plan is not plan:
             self.cost = predicted_cost(*self._matrices, self._mode.plan)
         self._factorize()
@@ -72,7 +72,7 @@ class DirectSolver:
 
     def solve(self, rhs: Vector, out: Vector) -> None:
         error = self._refinement.solve(self._mode.factorization, rhs, out)
-        if error > FAILURE and (safer := self._mode.safer()):
+        if error > FAILED_SOLVE_RATIO and (safer := self._mode.safer()):
             self._mode = safer
             self._factorize()
             self.solve(rhs, out)

@@ -12,7 +12,7 @@ from qnipm.kkt.costs import step_cost
 from qnipm.kkt.matrix_free import MAX_STEPS, TYPICAL_STEPS
 from qnipm.kkt.partition import is_diagonal
 
-ROUNDS = 4  # LSMR stops on its own measure, so it is called again on what is left
+MAX_LSMR_CALLS = 4  # LSMR stops on its own measure, so it is called again on what is left
 MIN_SHIFT = 1e-12  # of a row's diagonal entry; the least-squares form divides by its root
 
 
@@ -62,7 +62,7 @@ class LeastSquaresSolver:
         n, size = self._n, self._n + self._m
         x, y = out[:n], out[n:size]
         x[:], y[:] = -rhs[:n] / self._hessian, 0
-        for _ in range(ROUNDS):
+        for _ in range(MAX_LSMR_CALLS):
             dual = rhs[:n] + self._hessian * x - self._backward(y)
             primal = rhs[n:size] - self._forward(x) - self._shift * y
             error = (np.abs(np.append(dual, primal)) * self._weights).max(initial=0)
@@ -83,7 +83,7 @@ class LeastSquaresSolver:
         return np.asarray(lsmr(operator, b, atol=max(atol, 1e-16), btol=0, conlim=0, maxiter=MAX_STEPS)[0])
 
     def _in_dy(self, dual: Vector, primal: Vector, tolerance: float) -> tuple[Vector, Vector]:
-        """(33), with its columns scaled to unit length."""
+        """Solve the least-squares problem (33) for dy, with its columns scaled to unit length."""
         n, root, damping, scale = self._n, self._root, self._damping, self._row_scale
         products = (
             lambda v: np.append(root * self._backward(scale * v), damping * scale * v),
@@ -93,7 +93,7 @@ class LeastSquaresSolver:
         return (self._backward(dy) - dual) / self._hessian, dy
 
     def _in_dx(self, dual: Vector, primal: Vector, tolerance: float) -> tuple[Vector, Vector]:
-        """(32), in the variable H^(1/2) dx."""
+        """Solve the least-squares problem (32) for H^(1/2) dx."""
         m, root, damping = self._m, self._root, self._damping
         products = (
             lambda v: np.append(self._forward(root * v) / damping, v),

@@ -8,19 +8,19 @@ from qnipm.core.operators import Matrix
 from qnipm.kkt.base import KKTSolver, augmented_product
 
 MAX_ENTRIES = 1000  # their dense Schur complement is factorized anew in each step
-MAX_BYTES = 4e8  # of the stored solves, which a laptop can spare
-REFINEMENTS = 2  # a loss to cancellation is mended in the first, or not at all
+MAX_STORED_BYTES = 4e8  # of the stored solves, which a laptop can spare
+UPDATE_REFINEMENTS = 2  # a loss to cancellation is mended in the first, or not at all
 
 
 class LowRankUpdate:
     def __init__(self, kkt: KKTSolver, A: Matrix, Q: Matrix) -> None:
         self._kkt, self._A, self._Q = kkt, A, Q
         self._size = size = A.rows + A.columns
-        self._solves = np.empty((min(MAX_ENTRIES, A.columns, int(MAX_BYTES / 8 / max(size, 1))), size))
+        self._solves = np.empty((min(MAX_ENTRIES, A.columns, int(MAX_STORED_BYTES / 8 / max(size, 1))), size))
         self._entries: list[int] = []
 
     def reset(self, diagonal: Vector) -> None:
-        """The solver underneath has just factorized this diagonal."""
+        """Forget all changes, as the underlying solver has just factorized this diagonal."""
         self._base, self._entries = diagonal.copy(), []
 
     def change(self, diagonal: Vector, entries: Indices) -> bool:
@@ -49,7 +49,7 @@ class LowRankUpdate:
             return
         # The update subtracts large numbers when an entry has changed by many orders.
         solution, correction, before = out[: self._size], np.empty(self._size), 1e-12 * np.abs(rhs).max()
-        for _ in range(REFINEMENTS):
+        for _ in range(UPDATE_REFINEMENTS):
             residual = self._residual(rhs, solution)
             if not np.abs(residual).max() > before:
                 break

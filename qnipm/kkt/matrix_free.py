@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm._kernels.core.crew import Crew
 from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.core.thread_pool import ThreadPool
 from qnipm._kernels.kkt.gradients import Map, PartialCholesky, conjugate_gradients
 from qnipm._kernels.kkt.normal import NormalMap, normal_diagonal
 from qnipm.core.operators import Matrix
@@ -17,7 +17,7 @@ from qnipm.kkt.partition import is_diagonal
 
 MAX_STEPS = 10_000  # a safeguard, far beyond a solve that converges
 MAX_FAILURES = 4  # solves that may run out of steps before the accuracy counts as out of reach
-RESTARTS, DRIFT = 2, 2.0  # from the true residual, if that is over this many times the one allowed
+RESTARTS, MAX_RESIDUAL_DRIFT = 2, 2.0  # from the true residual, if that is over this many times the one allowed
 TYPICAL_STEPS = 50  # of one solve; it only weighs solves against the preconditioner
 COMPLETE_UP_TO = 500  # rows for which a complete factor costs less than the steps it saves
 SMALLEST_PIVOT = 1e-12  # of its diagonal entry; a smaller one has too few digits left
@@ -27,13 +27,13 @@ THREADED_FROM = 5e5  # entries that the last solve read, from which starting thr
 
 
 def _parts(A: Matrix) -> int:
-    """An even number if it is not one, and the same for any number of threads."""
+    """The number of parts of a product with A: one or an even number, whatever the number of threads."""
     most = min(MAX_PARTS, A.nnz // max(PART_ENTRIES, PART_ROWS * A.rows)) if isinstance(A, Sparse) else 1
     return max(1, most - most % 2)
 
 
 def partial_cholesky(matrix: Map, diagonal: Vector, rank: int, run: Run) -> PartialCholesky:
-    """By complete pivoting. Each column comes from one product, so the matrix is never formed."""
+    """A preconditioner from `rank` steps of Cholesky with complete pivoting, with one product for each step."""
     size = len(diagonal)
     pivots: list[int] = []
     columns, left, unit = np.zeros((min(rank, size), size)), diagonal.copy(), np.zeros(size)
@@ -57,7 +57,7 @@ def partial_cholesky(matrix: Map, diagonal: Vector, rank: int, run: Run) -> Part
 
 
 class MatrixFreeSolver:
-    """On the normal equations if Q is diagonal, and otherwise on the augmented system, under preconditioner (35)."""
+    """Conjugate gradients on the normal equations if Q is diagonal, and else on the augmented system with (35)."""
 
     error = 0.0  # a solve that runs out of steps is an inexact Newton step, and the next iteration goes on from it
     iterative = True
@@ -104,7 +104,7 @@ class MatrixFreeSolver:
             np.subtract(rhs[:size], residual, out=residual)
             if self._separable:
                 residual[: self._n] = 0
-            if not self.converged or (np.abs(residual) * self._weights).max(initial=0) <= DRIFT:
+            if not self.converged or (np.abs(residual) * self._weights).max(initial=0) <= MAX_RESIDUAL_DRIFT:
                 break
             self._solve_once(residual, correction := np.empty(size))
             out[:size] += correction
@@ -121,7 +121,7 @@ class MatrixFreeSolver:
             maps = Map(size, self._augmented), Map(size, self._precondition_augmented)
             system = *maps, rhs[:size].copy(), self._weights, out
         threads = min(self._run.threads, self._parts) if self._last_steps * self._A.nnz > THREADED_FROM else 1
-        with Crew(threads):
+        with ThreadPool(threads):
             self._last_steps, self.converged = conjugate_gradients(*system, self.limit, self._run.poll)
         self.steps += self._last_steps
         if self._separable:

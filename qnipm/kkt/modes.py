@@ -12,11 +12,13 @@ from qnipm.kkt.partition import Plan
 SINGLE_SHIFT = 4e-7  # a few roundings in single precision
 SINGLE_SAVES = 0.7  # of a factorization's cost, which it may therefore spend on refinement
 PRUNED_SHIFT = 0.05  # the share of the shift that is needed, and can be borne, without dependent rows
-REVEALING = 1e-4  # the share of the rows' regularization in the first factor, as all of it would hide dependent rows
+REVEALING_ROW_SHARE = (
+    1e-4  # the share of the rows' regularization in the first factor, as all of it would hide dependent rows
+)
 
 
 class Plain:
-    """The whole matrix, in double precision."""
+    """Factorizes the whole matrix in double precision."""
 
     shift_share = row_share = 1.0
 
@@ -24,14 +26,14 @@ class Plain:
         self.plan, self.factorization = plan, factorization
 
     def factorize(self, diagonal: Vector, shift: float, single: bool = False) -> bool:
-        """True if pivots needed repair."""
+        """Assemble and factorize. True if pivots needed repair."""
         reduction = self.plan.reduction
         reduction.assemble(diagonal, shift * self.shift_share, self.row_share)
         self.factorization.factorize(reduction.lower.data, reduction.magnitudes, single)
         return self.factorization.repairs > 0
 
     def following(self, refinement: float) -> Plain:
-        """For the next factor, when refining on the last one took this share of its cost."""
+        """The mode for the next factor, given the share of this one's cost that refinement took."""
         return self
 
     def safer(self) -> Plain | None:
@@ -54,7 +56,7 @@ class Single(Plain):
 
 
 class Pruned(Plain):
-    """Without the dependent rows of `whole`."""
+    """Factorizes without the dependent rows of the plan `whole`."""
 
     shift_share = PRUNED_SHIFT
 
@@ -66,9 +68,9 @@ class Pruned(Plain):
 
 
 class Revealing(Plain):
-    """The first factor of a costly definite system. Its pivots show the dependent rows."""
+    """Makes the first factor of a costly definite system, whose pivots show the dependent rows."""
 
-    row_share = REVEALING
+    row_share = REVEALING_ROW_SHARE
     factorization: LDLFactorization
 
     def __init__(self, plan: Plan, factorization: LDLFactorization, run: Run, then_single: bool) -> None:

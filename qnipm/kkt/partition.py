@@ -20,19 +20,23 @@ from qnipm.kkt.separator import Separator
 
 COUPLED = np.iinfo(np.intc).max  # the cost of a column that Q ties to another
 PRODUCT_COST = 12  # of one product in assembling the normal equations
-FULL = 0.8  # a few columns with this share of the rows are a least-squares fit, which loses digits if they go first
+FULL_COLUMN_SHARE = (
+    0.8  # a few columns with this share of the rows are a least-squares fit, which loses digits if they go first
+)
 NEVER_DENSE = 24  # entries up to which a column is always eliminated: it fills at most 300
 # Another analysis costs about this much for each entry of A and Q, spread over the iterations that could repay it.
 SECOND_ANALYSIS_COST = 2000
 AUGMENTED_MARGIN = 0.7  # an indefinite system needs more refinement, so it must be this much cheaper
 SEPARATOR_MARGIN = 0.9  # it rounds like a definite system, so it need only repay its probe
 # With this many products for each entry of a large, tall A, the graph of the normal equations is the slower to order.
-CROWDED, LARGE = 3, 20_000
-KEPT_ENTRY, KEPT_FILL, ASSEMBLY = 3, 0.1, 0.04
+CROWDED_PRODUCTS, CROWDED_FROM = 3, 20_000
+KEPT_ENTRY_COST, KEPT_FILL_SHARE, ASSEMBLY_SHARE = 3, 0.1, 0.04
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class Plan:
+    """A choice of the columns to eliminate, with the elimination tree of the system that is left."""
+
     reduction: Reduction
     tree: Tree
     separated: bool = False  # its kept columns are a separator, before which no pivot is small by structure
@@ -70,7 +74,12 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     remaining = np.append(long, NEVER_DENSE)
     squares = np.append(np.cumsum(long[::-1] ** 2)[::-1], 0)
     filled = np.minimum(squares, rows**2) / 2
-    estimate = filled + np.append(0, np.cumsum(long)) * KEPT_ENTRY + kept * rows * KEPT_FILL + squares * ASSEMBLY
+    estimate = (
+        filled
+        + np.append(0, np.cumsum(long)) * KEPT_ENTRY_COST
+        + kept * rows * KEPT_FILL_SHARE
+        + squares * ASSEMBLY_SHARE
+    )
     return costs > int(remaining[np.argmin(estimate)])
 
 
@@ -99,7 +108,7 @@ def _analyse(
     A: Sparse, Q: Sparse, costs: Indices, space: Space, run: Run, keep: NDArray[np.bool_], limit: float = math.inf,
     mean: bool = True,
 ) -> Plan | None:  # fmt: skip
-    """None if the plan would cost more than `limit`."""
+    """The plan that keeps these columns, ordered greedily; None if it would cost more than `limit`."""
     run.poll()
     if limit < math.inf and (limit := limit - PRODUCT_COST * _products(costs, keep)) < 0:
         return None
@@ -111,7 +120,7 @@ def _analyse(
 
 
 def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSHARED) -> Plan:
-    """What the space shares is left out of the ordering. As far as A and Q touch it, it is the border of the tree.
+    """The cheapest plan that `system` allows. Nodes that the space shares come last, as the border of the tree.
 
     The system with the smaller graph is analysed first. The other is analysed only if that can be repaid, and only
     as far as it can still win.
@@ -121,10 +130,15 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSH
     analyse = partial(_analyse, A, Q, costs, space, run)
     every = costs > 1  # a column with one entry fills nothing, so even the augmented system does without it
     few = every if system == "augmented" else dense_columns(costs, A.rows)
-    if Q.nnz and np.count_nonzero(full := costs > max(FULL * A.rows, 4)) < A.rows:
+    if Q.nnz and np.count_nonzero(full := costs > max(FULL_COLUMN_SHARE * A.rows, 4)) < A.rows:
         few |= full
     has_choice = system == "auto" and np.count_nonzero(every) > np.count_nonzero(few)
-    if has_choice and A.rows > A.columns / 2 and size > LARGE and _products(costs, few) > CROWDED * size:
+    if (
+        has_choice
+        and A.rows > A.columns / 2
+        and size > CROWDED_FROM
+        and _products(costs, few) > CROWDED_PRODUCTS * size
+    ):
         augmented = analyse(every, mean=False)
         assert augmented is not None
         normal = analyse(few, augmented.cost / AUGMENTED_MARGIN)

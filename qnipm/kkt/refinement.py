@@ -14,22 +14,22 @@ from qnipm._kernels.kkt.krylov import minimize_residual
 from qnipm._kernels.kkt.reduced import Reduction
 from qnipm.factor.base import Factorization
 
-MAX_STEPS = 20  # each keeps two vectors, and by then a new factor is the better buy
-PATIENCE = 3  # steps in which the residual must halve, or it has met rounding
-TRUSTED = 1e-3  # after a solve this far inside the tolerance, the rest of the iteration's are not checked
+MAX_REFINEMENT_STEPS = 20  # each keeps two vectors, and by then a new factor is the better buy
+STEPS_TO_HALVE = 3  # steps in which the residual must halve, or it has met rounding
+UNCHECKED_ERROR_RATIO = 1e-3  # after a solve this far inside the tolerance, the rest of the iteration's are not checked
 
 
 class Refinement:
     def __init__(self, reduction: Reduction, size: int) -> None:
         self._reduction = reduction
         # Rows are touched, and so take memory, only when a solve needs that many steps.
-        self._directions = np.empty((MAX_STEPS, size))
-        self._images = np.empty((MAX_STEPS, reduction.size))
+        self._directions = np.empty((MAX_REFINEMENT_STEPS, size))
+        self._images = np.empty((MAX_REFINEMENT_STEPS, reduction.size))
         self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, 1e10)
         self.restart()
 
     def restart(self) -> None:
-        """For a new factor."""
+        """Reset the counts for a new factor."""
         self.steps, self._trusted = 0, False
 
     def require(self, weights: Vector, dual: float, primal: float) -> None:
@@ -37,7 +37,7 @@ class Refinement:
         self._trusted = False
 
     def solve(self, factor: Factorization, rhs: Vector, out: Vector) -> float:
-        """Returns the largest weighted residual that refinement could not lower to 1, or 0 if none was needed."""
+        """Solve and refine. Returns the largest weighted residual that is left, or 0 if the first solve passed."""
         reduction, work = self._reduction, self._work
         reduction.reduce(rhs, work)
         factor.solve(work, work)
@@ -45,12 +45,12 @@ class Refinement:
         if self._trusted:
             return 0.0
         error = reduction.residual(rhs, out, self._weights, work)
-        self._trusted = error < TRUSTED
+        self._trusted = error < UNCHECKED_ERROR_RATIO
         return 0.0 if error <= 1 else self._improve(factor, out, error)
 
     def _improve(self, factor: Factorization, out: Vector, error: float) -> float:
         reduction, residual, weights, errors = self._reduction, self._work, self._weights, [error]
-        for step in range(MAX_STEPS):
+        for step in range(MAX_REFINEMENT_STEPS):
             direction, image = self._directions[step], self._images[step]
             factor.solve(residual, image)
             reduction.expand(None, image, direction)
@@ -60,6 +60,6 @@ class Refinement:
             if error == math.inf:
                 break
             errors.append(error)
-            if error <= 1 or (len(errors) > PATIENCE and error > errors[-1 - PATIENCE] / 2):
+            if error <= 1 or (len(errors) > STEPS_TO_HALVE and error > errors[-1 - STEPS_TO_HALVE] / 2):
                 break
         return errors[-1]

@@ -13,9 +13,9 @@ from qnipm._kernels.kkt.reduced import Reduction
 from qnipm.core.run import Run
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.ordering import isolated
-from qnipm.factor.pruned import DEPENDENT
+from qnipm.factor.pruned import DEPENDENT_PIVOT_SHARE
 
-DENSE = 0.9  # the share of its possible entries that each column of the final block has
+DENSE_BLOCK_SHARE = 0.9  # the share of its possible entries that each column of the final block has
 PROBE_SHIFT = 1e-14  # far under the pivots that count as dependent
 
 
@@ -23,7 +23,7 @@ class Separator:
     def __init__(self, tree: Tree, kept: NDArray[np.bool_]) -> None:
         """`tree` orders the system in which the columns `kept` are."""
         order, counts, columns = tree.permutation(), tree.counts(), np.flatnonzero(kept)
-        start = int(np.argmax(counts >= DENSE * np.arange(len(order), 0, -1)))
+        start = int(np.argmax(counts >= DENSE_BLOCK_SHARE * np.arange(len(order), 0, -1)))
         early, late = order[:start], order[start:]
         self.columns = np.zeros(len(kept), dtype=bool)
         self.columns[columns[late[late < len(columns)]]] = True
@@ -31,11 +31,11 @@ class Separator:
         self._early, self._late = (part[part >= len(columns)] - len(columns) + count for part in (early, late))
 
     def tree(self, reduction: Reduction) -> Tree:
-        """For the system that keeps only `columns`. They lead the dense block."""
+        """The elimination tree of the system that keeps only `columns`, which lead its dense block."""
         return Tree(Graph(reduction.lower), self._order(self._early, self._late))
 
     def stable_tree(self, reduction: Reduction, tree: Tree, run: Run) -> Tree:
-        """The same, but an early row that without the kept columns depends on those before it waits for them.
+        """That tree, with each early row moved behind the kept columns if it depends on earlier rows.
 
         Its pivot would be only rounding. Factorizing the early rows alone shows these, for a small part of the work.
         """
@@ -45,7 +45,7 @@ class Separator:
         reduction.assemble(np.ones(len(self.columns) + reduction.size - self._count), PROBE_SHIFT, 1e-30)
         probe = LDLFactorization(pattern, Tree(Graph(pattern), tree.permutation()), run)
         probe.factorize(reduction.lower.data[source], reduction.magnitudes)
-        dependent = probe.pivot_shares()[self._early] < DEPENDENT
+        dependent = probe.pivot_shares()[self._early] < DEPENDENT_PIVOT_SHARE
         return Tree(tree.graph, self._order(self._early[~dependent], np.append(self._late, self._early[dependent])))
 
     def _order(self, early: Indices, late: Indices) -> Indices:

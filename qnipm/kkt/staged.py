@@ -10,7 +10,7 @@ from qnipm.kkt.base import Cost, KKTSolver
 if TYPE_CHECKING:
     from qnipm.kkt.matrix_free import MatrixFreeSolver
 
-GROWTH = 2.0  # of the steps, that the next iteration is assumed to bring, so that it is not wasted
+ASSUMED_STEP_GROWTH = 2.0  # of the steps, that the next iteration is assumed to bring, so that it is not wasted
 
 
 class StagedSolver:
@@ -47,7 +47,7 @@ class StagedSolver:
         self._active.require(weights, dual, primal)
 
     def factor(self, diagonal: Vector) -> None:
-        if self._active is self._early and GROWTH * self._early.steps > self._budget:
+        if self._active is self._early and ASSUMED_STEP_GROWTH * self._early.steps > self._budget:
             self._switch()
         self._diagonal = diagonal
         self._active.factor(diagonal)

@@ -1,1 +1,1 @@
-"""From a model to its verdict. `stages.py` tells the whole story."""
+"""The stages from a model to its verdict. `stages.py` calls them in order."""

@@ -13,31 +13,36 @@ from qnipm._kernels.core.sparse import Sparse
 from qnipm.core import arrays
 from qnipm.core.model import Model
 from qnipm.core.units import units_of
-from qnipm.pipeline.values import Carry, Outcome, Task
+from qnipm.pipeline.values import Outcome, Reusable, Task
 from qnipm.prepare.convexity import Convexity, is_semidefinite
 from qnipm.result import Status
 
-HELD = 100.0  # times the curvature, which holds a row or a variable; the negative part is a millionth of that
-MAX_PRODUCTS = 1e7  # of one row, which would otherwise fill the matrix
-LOCAL = "Q is slightly indefinite, so this point may be only a local optimum"
-SADDLE = "Q is slightly indefinite, and this point is a saddle: the objective can improve by more than the tolerance"
+ACTIVE_CURVATURE_RATIO = (
+    100.0  # times the curvature, which holds a row or a variable; the negative part is a millionth of that
+)
+MAX_ROW_PRODUCTS = 1e7  # of one row, which would otherwise fill the matrix
+LOCAL_WARNING = "Q is slightly indefinite, so this point may be only a local optimum"
+SADDLE_WARNING = (
+    "Q is slightly indefinite, and this point is a saddle: the objective can improve by more than the tolerance"
+)
 
 
-def examine_curvature(task: Task, carry: Carry, found: Outcome) -> Outcome:
+def examine_curvature(task: Task, reusable: Reusable, found: Outcome) -> Outcome:
+    """The outcome with a warning if Q's negative curvature may matter, and as inaccurate at a saddle."""
     model, point = task.model, found.solution
-    if carry.convexity != Convexity.nearly or found.status != Status.optimal or point is None:
+    if reusable.convexity != Convexity.nearly or found.status != Status.optimal or point is None:
         return found
     assert isinstance(model.Q, Sparse)
-    if not (isinstance(model.A, Sparse) and model.is_at_hand):
-        return found._replace(warning=LOCAL)
+    if not (isinstance(model.A, Sparse) and model.is_whole):
+        return found._replace(warning=LOCAL_WARNING)
     A, Q, units, n = arrays.to_scipy(model.A).tocsr(), arrays.to_scipy(model.Q), units_of(model), len(model.c)
-    reach, unit = _reach(model, A, point.x), units.primal[:n]
+    max_move, unit = _max_moves(model, A, point.x), units.primal[:n]
     allowed = task.settings.tol * (abs(point.errors.objective) + units.objective) / n
-    diagonal = np.minimum(2 * (np.abs(point.z) + allowed / reach) / reach, 1e100)
-    stiffness = HELD * (Q.diagonal() * unit * unit).max()
+    diagonal = np.minimum(2 * (np.abs(point.z) + allowed / max_move) / max_move, 1e100)
+    stiffness = ACTIVE_CURVATURE_RATIO * (Q.diagonal() * unit * unit).max()
 
     def is_convex(columns: Vector, tight: NDArray[np.bool_]) -> bool:
-        rows = np.flatnonzero(tight & (np.diff(A.indptr) ** 2.0 < max(MAX_PRODUCTS, Q.nnz)))
+        rows = np.flatnonzero(tight & (np.diff(A.indptr) ** 2.0 < max(MAX_ROW_PRODUCTS, Q.nnz)))
         held = sp.diags_array(1 / units.primal[n:][rows], shape=(len(rows), len(rows))) @ A[rows]
         whole = Q + sp.diags_array(diagonal + columns * stiffness / unit**2) + stiffness * (held.T @ held)
         return is_semidefinite(arrays.matrix(whole, "Q"), task.run)
@@ -46,16 +51,16 @@ def examine_curvature(task: Task, carry: Carry, found: Outcome) -> Outcome:
     if is_convex(np.zeros(n), equations):
         return found
     values = np.append(point.x, A @ point.x)
-    room = np.minimum(
+    slack = np.minimum(
         values - np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper) - values
     )
-    active = np.abs(np.append(point.z, point.y)) * units.primal / units.objective > room / units.primal
+    active = np.abs(np.append(point.z, point.y)) * units.primal / units.objective > slack / units.primal
     if is_convex(active[:n], equations | active[n:]):
-        return found._replace(warning=LOCAL)
-    return found._replace(status=Status.inaccurate, warning=SADDLE)
+        return found._replace(warning=LOCAL_WARNING)
+    return found._replace(status=Status.inaccurate, warning=SADDLE_WARNING)
 
 
-def _reach(model: Model, A: sp.csr_array, x: Vector) -> Vector:
+def _max_moves(model: Model, A: sp.csr_array, x: Vector) -> Vector:
     """How far each variable can move, by its bounds and by each row on its own."""
     lower, upper, entries = model.lower.copy(), model.upper.copy(), A.tocoo()
     i, j = entries.row, entries.col

@@ -2,17 +2,20 @@
 
 import math
 
-from qnipm._kernels.core.crew import Crew
+from qnipm._kernels.core.thread_pool import ThreadPool
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.start import mehrotra_start
 from qnipm.ipm.termination import Ending, Termination
 from qnipm.ipm.warm import step_on_old_factor, warm_start
-from qnipm.pipeline.values import Carry, Method, Task
+from qnipm.pipeline.values import Method, Reusable, Task
 from qnipm.prepare.chain import Prepared
 from qnipm.result import Status
 
-SOLVES, WORK_PER_HELPER = 3, 2.5e7  # in an iteration; that is about a millisecond, in which a helper repays its start
+SOLVES_PER_SMALL_ITERATION, WORK_PER_HELPER = (
+    3,
+    2.5e7,
+)  # in an iteration; that is about a millisecond, in which a helper repays its start
 
 
 def status_of(stop: BaseException) -> Status:
@@ -22,7 +25,7 @@ def status_of(stop: BaseException) -> Status:
 
 
 def _origin_solves(state: Iterate) -> bool:
-    """With neither slope nor demand there, the data has no unit by which to come near, and no need to."""
+    """Move to the origin and return True if c and b are zero and it is feasible, since it is then optimal."""
     form = state.form
     if state.space.max(float(form.c.any() or form.b.any() or form.bound.max(initial=0.0) > 0)):
         return False
@@ -32,25 +35,28 @@ def _origin_solves(state: Iterate) -> bool:
     return True
 
 
-def iterate(task: Task, prepared: Prepared, method: Method, carry: Carry) -> Ending:
+def iterate(task: Task, prepared: Prepared, method: Method, reusable: Reusable) -> Ending:
+    """Find a starting point and run the loop, with as many helper threads as its cost repays."""
     cost = method.parts.kkt.cost
-    helpers = int((cost.factor + SOLVES * cost.solve) / WORK_PER_HELPER) if task.model.has_entries else 0
-    with Crew(min(task.run.threads, 1 + helpers)):
-        return _start_and_follow(task, prepared, method, carry)
+    helpers = (
+        int((cost.factor + SOLVES_PER_SMALL_ITERATION * cost.solve) / WORK_PER_HELPER) if task.model.has_entries else 0
+    )
+    with ThreadPool(min(task.run.threads, 1 + helpers)):
+        return _start_and_follow(task, prepared, method, reusable)
 
 
-def _start_and_follow(task: Task, prepared: Prepared, method: Method, carry: Carry) -> Ending:
+def _start_and_follow(task: Task, prepared: Prepared, method: Method, reusable: Reusable) -> Ending:
     settings, monitor, start, state = task.settings, task.monitor, task.start, method.iterate
     if settings.verbose:
         A = prepared.reduced.A
         monitor.say(f"solving {A.rows:,} rows and {A.columns:,} columns by {method.parts.kkt.description}")
     patience = max(1.0, math.sqrt(state.space.whole_k)) if settings.method == "short-step" else 1.0
-    termination = Termination(state, method.judge, settings.tol, patience, start.steps if start else math.inf)
+    termination = Termination(state, method.verifier, settings.tol, patience, start.steps if start else math.inf)
     try:
         step = None
-        if start and carry.newton and carry.start_sizes and not monitor.limit_reached():
-            state.start_slack, state.start_multiplier = carry.start_sizes
-            step = step_on_old_factor(state, carry.newton, settings.tol)
+        if start and reusable.newton and reusable.start_sizes and not monitor.limit_reached():
+            state.start_slack, state.start_multiplier = reusable.start_sizes
+            step = step_on_old_factor(state, reusable.newton, settings.tol)
         if step:
             monitor.record(state, step)
             if not settings.polish and (ending := termination.check(None)):

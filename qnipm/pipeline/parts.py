@@ -23,7 +23,7 @@ from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import Schedule
 from qnipm.kkt.base import KKTSolver
 from qnipm.kkt.choice import choose_kkt, pivoting_solver
-from qnipm.pipeline.values import Carry, Method, Piece, Task
+from qnipm.pipeline.values import LocalProblem, Method, Reusable, Task
 from qnipm.prepare.convexity import require_convex
 from qnipm.prepare.standard import Form
 from qnipm.settings import Settings
@@ -32,15 +32,16 @@ if TYPE_CHECKING:
     from qnipm.ipm.smooth import Smooth
 
 
-def choose_parts(task: Task, piece: Piece, carry: Carry) -> Method:
-    form, settings, run = piece.form, task.settings, task.run
+def choose_parts(task: Task, local: LocalProblem, reusable: Reusable) -> Method:
+    """The iterate, the KKT solver and the other parts of the loop for a trial."""
+    form, settings, run = local.form, task.settings, task.run
     if task.smooth is not None:
         return _smooth_method(task, form, task.smooth)
-    iterate = Iterate(form, choose_objective(form), piece.constant, task.as_given)
-    kkt = carry.kkt or (task.kkt or _usual_kkt)(task, form)
+    iterate = Iterate(form, choose_objective(form), local.constant, task.as_given)
+    kkt = reusable.kkt or (task.kkt or _usual_kkt)(task, form)
     newton = Newton(form.space, kkt)
     parts = loop_parts(iterate, newton, _choose_directions(iterate, task), settings, run)
-    return Method(iterate, newton, parts, piece.judge)
+    return Method(iterate, newton, parts, local.verifier)
 
 
 def _usual_kkt(task: Task, form: Form) -> KKTSolver:
@@ -52,7 +53,7 @@ def _usual_kkt(task: Task, form: Form) -> KKTSolver:
 
 
 def _smooth_method(task: Task, form: Form, objective: Smooth) -> Method:
-    from qnipm.ipm.smooth import GuardedDirections, SmoothJudge
+    from qnipm.ipm.smooth import GuardedDirections, SmoothVerifier
     from qnipm.kkt.varying import VaryingHessian
 
     def hessian() -> Sparse:
@@ -63,7 +64,7 @@ def _smooth_method(task: Task, form: Form, objective: Smooth) -> Method:
     choose = partial(choose_kkt, settings=task.settings, run=task.run, well_conditioned=True)
     newton = Newton(form.space, VaryingHessian(form.A, hessian, choose))
     parts = loop_parts(iterate, newton, GuardedDirections(iterate), task.settings, task.run)
-    return Method(iterate, newton, parts, SmoothJudge(iterate, objective))
+    return Method(iterate, newton, parts, SmoothVerifier(iterate, objective))
 
 
 def choose_objective(form: Form) -> Objective:

@@ -6,34 +6,37 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm.ipm.iterate import Iterate
-from qnipm.ipm.judge import Judge, better
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.termination import Ending, Termination
+from qnipm.ipm.verifier import Verifier, better
 from qnipm.kkt.base import KKTSolver
 from qnipm.pipeline.values import Method, Outcome, Task
 from qnipm.result import Status
 
-POLISHED = 1e-13  # an error that is only rounding
-TRIES = 4  # each 30 times nearer, which leads from the default tolerance to that error
-ROUNDS = 3  # of one projection, whose weights are too far apart for a single solve
-PINNED = 1e24  # how much more an active variable resists a change than a free one
-PROXIMAL = 1e-8  # for a QP, against the Hessian
+POLISHED_ERROR = 1e-13  # an error that is only rounding
+MAX_GUESSES = 4  # each 30 times nearer, which leads from the default tolerance to that error
+POLISH_REFINEMENTS = 3  # of one projection, whose weights are too far apart for a single solve
+ACTIVE_WEIGHT_RATIO = 1e24  # how much more an active variable resists a change than a free one
+POLISH_REGULARIZATION = 1e-8  # for a QP, against the Hessian
 
 
 def polish(task: Task, method: Method, ending: Ending, found: Outcome) -> Outcome:
-    """A point is kept only if it checks better, so this cannot make the answer worse."""
+    """The outcome with a point on the active set, if that was asked for and has a smaller error."""
     if not task.settings.polish or found.status != Status.optimal:
         return found
     iterate, best = method.iterate, found.solution
     with suppress(*task.run.stops, FloatingPointError):
-        for _ in range(TRIES):
-            point = method.judge.solution(_projected(iterate, ending.direction, method.parts.kkt))
-            best = point if point and point.errors.worst <= POLISHED else better(best, point)
-            if best is None or min(best.errors.worst if best is not found.solution else 1, iterate.error) <= POLISHED:
+        for _ in range(MAX_GUESSES):
+            point = method.verifier.solution(_projected(iterate, ending.direction, method.parts.kkt))
+            best = point if point and point.errors.worst <= POLISHED_ERROR else better(best, point)
+            if (
+                best is None
+                or min(best.errors.worst if best is not found.solution else 1, iterate.error) <= POLISHED_ERROR
+            ):
                 break
             # The guess may be wrong, and it is clearer nearer to the optimum.
-            tol = max(iterate.error / 30, POLISHED)
-            ending = follow_path(iterate, method.parts, Termination(iterate, Judge(), tol, 1, 4), task.monitor, tol)
+            tol = max(iterate.error / 30, POLISHED_ERROR)
+            ending = follow_path(iterate, method.parts, Termination(iterate, Verifier(), tol, 1, 4), task.monitor, tol)
             if ending.status != Status.optimal:
                 break
     return found._replace(solution=best, polished=best is not found.solution)
@@ -53,12 +56,12 @@ def _projected(iterate: Iterate, direction: Vector | None, kkt: KKTSolver) -> Ve
     values = sign * form.bound[active] + 0.0
 
     typical = (iterate.measures.x_sum + 1e-9) / max(n, 1)
-    room = np.abs(x) + typical
-    np.minimum.at(room, space.owners, np.maximum(s, 1e-5 * typical))
+    slack = np.abs(x) + typical
+    np.minimum.at(slack, space.owners, np.maximum(s, 1e-5 * typical))
     curved = objective.hessian.nnz > 0
-    weight = PROXIMAL * (iterate.measures.dual_norm + 1e-9) * typical if curved else 1.0
-    diagonal = np.append(weight / room**2, np.full(space.m, 1e-16 * typical**2 / weight))
-    diagonal[owners] = PINNED * max(weight, 1.0) / typical**2
+    weight = POLISH_REGULARIZATION * (iterate.measures.dual_norm + 1e-9) * typical if curved else 1.0
+    diagonal = np.append(weight / slack**2, np.full(space.m, 1e-16 * typical**2 / weight))
+    diagonal[owners] = ACTIVE_WEIGHT_RATIO * max(weight, 1.0) / typical**2
     kkt.factor(diagonal)
     kkt.require(iterate.weights, 1e-14, 1e-14)
 
@@ -70,7 +73,7 @@ def _projected(iterate: Iterate, direction: Vector | None, kkt: KKTSolver) -> Ve
         return objective.gradient - product
 
     x[owners] = values
-    for _ in range(ROUNDS):
+    for _ in range(POLISH_REFINEMENTS):
         form.A.multiply(x, rhs[n:])
         rhs[n:], rhs[:n] = form.b - rhs[n:], reduced_costs()
         rhs[owners] = 0

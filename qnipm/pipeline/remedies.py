@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from qnipm._kernels.core.sparse import no_entries
-from qnipm.ipm.judge import better, origin
+from qnipm.ipm.verifier import better, origin
 from qnipm.pipeline.values import Outcome, Task
 from qnipm.result import Status
 
 UNDECIDED = (Status.inaccurate, Status.numerical_error)
-ONE_DIGIT = 1e-1  # a point with a larger error has not one digit right
+MAX_INACCURATE_ERROR = 1e-1  # a point with a larger error has not one digit right
 
 
 def _stalled(task: Task, so_far: Outcome) -> bool:
-    """Not if an iterative solver has come near, since a retry would be as slow and as inexact."""
-    return so_far.status in UNDECIDED and not (so_far.iterative and so_far.error < ONE_DIGIT)
+    """Whether there is no verdict yet. An iterative solver that has come near is not retried: it would do no better."""
+    return so_far.status in UNDECIDED and not (so_far.iterative and so_far.error < MAX_INACCURATE_ERROR)
 
 
 def _retry(task: Task, homogeneous: bool, **changes: Any) -> Task:
@@ -71,7 +71,7 @@ def merge(so_far: Outcome, trial: Task, found: Outcome) -> Outcome:
 
 
 def accept(task: Task, outcome: Outcome) -> Outcome:
-    """When no trial is left, a point that passes is an optimum."""
+    """The outcome as optimal if no trial is left and its best point passes."""
     passes = outcome.solution is not None and outcome.solution.errors.worst <= task.settings.tol
     return outcome._replace(status=Status.optimal) if passes and outcome.status in UNDECIDED else outcome
 
@@ -80,7 +80,7 @@ def conclude(task: Task, outcome: Outcome) -> Outcome:
     """The outcome with a point in any case, and with a stall named by how good that point is."""
     status, best = outcome.status, outcome.solution
     if status in UNDECIDED and task.smooth is None:
-        status = Status.inaccurate if best and best.errors.worst < ONE_DIGIT else Status.numerical_error
+        status = Status.inaccurate if best and best.errors.worst < MAX_INACCURATE_ERROR else Status.numerical_error
     if best is None or best.errors.worst == np.inf:
         best = origin(task.model) if task.smooth is None else task.smooth.unsolved(origin(task.model))
     return outcome._replace(status=status, solution=best)

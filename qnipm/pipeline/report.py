@@ -10,7 +10,7 @@ from qnipm.pipeline.values import Outcome, Task
 from qnipm.problem import Problem
 from qnipm.result import Result, Status, error_figures
 
-NAMED = 5  # entries of a ray that its message lists, which fit on a line
+MAX_LISTED_RAY_ENTRIES = 5  # entries of a ray that its message lists, which fit on a line
 STOPPED = {
     Status.optimal: "solved",
     Status.inaccurate: "progress stalled short of the tolerance",
@@ -22,7 +22,7 @@ STOPPED = {
 
 
 def report(problem: Problem, task: Task, outcome: Outcome, message: str | None = None) -> Result:
-    """`message` is for crossed bounds that lie elsewhere than in `problem`."""
+    """The `Result` of an outcome. `message` describes crossed bounds that lie elsewhere than in `problem`."""
     status, best, ray, run, history = outcome.status, outcome.solution, outcome.ray, task.run, task.monitor.history
     assert best is not None
     objective, primal, dual, gap = best.errors
@@ -70,9 +70,9 @@ def _describe_ray(problem: Problem, status: Status, ray: Vector) -> str:
     primal = status == Status.primal_infeasible
     names, kind = (problem.row_names, "row") if primal else (problem.column_names, "column")
     count = np.count_nonzero(ray)
-    heaviest = np.argsort(-np.abs(ray), kind="stable")[: min(count, NAMED)]
+    heaviest = np.argsort(-np.abs(ray), kind="stable")[: min(count, MAX_LISTED_RAY_ENTRIES)]
     listed = ", ".join(names[i] if names else f"{kind} {i}" for i in heaviest)
-    listed += f" and {count - NAMED} more" if count > NAMED else ""
+    listed += f" and {count - MAX_LISTED_RAY_ENTRIES} more" if count > MAX_LISTED_RAY_ENTRIES else ""
     listed = listed or f"{kind}s of other blocks"
     if primal:
         return f"no point meets the bounds and these rows together: {listed}"

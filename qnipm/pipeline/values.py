@@ -11,9 +11,9 @@ from qnipm.core.model import Model
 from qnipm.core.operators import same_pattern
 from qnipm.core.run import Run
 from qnipm.ipm.iterate import Iterate
-from qnipm.ipm.judge import Candidate, Judge
 from qnipm.ipm.loop import Parts
 from qnipm.ipm.monitor import Monitor
+from qnipm.ipm.verifier import Candidate, Verifier
 from qnipm.jacobian.newton import Newton
 from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.chain import Prepared
@@ -25,7 +25,7 @@ from qnipm.settings import Settings
 if TYPE_CHECKING:
     from qnipm.ipm.smooth import Smooth
 
-WARM_STEPS = 30  # about a cold solve's Newton steps; a warm start that needs more has saved nothing
+MAX_WARM_STEPS = 30  # about a cold solve's Newton steps; a warm start that needs more has saved nothing
 
 
 class Warm(NamedTuple):
@@ -33,7 +33,7 @@ class Warm(NamedTuple):
 
     x: Vector
     y: Vector
-    steps: int = WARM_STEPS
+    steps: int = MAX_WARM_STEPS
 
 
 class Task(NamedTuple):
@@ -47,29 +47,33 @@ class Task(NamedTuple):
     start: Warm | None = None
     smooth: Smooth | None = None  # an objective in place of the model's
     kkt: Callable[[Task, Form], KKTSolver] | None = None  # in place of the usual choice
-    divide: Callable[[Task, Prepared, Piece], Piece] | None = None  # among several processes
+    divide: Callable[[Task, Prepared, LocalProblem], LocalProblem] | None = None  # among several processes
     as_given: bool = False  # no datum is noise, residuals are summed in long doubles, and the factor may pivot
     homogeneous: bool = False  # steps are those of the homogeneous self-dual form
-    is_first: bool = True  # it has the user's model and settings, so it takes and leaves a `Carry`
+    is_first: bool = True  # it has the user's model and settings, so it takes and leaves a `Reusable`
     remedies_passed: int = 0
 
 
-class Piece(NamedTuple):
-    """What one process iterates on."""
+class LocalProblem(NamedTuple):
+    """The standard form that one process iterates on, and the verifier of its points."""
 
     form: Form
     constant: float  # of the whole objective, in the form's units
-    judge: Judge
+    verifier: Verifier
 
 
 class Method(NamedTuple):
+    """The loop's parts for one trial."""
+
     iterate: Iterate
     newton: Newton
     parts: Parts
-    judge: Judge
+    verifier: Verifier
 
 
 class Outcome(NamedTuple):
+    """The verdict so far, with its point or ray."""
+
     status: Status
     solution: Candidate | None = None
     ray: Vector | None = None
@@ -81,8 +85,8 @@ class Outcome(NamedTuple):
     basis: Basis | None = None
 
 
-class Carry(NamedTuple):
-    """What one solve hands to the next."""
+class Reusable(NamedTuple):
+    """What one solve of a `Solver` hands to the next."""
 
     convexity: Convexity | None = None
     point: Warm | None = None  # the last optimum
@@ -91,9 +95,9 @@ class Carry(NamedTuple):
     newton: Newton | None = None  # the last factor, with its point
     start_sizes: tuple[float, float] | None = None  # the typical slack and multiplier at the start that it served
 
-    def fitted_to(self, task: Task, prepared: Prepared) -> Carry:
-        """Only what serves a new form, so that the rest is freed before another factor is made."""
-        bare = Carry(self.convexity, self.point, prepared if task.is_first else self.prepared)
+    def fitted_to(self, task: Task, prepared: Prepared) -> Reusable:
+        """Only what still fits the new form, so that the rest is freed before another factor is made."""
+        bare = Reusable(self.convexity, self.point, prepared if task.is_first else self.prepared)
         if not (task.is_first and self.prepared and self.kkt):
             return bare
         new, old = prepared.form, self.prepared.form
@@ -104,15 +108,16 @@ class Carry(NamedTuple):
             return self._replace(prepared=prepared)
         return bare._replace(kkt=self.kkt)
 
-    def after(self, task: Task, method: Method, found: Outcome) -> Carry:
+    def after(self, task: Task, method: Method, found: Outcome) -> Reusable:
+        """This state, with the point, the analysis and the factor that a trial has left."""
         point, newton, settings = self.point, None, task.settings
         if found.status == Status.optimal and (best := found.solution):
             earlier = task.start or point
-            steps = earlier.steps if earlier else max(WARM_STEPS // 2, task.run.factorizations + 2)
+            steps = earlier.steps if earlier else max(MAX_WARM_STEPS // 2, task.run.factorizations + 2)
             point = Warm(best.x.copy(), best.y.copy(), steps)
             if not settings.polish and settings.method != "modified-newton":  # these leave another factor
                 newton = method.newton if method.newton.is_ready else self.newton
         if not task.is_first:
             return self._replace(point=point)
         sizes = method.iterate.start_slack, method.iterate.start_multiplier
-        return Carry(self.convexity, point, self.prepared, method.parts.kkt, newton, sizes)
+        return Reusable(self.convexity, point, self.prepared, method.parts.kkt, newton, sizes)

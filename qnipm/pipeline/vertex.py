@@ -17,14 +17,16 @@ from qnipm.core import arrays, highs
 from qnipm.core.cores import in_own_thread
 from qnipm.core.model import Model
 from qnipm.core.run import Run
-from qnipm.ipm.judge import Candidate, candidate
+from qnipm.ipm.verifier import Candidate, candidate
 from qnipm.pipeline.iterate import status_of
-from qnipm.pipeline.values import Carry, Outcome, Task
+from qnipm.pipeline.values import Outcome, Reusable, Task
 from qnipm.prepare.standard import StandardForm
 from qnipm.result import Basis, Status
 
-FEASIBLE = 1e-10  # in units; the least that HiGHS allows, so that the basis is also optimal in the user's units
-EXACT = 1e-11  # an error under which the simplex method has nothing to mend
+CROSSOVER_TOLERANCE = (
+    1e-10  # in units; the least that HiGHS allows, so that the basis is also optimal in the user's units
+)
+EXACT_VERTEX_ERROR = 1e-11  # an error under which the simplex method has nothing to mend
 
 
 def require_vertices(model: Model) -> None:
@@ -36,18 +38,19 @@ def require_vertices(model: Model) -> None:
 
 
 class _Point(NamedTuple):
-    """Of a standard form, with one signed multiplier for each variable."""
+    """A point of a standard form, with one signed multiplier for each variable."""
 
     x: Vector
     y: Vector
     z: Vector
 
 
-def find_vertex(task: Task, carry: Carry, found: Outcome) -> Outcome:
-    if not task.settings.vertex or found.status != Status.optimal or not found.solution or not carry.prepared:
+def find_vertex(task: Task, reusable: Reusable, found: Outcome) -> Outcome:
+    """The outcome with a vertex and its basis, if they were asked for; with a remark if crossover fails."""
+    if not task.settings.vertex or found.status != Status.optimal or not found.solution or not reusable.prepared:
         return found
     task.monitor.say("crossing over to a vertex")
-    run, units, (x, y, z, _) = task.run, carry.prepared.units, found.solution
+    run, units, (x, y, z, _) = task.run, reusable.prepared.units, found.solution
     try:
         model, rows = _without_free_rows(task.model)
         form = StandardForm(model, units if model is task.model else units.of_part(model, slice(None), rows))
@@ -64,17 +67,17 @@ def find_vertex(task: Task, carry: Carry, found: Outcome) -> Outcome:
 def _best_vertex(
     model: Model, rows: Indices, crossover: "_Crossover", start: tuple[Vector, Vector, Vector]
 ) -> tuple[Candidate, Basis] | None:
-    """That of the crossover, or of the simplex method after it if the first is inexact."""
+    """The vertex from crossover, or from the simplex method after it if the first is inexact."""
     crossover.start(start)
     vertex = _checked(model, rows, crossover)
-    if vertex is not None and vertex[0].errors.worst <= EXACT:
+    if vertex is not None and vertex[0].errors.worst <= EXACT_VERTEX_ERROR:
         return vertex
-    crossover.mend()
+    crossover.run_simplex()
     return min(filter(None, (vertex, _checked(model, rows, crossover))), key=lambda v: v[0].errors.worst, default=None)
 
 
 def _without_free_rows(model: Model) -> tuple[Model, Indices]:
-    """They are always basic. Also returns the rows that stay."""
+    """The model without its free rows, which are always basic, and the indices of the rows that stay."""
     rows = np.flatnonzero(np.isfinite(model.row_lower) | np.isfinite(model.row_upper)).astype(np.intc)
     if len(rows) == model.A.rows:
         return model, rows
@@ -101,7 +104,7 @@ def _checked(model: Model, kept: Indices, crossover: "_Crossover") -> tuple[Cand
 
 
 def _states(basic: NDArray[np.bool_], value: Vector, lower: Vector, upper: Vector) -> NDArray[np.str_]:
-    """A nonbasic value is at the nearest of its two bounds and zero."""
+    """The status of each variable in a basis. A nonbasic one is at the nearest of its two bounds and zero."""
     from_zero = np.where((lower < 0) & (upper > 0), value, np.inf)
     nearest = np.argmin(np.abs([value - lower, upper - value, from_zero]), axis=0)
     return np.array(["lower", "upper", "zero", "basic"])[np.where(basic, 3, nearest)]
@@ -118,7 +121,7 @@ class _Crossover:
         assert isinstance(form.A, Sparse)
         face = self._on_face(start, *form.bounds())
         c, lower, upper = highs.without_far_data(form.c, *form.bounds(), face.x, face.y)
-        self._highs = highs.loaded(form.A, c, (lower, upper), (form.b, form.b), FEASIBLE)
+        self._highs = highs.loaded(form.A, c, (lower, upper), (form.b, form.b), CROSSOVER_TOLERANCE)
         for event in (self._highs.cbIpmInterrupt, self._highs.cbSimplexInterrupt):
             event.subscribe(self._poll)
         given = highs.library("vertex=True").HighsSolution()
@@ -132,10 +135,10 @@ class _Crossover:
         self._stop = KeyboardInterrupt()
 
     def _on_face(self, start: tuple[Vector, Vector, Vector], lower: Vector, upper: Vector) -> _Point:
-        """Of each pair of a slack and a multiplier, the smaller becomes zero."""
+        """The start in the standard form, with the smaller of each slack and its multiplier set to zero."""
         form = self.form
         x, y = form.forward(*start[:2])
-        z = np.append(start[2] * form.column_scale / form.worth, y[form.slacks])
+        z = np.append(start[2] * form.column_scale / form.objective_scale, y[form.slacks])
         at_lower, at_upper = (z > 0) & (x - lower < z), (z < 0) & (upper - x < -z)
         x = np.where(at_lower, lower, np.where(at_upper, upper, np.clip(x, lower, upper)))
         return _Point(x, y, np.where(at_lower | at_upper, z, 0.0))
@@ -155,14 +158,14 @@ class _Crossover:
         usable = status.name != "kError" and self._highs.getInfo().basis_validity
         self.point = _Point(*map(np.array, (found.col_value, found.row_dual, found.col_dual))) if usable else None
 
-    def mend(self) -> None:
-        """By the simplex method, from the basis if there is one."""
+    def run_simplex(self) -> None:
+        """Continue by the simplex method, from the basis if there is one."""
         self._read(self._highs.run())
 
     def solution(self) -> tuple[Vector, Vector]:
         assert self.point is not None
         (x, y, _), form, n = self.point, self.form, len(self.form.column_scale)
-        return form.units.origin + x[:n] * form.column_scale, y * form.row_scale * form.worth
+        return form.units.origin + x[:n] * form.column_scale, y * form.row_scale * form.objective_scale
 
     def basic(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Boolean masks of the basic columns and rows."""

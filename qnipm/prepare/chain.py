@@ -17,8 +17,8 @@ from qnipm.prepare.presolve import presolve
 from qnipm.prepare.standard import StandardForm
 
 # In a series of solves, a presolve that leaves more than this share of the problem costs more than it saves.
-WORTHWHILE = 0.9
-IDLE_ROUNDS = 4  # of those, which cost about as much as the new analysis that doing without it takes
+MAX_PRESOLVED_SHARE = 0.9
+MAX_USELESS_PRESOLVES = 4  # of those, which cost about as much as the new analysis that doing without it takes
 
 
 def _size(model: Model) -> int:
@@ -41,19 +41,21 @@ class Prepared:
         self._centring = centring_of(own) if with_presolve else None
         if self._centring:
             units = units_of(own := self._centring.applied(own))
-        self.idle_rounds: int = previous.idle_rounds if previous and previous.model.A is model.A else 0
-        with_presolve = with_presolve and self.idle_rounds < IDLE_ROUNDS
+        self.useless_presolves: int = previous.useless_presolves if previous and previous.model.A is model.A else 0
+        with_presolve = with_presolve and self.useless_presolves < MAX_USELESS_PRESOLVES
         self.reduced, self._stack = presolve(own, units, tol, not with_presolve) if model.has_entries else (own, None)
         if with_presolve and self._stack is None:
-            self.idle_rounds = IDLE_ROUNDS
-        elif with_presolve and _size(self.reduced) > WORTHWHILE * _size(model):
-            self.idle_rounds += 1
+            self.useless_presolves = MAX_USELESS_PRESOLVES
+        elif with_presolve and _size(self.reduced) > MAX_PRESOLVED_SHARE * _size(model):
+            self.useless_presolves += 1
         form, stack = previous.form if previous else None, self._stack
         if model.max(self.reduced is not model):  # all processes measure the new origin together
             kept = (stack.kept_columns, stack.kept_rows) if stack else (slice(None), slice(None))
             units = units.of_part(self.reduced, *kept)
         self.form: StandardForm = StandardForm(self.reduced, units, form)
-        self.constant = model.sum(self.form.constant + (self.reduced.offset if self._stack else 0.0)) / self.form.worth
+        self.constant = (
+            model.sum(self.form.constant + (self.reduced.offset if self._stack else 0.0)) / self.form.objective_scale
+        )
 
     def standard(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of the standard form, from those of the model."""
@@ -76,7 +78,7 @@ class Prepared:
         return x, y, z
 
     def farkas_ray(self, y: Vector) -> Vector:
-        """For the model, from one for the reduced model."""
+        """The model's Farkas vector, from that of the presolved model."""
         if self._stack is None:
             return y
         z = np.empty(len(self.reduced.c))
@@ -85,7 +87,7 @@ class Prepared:
         return self._stack.undo(np.zeros(len(z)), y, z, ray=True)[1]
 
     def direction(self, x: Vector) -> Vector:
-        """For the model, from one for the reduced model."""
+        """The model's direction of descent, from that of the presolved model."""
         if self._stack is not None:
             x = self._stack.undo(x, np.zeros(self.reduced.A.rows), np.zeros(len(x)), ray=True)[0]
         return self._centring.moved(x, -1) if self._centring else x

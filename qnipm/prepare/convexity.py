@@ -13,9 +13,13 @@ from qnipm.factor import ordering
 from qnipm.factor.ldl import LDLFactorization
 
 # Scaled to a unit diagonal, Q may have eigenvalues down to minus this: data with few digits does.
-INDEFINITENESS = 1e-4
-ROUNDED = 1e-12  # the same for one that is semidefinite but for the rounding in it and in its factorization
-NEGLIGIBLE = 1e-10  # share of the largest diagonal entry that rounding in a product such as F F' can leave
+MAX_INDEFINITENESS = 1e-4
+ROUNDING_INDEFINITENESS = (
+    1e-12  # the same for one that is semidefinite but for the rounding in it and in its factorization
+)
+NEGLIGIBLE_DIAGONAL_SHARE = (
+    1e-10  # share of the largest diagonal entry that rounding in a product such as F F' can leave
+)
 NOT_CONVEX = "the problem is not convex"
 LANCZOS_STEPS = 40  # as costly as one solve by conjugate gradients
 
@@ -26,7 +30,7 @@ class Convexity(Enum):
 
 
 def _shows_negative_curvature(Q: Matrix) -> bool:
-    """A few Lanczos steps, which find an operator's extreme eigenvalues first. They can miss a slight one."""
+    """Whether a few Lanczos steps find a negative eigenvalue. They can miss a slight one."""
     v, before, w = np.random.default_rng(0).standard_normal(Q.columns), np.zeros(Q.columns), np.empty(Q.columns)
     alphas: list[float] = []
     betas, norm = [], np.sqrt((v * v).sum())
@@ -38,11 +42,11 @@ def _shows_negative_curvature(Q: Matrix) -> bool:
         v, before = w - alphas[-1] * v - norm * before, v
         norm = np.sqrt((v * v).sum())
     values = np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas[1:], -1)) if alphas else np.zeros(1)
-    return bool(values[0] < -INDEFINITENESS * np.abs(values).max())
+    return bool(values[0] < -MAX_INDEFINITENESS * np.abs(values).max())
 
 
-def is_semidefinite(Q: Sparse, run: Run, shift: float = ROUNDED, floor: float = 1e-300) -> bool:
-    """With each diagonal entry raised by `floor`, and by the share `shift`."""
+def is_semidefinite(Q: Sparse, run: Run, shift: float = ROUNDING_INDEFINITENESS, floor: float = 1e-300) -> bool:
+    """Whether Q has a Cholesky factor once each diagonal entry is raised by `floor` and by the share `shift`."""
     if Q.diagonal().min(initial=0.0) < -floor:
         return False
     reduction = Reduction(no_entries(0, Q.columns), Q, np.ones(Q.columns, dtype=bool), UNSHARED)
@@ -53,6 +57,7 @@ def is_semidefinite(Q: Sparse, run: Run, shift: float = ROUNDED, floor: float = 
 
 
 def require_convex(Q: Matrix, maximize: bool, run: Run, name: str = "Q") -> Convexity:
+    """Whether Q is semidefinite for certain or only nearly. If it is neither, it raises ValueError."""
     if isinstance(Q, Sparse) and (Q.is_diagonally_dominant() or is_semidefinite(Q, run)):
         return Convexity.certain
     needed = f"to be maximized, {name} must be negative" if maximize else f"{name} must be positive"
@@ -62,10 +67,10 @@ def require_convex(Q: Matrix, maximize: bool, run: Run, name: str = "Q") -> Conv
             raise ValueError(f"{complaint}, but it has an eigenvalue of the other sign")
         return Convexity.certain
     diagonal = Q.diagonal()
-    floor = NEGLIGIBLE * max(diagonal.max(), 1e-290)
+    floor = NEGLIGIBLE_DIAGONAL_SHARE * max(diagonal.max(), 1e-290)
     j = int(np.argmin(diagonal))
     if diagonal[j] < -floor:
         raise ValueError(f"{complaint}, but Q[{j}, {j}] is {-diagonal[j] if maximize else diagonal[j]:g}")
-    if not is_semidefinite(Q, run, INDEFINITENESS, floor):
+    if not is_semidefinite(Q, run, MAX_INDEFINITENESS, floor):
         raise ValueError(f"{complaint}, but it has an eigenvalue of the other sign")
     return Convexity.nearly

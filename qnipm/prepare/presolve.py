@@ -1,4 +1,4 @@
-"""Removing the rows and columns whose fate is plain. The rules are in the kernels."""
+"""The order in which presolve's rules are applied. The rules are in the kernels."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,10 +17,10 @@ from qnipm.core.measures import row_tolerances
 from qnipm.core.model import Model
 from qnipm.core.team import ALONE
 
-FORGIVEN = 0.5  # the share of `tol` by which a reduction may leave a row violated
+VIOLATION_SHARE = 0.5  # the share of `tol` by which a reduction may leave a row violated
 MOST_FILL = 4  # net entries that one substitution may add; of -1, 0 and 4, the cheapest factors on networks
-MAX_ROUNDS = 4  # each reads the whole matrix, and finds less than the one before
-WORTH_A_ROUND = 0.02  # the share of rows and columns that one round must remove for another to follow
+MAX_RULE_ROUNDS = 4  # each reads the whole matrix, and finds less than the one before
+MIN_ROUND_GAIN = 0.02  # the share of rows and columns that one round must remove for another to follow
 
 
 def presolve(model: Model, units: Units, tol: float = 1e-8, only_fixed: bool = False) -> tuple[Model, UndoStack | None]:
@@ -30,14 +30,14 @@ def presolve(model: Model, units: Units, tol: float = 1e-8, only_fixed: bool = F
     """
     if only_fixed and not np.count_nonzero(model.lower == model.upper):
         return model, None
-    tolerances = row_tolerances(replace(model, team=ALONE), FORGIVEN * tol, units.primal[model.A.columns :])
+    tolerances = row_tolerances(replace(model, team=ALONE), VIOLATION_SHARE * tol, units.primal[model.A.columns :])
     problem = Editable(model, units.primal, units.objective, tolerances)
     apply_rules(problem, only_fixed)
-    enough = WORTH_A_ROUND * (model.A.rows + model.A.columns)
+    enough = MIN_ROUND_GAIN * (model.A.rows + model.A.columns)
 
     def repeat(rule: Callable[[Editable], int]) -> int:
         total = 0
-        for _ in range(MAX_ROUNDS):
+        for _ in range(MAX_RULE_ROUNDS):
             total += (gone := rule(problem))
             apply_rules(problem)
             if gone <= enough:

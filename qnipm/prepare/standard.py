@@ -25,10 +25,10 @@ class Form:
     b: Vector
     bound: Vector  # the lower bounds, and then minus the upper ones
     space: Space
-    worth: float  # the objective's unit
+    objective_scale: float  # the objective's unit
 
     def bounds(self) -> tuple[Vector, Vector]:
-        """Lower and upper, of each variable."""
+        """The lower and the upper bound of each variable."""
         owners, count = self.space.owners, self.space.lower_count
         lower, upper = np.full(self.space.n, -np.inf), np.full(self.space.n, np.inf)
         lower[owners[:count]], upper[owners[count:]] = self.bound[:count], -self.bound[count:]
@@ -50,11 +50,15 @@ class StandardForm(Form):
             and self.slacks.tobytes() == previous.slacks.tobytes()
             and units.is_near(previous.scaled_by)
         ):
-            self.row_scale, self.column_scale, self.worth = previous.row_scale, previous.column_scale, previous.worth
+            self.row_scale, self.column_scale, self.objective_scale = (
+                previous.row_scale,
+                previous.column_scale,
+                previous.objective_scale,
+            )
             self.A, self.Q, self.scaled_by = previous.A, previous.Q, previous.scaled_by
         else:
             self._scale(model.A, model.Q, m, n)
-        vectors = scaled_vectors(model, units, self.row_scale, self.column_scale, self.worth, self.slacks)
+        vectors = scaled_vectors(model, units, self.row_scale, self.column_scale, self.objective_scale, self.slacks)
         self.c, self.b, owners, self.bound, lower_count, self.constant = vectors
         self.space = Space(n, m, owners, lower_count, model.team)
         self.space.complete([], [self.b])
@@ -68,18 +72,18 @@ class StandardForm(Form):
         return own.lower_count == space.lower_count and own.owners.tobytes() == space.owners.tobytes()
 
     def _scale(self, A: Matrix, Q: Matrix, m: int, n: int) -> None:
-        """With an operator, all rows and columns have one unit."""
+        """Set the scales from the units, and scale A and Q. With an operator, all rows and columns have one unit."""
         units = self.scaled_by = self.units
-        rows, columns, worth = 1 / units.primal[A.columns :], units.primal[: A.columns], units.objective
-        self.row_scale, self.column_scale, self.worth = rows, columns, worth
+        rows, columns, objective_scale = 1 / units.primal[A.columns :], units.primal[: A.columns], units.objective
+        self.row_scale, self.column_scale, self.objective_scale = rows, columns, objective_scale
         if isinstance(A, Sparse):
             self.A = scaled_matrix(A, rows, columns, m, n, self.slacks)
         else:
             self.A = Operator(A.source, "A", A.sign, (m, n), self.slacks)
         if isinstance(Q, Sparse):
-            self.Q = scaled_matrix(Q, columns / worth if Q.nnz else columns, columns, n, n)
+            self.Q = scaled_matrix(Q, columns / objective_scale if Q.nnz else columns, columns, n, n)
         else:
-            self.Q = Operator(Q.source, "Q", Q.sign * columns.max(initial=0) ** 2 / worth, (n, n))
+            self.Q = Operator(Q.source, "Q", Q.sign * columns.max(initial=0) ** 2 / objective_scale, (n, n))
 
     def forward(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of this form, from those of the model."""
@@ -87,11 +91,13 @@ class StandardForm(Form):
         scaled[: len(x)] = (x - self.units.origin) / self.column_scale
         self.A.multiply(scaled, activity)
         scaled[len(x) :] = activity[self.slacks]
-        return scaled, y / (self.row_scale * self.worth)
+        return scaled, y / (self.row_scale * self.objective_scale)
 
     def undo(self, point: Vector) -> tuple[Vector, Vector, Vector]:
         """(x, y, z) of the model."""
-        x, y, z = unscaled_point(self.space, point, self.row_scale, self.column_scale, self.worth, self.slacks)
+        x, y, z = unscaled_point(
+            self.space, point, self.row_scale, self.column_scale, self.objective_scale, self.slacks
+        )
         x += self.units.origin
         self._model.agree([], [y])
         return x, y, z

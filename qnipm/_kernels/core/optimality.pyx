@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, fabs, isfinite
 from qnipm._kernels.common cimport ROUNDING, clip, doubles, empty, noise_level, zeros
 
 cdef double SMALLEST_NORM = 1e-6  # that max|x| counts as, so that a model with no scale at all still has a tolerance
-cdef double FLOOR_CAP = 10        # so that a large variable or multiplier elsewhere cannot excuse an error
-cdef double PRICE_SHARE = 1e-3    # of the mean cost: the size of a reduced cost whose own terms vanish
+cdef double FLOOR_CAP = 10  # so that a large variable or multiplier elsewhere cannot excuse an error
+cdef double PRICE_SHARE = 1e-3  # of the mean cost: the size of a reduced cost whose own terms vanish
 LEAST_NORM, LARGEST_FLOOR = SMALLEST_NORM, FLOOR_CAP
 
 
@@ -87,7 +87,7 @@ cdef Errors _errors(const Point* p, const Totals* t) noexcept nogil:
 
 
 cdef Errors errors_of(const Point* point) noexcept nogil:
-    """For a model that one process holds."""
+    """The objective and the three relative errors of a point, for a model that one process holds."""
     cdef Totals totals = Totals(0, 0, 0, 0, 0, 0, 0, 0, 0)
     _find_maxima(point, &totals)
     _add_sums(point, &totals)

@@ -6,7 +6,7 @@ from libc.math cimport fabs, isfinite
 from libc.string cimport memset
 
 from qnipm._kernels.common cimport doubles, empty, filled_ints, ints, new_ints, zeros
-from qnipm._kernels.core.crew cimport Sweep, sweep_over
+from qnipm._kernels.core.thread_pool cimport Sweep, sweep_over
 
 
 cdef class Sparse:

@@ -14,17 +14,17 @@ from qnipm._kernels.common cimport (
 )
 
 cdef double SMALL_LIMIT = 1e-4, SMALL_COST = 1e-6  # shares of the largest, under which one is in the lower group
-cdef double SMALL_COSTS = 0.02    # share of the costs, slacks' apart, that the lower group needs; fewer only break ties
-cdef double MINOR_DEMAND = 1e-6   # share of the largest demand, under which one says little about the solution
-cdef double LEFT_OVER = 1e-8      # share of a row's terms, under which its demand is what an earlier solve left over
-cdef double CANCELLED = 1e-11     # share of the largest limit or of a cost's terms, under which either is noise
-cdef double REAL_LIMIT = 1e3      # a larger limit may stand for "none", and so makes no more of the others noise
-cdef double CAP_DOUBLINGS = 5     # by which a unit may exceed the mean that caps it
+cdef double SMALL_COSTS = 0.02  # share of the costs, slacks' apart, that the lower group needs; fewer only break ties
+cdef double MINOR_DEMAND = 1e-6  # share of the largest demand, under which one says little about the solution
+cdef double LEFT_OVER = 1e-8  # share of a row's terms, under which its demand is what an earlier solve left over
+cdef double CANCELLED = 1e-11  # share of the largest limit or of a cost's terms, under which either is noise
+cdef double REAL_LIMIT = 1e3  # a larger limit may stand for "none", and so makes no more of the others noise
+cdef double CAP_DOUBLINGS = 5  # by which a unit may exceed the mean that caps it
 
 
 cdef class Units:
     def __init__(self, model, balance, bint given=False):
-        """With `given`, they are the user's, and so is the origin."""
+        """Estimate the units of a model. With `given`, they are all one and the origin is zero."""
         cdef int n = len(model.c), m = len(model.row_lower), j, side, final, first_column, first_row
         self.balance = balance
         self._measure_origin(model, n, m, given)

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 from qnipm._kernels.dense.loop cimport Loop
 from qnipm._kernels.dense.system cimport System
 
-cdef double PROXIMAL = 1e-10  # share of the curvature, under which a direction counts as flat
+cdef double FLAT_CURVATURE_SHARE = 1e-10  # share of the curvature, under which a direction counts as flat
 cdef double FLAT_RATIO = 0.01  # of a refinement step to the solution, from which w has a part along a flat direction
 cdef int FLAT_ROUNDS = 4
 
@@ -25,7 +25,7 @@ cdef bint differentiate(
     if smoothing > 0 and not loop.centre(smoothing):
         return False
     cdef double curvature = _barrier_weights(loop, p) if smoothing > 0 else _hold_active_set(loop, p)
-    cdef double proximal = PROXIMAL * curvature * (1e-6 if smoothing > 0 else 1)
+    cdef double proximal = FLAT_CURVATURE_SHARE * curvature * (1e-6 if smoothing > 0 else 1)
     for i in range(p.m):
         p.weight[i] = curvature / (p.norm[i] * p.norm[i]) if p.is_held[i] else p.weight[i]
     if not p.factor(proximal, 1e-15):

@@ -4,7 +4,7 @@ from qnipm._kernels.core.optimality cimport Errors
 from qnipm._kernels.dense.system cimport System
 
 cdef enum:
-    MAX_STEPS = 40  # about four times the usual number; the main solver takes over after them
+    MAX_DENSE_STEPS = 40  # about four times the usual number; the main solver takes over after them
     RECORDED = 8    # numbers for each step: mu, both objectives, both residuals, the gap and both step lengths
 
 

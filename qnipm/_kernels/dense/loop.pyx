@@ -13,16 +13,16 @@ from qnipm._kernels.common cimport clip, dot, new_ints, subtract_product
 from qnipm._kernels.core.optimality cimport Errors, Point, errors_of
 from qnipm._kernels.dense.system cimport System, add_magnitudes
 
-cdef double FAR_BOUND = 1e4        # times the start's other distances, from which a bound stays out of their mean
-cdef double MOST_DAMPING = 0.01    # share of the way to the boundary that a step leaves, unless sigma is smaller
-cdef double SHIFT = 1e-15          # share by which each pivot is raised; it grows a thousandfold when one fails
-cdef double PROXIMAL = 1e-10       # weight of the pull on x, as a share of a typical barrier term's
-cdef double PRIMAL_AIM = 1e-3      # share of `tol` for the primal residual, which exposes a slight infeasibility
-cdef double SPARE = 0.01           # share of `tol` under which a smaller gap or residual only costs accuracy
-cdef double REFINED_GAP = 1e-3     # under which the weights are so far apart that a direction may need refinement
-cdef int REFINEMENTS = 3
-cdef double LEAST_STAKE = 1e-10    # share of the objective, as in the main loop's test for a far origin
-cdef double CENTRED = 1e-9         # relative distance of the products from mu, at a point of the central path
+cdef double FAR_BOUND_RATIO = 1e4  # times the start's other distances, from which a bound stays out of their mean
+cdef double MOST_DAMPING = 0.01  # share of the way to the boundary that a step leaves, unless sigma is smaller
+cdef double FIRST_PIVOT_SHIFT = 1e-15  # share by which each pivot is raised; it grows a thousandfold when one fails
+cdef double PROXIMAL_SHARE = 1e-10  # weight of the pull on x, as a share of a typical barrier term's
+cdef double PRIMAL_AIM = 1e-3  # share of `tol` for the primal residual, which exposes a slight infeasibility
+cdef double MIN_TOLERANCE_SHARE = 0.01  # share of `tol` under which a smaller gap or residual only costs accuracy
+cdef double REFINED_GAP = 1e-3  # under which the weights are so far apart that a direction may need refinement
+cdef int DIRECTION_REFINEMENTS = 3
+cdef double MIN_PRODUCT_SCALE = 1e-10  # share of the objective, as in the main loop's test for a far origin
+cdef double CENTRING_TOLERANCE = 1e-9  # relative distance of the products from mu, at a point of the central path
 
 
 @cython.final
@@ -31,7 +31,7 @@ cdef class Loop:
         """`poll` is called before each step, and may raise."""
         cdef Py_ssize_t n = system.n, size = system.size
         self.system, self.poll, self.owner = system, poll, new_ints(system._memory, 2 * size)
-        cdef double* memory = system.vector(19 * size + 6 * n + MAX_STEPS * RECORDED)
+        cdef double* memory = system.vector(19 * size + 6 * n + MAX_DENSE_STEPS * RECORDED)
         self.sign, self.s, self.z, self.ds = memory, memory + 2 * size, memory + 4 * size, memory + 6 * size
         self.dz, self.target, self.pair_residual = memory + 8 * size, memory + 10 * size, memory + 12 * size
         memory += 14 * size
@@ -56,11 +56,11 @@ cdef class Loop:
             if self.poll is not None:
                 with gil:
                     self.poll()
-            if self.steps == MAX_STEPS or not isfinite(gap) or not _factor(self, self.system):
+            if self.steps == MAX_DENSE_STEPS or not isfinite(gap) or not _factor(self, self.system):
                 return False
-            _predict_and_correct(self, SPARE * tol / gap if gap > 0 else 0)
-            for _round in range(REFINEMENTS if gap < REFINED_GAP else 0):
-                if not _refine(self, self.system, SPARE * tol):
+            _predict_and_correct(self, MIN_TOLERANCE_SHARE * tol / gap if gap > 0 else 0)
+            for _round in range(DIRECTION_REFINEMENTS if gap < REFINED_GAP else 0):
+                if not _refine(self, self.system, MIN_TOLERANCE_SHARE * tol):
                     break
             primal = min(1, self.share * _longest(self, self.s, self.ds))
             dual = min(1, self.share * _longest(self, self.z, self.dz))
@@ -118,12 +118,12 @@ cdef bint _centre(Loop w, System p, double mu) noexcept nogil:
         w.z[k] = mu / w.s[k]
     w.steps, w.typical_slack = 0, 1
     w.curvature = 1 + (dot(p.n, p.hessian_norm, p.hessian_norm) / p.n) ** 0.5
-    while w.steps < 2 * MAX_STEPS:
+    while w.steps < 2 * MAX_DENSE_STEPS:
         worst = 0 if isfinite(_evaluate(w, p)) else INFINITY
         for k in range(w.pairs):
             w.target[k] = mu - w.s[k] * w.z[k]
             worst = max(worst, fabs(w.target[k]) / mu)
-        if max(worst, w.primal_error, w.dual_error) < CENTRED:
+        if max(worst, w.primal_error, w.dual_error) < CENTRING_TOLERANCE:
             return True
         if worst == INFINITY or not _factor(w, p):
             break
@@ -144,13 +144,13 @@ cdef void _list_pairs(Loop w, System p) noexcept nogil:
 
 
 cdef inline double _distance(Loop w, int k) noexcept nogil:
-    """Of the pair's constraint from its bound; negative if that is violated."""
+    """The distance of pair k's constraint from its bound; negative if that is violated."""
     cdef int i = w.owner[k]
     return w.value[i] - w.system.low[i] if w.sign[k] > 0 else w.system.high[i] - w.value[i]
 
 
 cdef void _start(Loop w, System p) noexcept nogil:
-    """At the point nearest to zero. All products are equal, and no slack is under the typical distance of a bound."""
+    """Start at the point nearest to zero, with equal products and no slack under the typical distance of a bound."""
     cdef int i, k, n = p.n, near = 0
     cdef double violation = 0, nearest = INFINITY, roots = 0, distance, price
     for i in range(n):
@@ -165,7 +165,7 @@ cdef void _start(Loop w, System p) noexcept nogil:
         nearest = min(nearest, w.s[k] if w.s[k] > 0 else INFINITY)
     for k in range(w.pairs):
         distance = fabs(w.s[k])
-        if distance < FAR_BOUND * (violation if violation > 0 else nearest):
+        if distance < FAR_BOUND_RATIO * (violation if violation > 0 else nearest):
             roots, near = roots + sqrt(distance), near + 1
     w.typical_slack = max(violation, (roots / max(near, 1)) ** 2) or 1
     price = sqrt(dot(n, w.dx, w.dx) / n) or sqrt(dot(n, p.hessian_norm, p.hessian_norm) / n) * w.typical_slack or 1
@@ -179,7 +179,8 @@ cdef void _start(Loop w, System p) noexcept nogil:
 cdef double _evaluate(Loop w, System p) noexcept nogil:
     """Set the multipliers, the residuals and rough relative errors. Returns s'z over its own size."""
     cdef int i, k, n = p.n, m = p.m
-    cdef double x_norm = 0, primal = 0, dual = 0, gradient = 0, products = 0, forces = 0, roots = 0, stake
+    cdef double x_norm = 0, primal = 0, dual = 0, gradient = 0, products = 0
+    cdef double multiplier_sum = 0, roots = 0, product_scale
     for i in range(p.size):
         w.multiplier[i] = w.multiplier[i] if i < m and p.is_held[i] else 0
         if p.is_held[i]:
@@ -191,7 +192,7 @@ cdef double _evaluate(Loop w, System p) noexcept nogil:
         w.multiplier[i] += w.sign[k] * w.z[k]
         w.pair_residual[k] = _distance(w, k) - w.s[k]
         primal = max(primal, (fabs(w.pair_residual[k]) - 1e-15 * w.s[k]) / p.norm[i])
-        products, forces = products + w.s[k] * w.z[k], forces + w.z[k] * p.norm[i]
+        products, multiplier_sum = products + w.s[k] * w.z[k], multiplier_sum + w.z[k] * p.norm[i]
         roots += sqrt(min(w.s[k] / p.norm[i], x_norm))
     p.subtract_hessian(w.x, w.negated_Qx)
     for i in range(n):
@@ -205,8 +206,8 @@ cdef double _evaluate(Loop w, System p) noexcept nogil:
     w.objective = dot(n, p.c, w.x) - dot(n, w.negated_Qx, w.x) / 2
     w.x_norm, w.gradient_norm = x_norm + 1e-200, gradient + 1e-200
     w.mu, w.primal_error, w.dual_error = products / max(w.pairs, 1), primal / w.x_norm, dual / w.gradient_norm
-    stake = forces * (roots / max(w.pairs, 1)) ** 2 + LEAST_STAKE * fabs(w.objective)
-    return products / (min(fabs(w.objective) + 1e-6 * gradient * x_norm, stake) + 1e-300) + 0 * (dual + primal)
+    product_scale = multiplier_sum * (roots / max(w.pairs, 1)) ** 2 + MIN_PRODUCT_SCALE * fabs(w.objective)
+    return products / (min(fabs(w.objective) + 1e-6 * gradient * x_norm, product_scale) + 1e-300) + 0 * (dual + primal)
 
 
 cdef void _record(Loop w, double gap, double primal, double dual) noexcept nogil:
@@ -222,16 +223,16 @@ cdef void _record(Loop w, double gap, double primal, double dual) noexcept nogil
 
 
 cdef bint _factor(Loop w, System p) noexcept nogil:
-    """Held rows get a weight too, which makes the matrix definite if only they restrain a variable."""
+    """Factorize the Newton system; False if that fails. Equations get a weight too, to make the matrix definite."""
     cdef int i, k
-    cdef double shift = SHIFT, barrier = w.mu / (w.typical_slack * w.typical_slack)
+    cdef double shift = FIRST_PIVOT_SHIFT, barrier = w.mu / (w.typical_slack * w.typical_slack)
     for i in range(p.size):
         p.weight[i] = w.curvature / (p.norm[i] * p.norm[i]) if p.is_held[i] else 0
     for k in range(w.pairs):
         p.weight[w.owner[k]] += w.z[k] / w.s[k]
     while shift < 1e-8:
         w.factorizations += 1
-        if p.factor(PROXIMAL * min(barrier, w.curvature), shift):
+        if p.factor(PROXIMAL_SHARE * min(barrier, w.curvature), shift):
             return True
         shift *= 1000
     return False

@@ -6,7 +6,7 @@ from libc.math cimport fabs, isfinite
 from libc.string cimport memcpy
 
 from qnipm._kernels.common cimport atomic_next, doubles, empty, flush_subnormals, restore_mode
-from qnipm._kernels.core.crew cimport share
+from qnipm._kernels.core.thread_pool cimport share
 from qnipm._kernels.dense.adjoint cimport differentiate
 from qnipm._kernels.dense.loop cimport RECORDED, Loop
 from qnipm._kernels.dense.system cimport Data, System, is_symmetric
@@ -145,7 +145,7 @@ cdef class Members:
         return 0
 
     def solve_all(self, double tol, int threads, x, y, z, figures):
-        """Fill the figures of each member, and the point of each that succeeds. It uses the caller's crew."""
+        """Fill the figures of each member, and the point of each that succeeds. It uses the caller's thread pool."""
         self.tol, self.w = tol, NULL
         self._point_to(x, y, z, figures, FIGURES)
         self._work(threads, self.capacity)

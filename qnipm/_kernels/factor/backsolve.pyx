@@ -11,17 +11,17 @@ from qnipm._kernels.common cimport (
     doubles, empty, flush_subnormals, ints, new_bytes, new_ints, prefetch, real, restore_mode, subtract_dots,
     subtract_product,
 )
-from qnipm._kernels.core.crew cimport MAX_PARTS, share
+from qnipm._kernels.core.thread_pool cimport MAX_PARTS, share
 from qnipm._kernels.factor.ldl cimport Factor
 from qnipm._kernels.factor.panels cimport Panel, Panels
 
 TRUNK, INHERITED = -1, -2
 
 cdef enum:
-    AHEAD = 1024     # entries that the backward pass asks for before it needs them
-    LINE = 8         # entries in a cache line, at least
+    PREFETCHED_ENTRIES = 1024     # entries that the backward pass asks for before it needs them
+    CACHE_LINE_ENTRIES = 8         # entries in a cache line, at least
     SLICES = 4       # of the columns of a large panel in the trunk
-    LARGE = 20000    # entries from which a panel is sliced: some microseconds for each slice
+    SLICED_FROM = 20000    # entries from which a panel is sliced: some microseconds for each slice
 
 
 cdef struct Slices:
@@ -212,7 +212,7 @@ cdef inline void _forward(
         for i in range(1, height):
             x[rows[i]] -= L[i] * value
         return
-    cdef int end = width if may_slice and width * (height - width) >= LARGE else height
+    cdef int end = width if may_slice and width * (height - width) >= SLICED_FROM else height
     for i in range(width):
         packed[i] = x[panel.first + i]
     memset(packed + width, 0, (height - width) * sizeof(real))
@@ -248,9 +248,9 @@ cdef inline void _backward(
         x[panel.first] = value
         return
     # The panels come in falling order and each is read upwards, which the processor does not foresee.
-    for i in range(min(width * height, AHEAD) // LINE + 1):
-        prefetch(L - AHEAD + i * LINE)
-    cdef int end = width if may_slice and width * (height - width) >= LARGE else height
+    for i in range(min(width * height, PREFETCHED_ENTRIES) // CACHE_LINE_ENTRIES + 1):
+        prefetch(L - PREFETCHED_ENTRIES + i * CACHE_LINE_ENTRIES)
+    cdef int end = width if may_slice and width * (height - width) >= SLICED_FROM else height
     for i in range(height):
         packed[i] = x[rows[i]]
     cdef Slices slices = Slices(L + width, packed, width, height, real is float, False)

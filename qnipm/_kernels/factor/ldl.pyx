@@ -20,7 +20,7 @@ cdef enum:
     LEAF_WIDTH = 8  # columns that are factorized without BLAS, whose calls would cost more
     STRIP = 48  # a triangle is updated in strips this wide: few wasted flops, and still BLAS speed
     SPINS = 200  # looks at a panel that is not done, between two offers of the core to other threads
-    POLL_WORK = 500000000  # flops between two calls of `poll`: some tens of milliseconds
+    POLL_FLOPS = 500000000  # flops between two calls of `poll`: some tens of milliseconds
 
 
 cdef struct Scratch:
@@ -148,7 +148,7 @@ cdef int _run_tasks(Factor f, Scratch* scratch, real* L) except -1 nogil:
 
 
 cdef int _must_stop(Factor f, Scratch* scratch) except -1 nogil:
-    if scratch.work > POLL_WORK and scratch.poll != NULL:
+    if scratch.work > POLL_FLOPS and scratch.poll != NULL:
         scratch.work = 0
         with gil:
             (<object> scratch.poll)()

@@ -13,7 +13,7 @@ from qnipm._kernels.common cimport empty, filled_ints, ints, new_ints
 from qnipm._kernels.factor.graph cimport Graph
 
 cdef enum:
-    POLL_WORK = 20000000  # list entries visited between two calls of `poll`
+    POLL_VISITS = 20000000  # list entries visited between two calls of `poll`
 
 
 cdef struct Node:
@@ -252,7 +252,7 @@ cdef class _Elimination:
     cdef void advance(self) noexcept nogil:
         cdef int p, pivot
         self.work = 0
-        while self.remaining > 0 and self.work < POLL_WORK and self.cost <= self.limit:
+        while self.remaining > 0 and self.work < POLL_VISITS and self.cost <= self.limit:
             while self.bucket[self.lowest] < 0:
                 self.lowest += 1
             pivot = self.bucket[self.lowest]

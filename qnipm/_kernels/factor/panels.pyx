@@ -12,11 +12,11 @@ from qnipm._kernels.factor.graph cimport Graph, Tree, postorder
 from qnipm._kernels.core.sparse cimport Sparse
 
 cdef enum:
-    SHORT = 10        # columns with fewer entries gain nothing from dense kernels
+    MIN_SUPERNODE_HEIGHT = 10        # columns with fewer entries gain nothing from dense kernels
     MAX_WIDTH = 192   # wider supernodes are cut, which saves their upper triangle and feeds threads
     LEAF_HEIGHT = 16  # sibling leaves from this height share a panel if they are nearly full
     PANEL_WORK = 20   # of a backsolve, in entries, for starting on a panel
-    LINK = 48         # a lower panel joins the task of the one before it: handing it over would take longer
+    MIN_TASK_HEIGHT = 48         # a lower panel joins the task of the one before it: handing it over would take longer
     TASKS = 64        # a subtree with under this share of the work is one task
 
 
@@ -123,7 +123,9 @@ cdef int _supernode_start(Columns* columns, int last) noexcept nogil:
         while j > 0 and columns.parent[j - 1] == j and columns.count[j - 1] == columns.count[j] + 1:
             j -= 1
             run += columns.count[j]
-        if columns.count[j] < SHORT or not _worth_merging(last - j + 1, last - j + columns.count[last], entries + run):
+        if columns.count[j] < MIN_SUPERNODE_HEIGHT:
+            break
+        if not _worth_merging(last - j + 1, last - j + columns.count[last], entries + run):
             break
         first = j
         entries += run
@@ -135,7 +137,7 @@ cdef int _partition(Panels self, Columns* columns, int* above) except -1:
     cdef int n = self.size, last = n - 1, first, j, k, pieces, below, up, count = 0
     cdef list scratch = []
     cdef int* begins = new_ints(scratch, n)
-    cdef int* room = new_ints(scratch, n)
+    cdef int* capacity = new_ints(scratch, n)
     cdef int* parent = new_ints(scratch, n)
     cdef Py_ssize_t total = 0
     while last >= 0:
@@ -155,7 +157,7 @@ cdef int _partition(Panels self, Columns* columns, int* above) except -1:
         pieces = (last - first + MAX_WIDTH) // MAX_WIDTH
         for k in range(pieces - 1, -1, -1):
             begins[count] = first + <int> (<Py_ssize_t> (last - first + 1) * k // pieces)
-            room[count] = last + 1 - begins[count] + below
+            capacity[count] = last + 1 - begins[count] + below
             parent[count] = up
             up = begins[count]
             count += 1
@@ -166,8 +168,8 @@ cdef int _partition(Panels self, Columns* columns, int* above) except -1:
         first = begins[count - 1 - k]
         self.panel[k].first, self.panel[k].rows = first, <int> total
         self.panel[k].width = (begins[count - 2 - k] if k + 1 < count else n) - first
-        total += room[count - 1 - k]
-        if total > INT_MAX or <Py_ssize_t> room[count - 1 - k] * self.panel[k].width > INT_MAX:
+        total += capacity[count - 1 - k]
+        if total > INT_MAX or <Py_ssize_t> capacity[count - 1 - k] * self.panel[k].width > INT_MAX:
             raise MemoryError("the factor has too many rows to index")
         for j in range(first, first + self.panel[k].width):
             columns.panel[j] = k
@@ -302,7 +304,7 @@ cdef int _plan_tasks(Panels self, const int* above) except -1:
     for k in range(self.count):
         if work[k] <= total:
             continue
-        if not (self.tasks > self.subtrees and self.task[2 * self.tasks - 1] == k and self.panel[k].height < LINK):
+        if self.tasks == self.subtrees or self.task[2 * self.tasks - 1] != k or self.panel[k].height >= MIN_TASK_HEIGHT:
             self.task[2 * self.tasks] = k
             self.tasks += 1
         self.task[2 * self.tasks - 1] = k + 1

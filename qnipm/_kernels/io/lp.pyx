@@ -37,7 +37,7 @@ cdef class LpScanner(Cursor):
         self.seen = numpy.zeros((1 << (len(text) // BYTES_PER_NAME).bit_length(), 4), numpy.intc)
 
     cdef int _column(self, Word name) except -1:
-        """A name that was seen lately needs neither a string nor the dictionary."""
+        """The index of a column. A name that was seen lately needs neither a string nor the dictionary."""
         cdef Py_ssize_t i, slot, earlier, length = name.end - name.begin
         cdef unsigned code = 0
         for i in range(name.begin, name.end):
@@ -65,14 +65,14 @@ cdef class LpScanner(Cursor):
         return peek(self, self.ahead)
 
     cdef bint _accept(self) except -1:
-        """If nothing more stands on the line."""
+        """Move past the line if nothing more stands on it. True if it did."""
         if self._next(False) != 10:
             return False
         self.at, self.line = self.ahead + 1, self.line + self.lines + 1
         return True
 
     cdef str _label(self):
-        """Empty if there is none. HiGHS writes some that start with a digit."""
+        """Scan a row's label, or return "" if there is none. HiGHS writes some that start with a digit."""
         cdef Word name = Word(self.ahead, self.ahead)
         cdef bint numbered = 48 <= peek(self, name.begin) <= 57
         while numbered and (48 <= peek(self, name.end) <= 57 or _is_letter(peek(self, name.end))):
@@ -85,7 +85,7 @@ cdef class LpScanner(Cursor):
         return ""
 
     cdef bint _name(self, Word* name) except -1:
-        """Whether there is a plain one. It may have indices in brackets."""
+        """Scan a plain name, which may have indices in brackets. True if there is one."""
         cdef Py_ssize_t begin = self.ahead, at = begin, opened, stem = -1
         cdef int closing, letter = peek(self, at)
         cdef bint wordlike = True
@@ -110,7 +110,7 @@ cdef class LpScanner(Cursor):
         return True
 
     cdef double _sign(self, bint over_lines) except 2:
-        """Zero if there is none."""
+        """Scan any signs, and return their product; zero if there is none."""
         cdef double sign = 0
         while self._next(over_lines) in b"+-":
             sign = (sign if sign else 1) * (1 if peek(self, self.ahead) == 43 else -1)
@@ -118,7 +118,7 @@ cdef class LpScanner(Cursor):
         return sign
 
     cdef bint _take(self, str word) except -1:
-        """In any case of letters, and before white space."""
+        """Scan this word, in any letter case, if it stands here before white space. True if it does."""
         cdef Py_ssize_t i
         for i in range(len(word)):
             if peek(self, self.ahead + i) not in (<int> <Py_UCS4> word[i], <int> <Py_UCS4> word[i] - 32):
@@ -150,7 +150,7 @@ cdef class LpScanner(Cursor):
         return AT_MOST if letter == 60 else AT_LEAST if letter == 62 else AT_MOST | AT_LEAST
 
     cdef bint _terms(self, int row, bint of_row) except -1:
-        """At least one, up to the first that ends a line. Those of a row go on, and its first needs no sign."""
+        """Scan terms to the end of a line, or for a row across lines. True if there is at least one."""
         cdef double sign, value
         cdef Py_ssize_t end
         cdef bint first = True

@@ -71,7 +71,7 @@ cdef class MpsScanner(Cursor):
             self._accept()
 
     def entries(self, dict rows not None, str last not None, set integers):
-        """Returns the name of the last column. The columns are added to `integers`, unless that is None."""
+        """Scan COLUMNS, and return the last column's name. The columns join `integers`, unless that is None."""
         cdef int[2] row
         cdef double[2] value
         cdef int pair, count, j = -1
@@ -90,7 +90,7 @@ cdef class MpsScanner(Cursor):
         return last
 
     def sides(self, dict rows not None, str chosen not None, dict table not None):
-        """Those of the set `chosen`, for rows that have none yet."""
+        """Scan the right-hand sides of the set `chosen`, for rows that have none yet."""
         cdef int[2] row
         cdef double[2] value
         cdef int pair, count

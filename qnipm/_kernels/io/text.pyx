@@ -12,7 +12,7 @@ from libc.limits cimport INT_MAX
 from libc.math cimport NAN, fabs, isfinite, isinf, signbit
 
 cdef enum:
-    LONGEST = 29  # characters of a number; a longer one may be meant exactly
+    MAX_NUMBER_LENGTH = 29  # characters of a number; a longer one may be meant exactly
 
 cdef double[23] POWERS = [10.0**power for power in range(23)]  # these are all exact
 
@@ -34,12 +34,12 @@ cdef class Cursor:
 
     cdef Py_ssize_t number(self, Py_ssize_t at, double* value) except -1:
         """Where a finite number without a sign ends, before white space; zero if there is none."""
-        cdef char[LONGEST + 1] copy
+        cdef char[MAX_NUMBER_LENGTH + 1] copy
         cdef int letter, count = 0, digits = 0, decimals = 0, points = 0
         cdef double whole = 0
         cdef char* end
         while (letter := peek(self, at + count)) > 32:
-            if count == LONGEST or letter not in b"0123456789.eE+-":
+            if count == MAX_NUMBER_LENGTH or letter not in b"0123456789.eE+-":
                 return 0
             copy[count] = <char> letter
             count += 1
@@ -58,7 +58,7 @@ cdef class Cursor:
         return at + count if end == &copy[count] and isfinite(value[0]) else 0
 
     cdef int column(self, str name) except -1:
-        """Its index; a new name adds a column."""
+        """The index of the column with this name. A new name adds a column."""
         index = self.columns.get(name)
         if index is None:
             if len(self.c) >= INT_MAX:
@@ -95,7 +95,7 @@ cpdef str as_text(double value):
 
 
 def as_texts(const double[:] values):
-    """A model has few different numbers, so each is formatted once."""
+    """`as_text` of each value. A model has few different numbers, so each is formatted once."""
     cdef dict known = {}
     cdef list result = []
     cdef Py_ssize_t i

@@ -13,14 +13,14 @@ class Measures:
     farkas: float
     x_sum: float
     y_sum: float
-    stake: float
+    product_scale: float
     dual_norm: float
 
 def measure(
     space: Space, form: Any, point: Vector, gradient: Vector, residual: Vector, weights: Vector, floor: float
 ) -> Measures: ...
 def inverse_squares(
-    values: Vector, begin: int, end: int, strength: float, reach: float, floor: float, out: Vector
+    values: Vector, begin: int, end: int, numerator: float, offset: float, floor: float, out: Vector
 ) -> None: ...
 def usual_size(space: Space, point: Vector, of_multipliers: bool) -> float: ...
 def inner(a: Vector, b: Vector, size: int) -> float: ...

@@ -3,7 +3,7 @@
 cimport numpy  # no-cython-lint
 from libc.math cimport fabs, sqrt
 
-from qnipm._kernels.common cimport CANCELLATION, cloned, dot, doubles
+from qnipm._kernels.common cimport MAX_TERMS_OVER_GRADIENT, cloned, dot, doubles
 from qnipm._kernels.core.space cimport Space
 
 
@@ -15,7 +15,7 @@ cdef class Measures:
     cdef readonly double primal_effect    # of the primal residuals on the objective
     cdef readonly double farkas           # the largest entry of A'y + z
     cdef readonly double x_sum, y_sum    # of the magnitudes
-    cdef readonly double stake            # the sum of z, times the square of the mean root of s
+    cdef readonly double product_scale            # the sum of z, times the square of the mean root of s
     cdef readonly double dual_norm        # the largest entry of the gradient
 
 
@@ -60,7 +60,7 @@ def measure(Space space not None, form, point, gradient, residual, weights, doub
         for j in range(n):
             farkas = max(farkas, fabs(r[j]))
             r[j] = g[j] - r[j]
-            w[j] = 1 / (floor + min(w[j] + fabs(g[j]), CANCELLATION * scale))
+            w[j] = 1 / (floor + min(w[j] + fabs(g[j]), MAX_TERMS_OVER_GRADIENT * scale))
             dual = max(dual, fabs(r[j]) * w[j])
             x_sum += fabs(x[j]) if j >= space.copied_columns else 0
         for i in range(m):
@@ -76,28 +76,28 @@ def measure(Space space not None, form, point, gradient, residual, weights, doub
     result.complementarity, result.slope, result.support, result.primal_effect = found[0], found[1], found[2], found[3]
     result.x_sum, result.y_sum = found[4], found[5]
     result.primal, result.dual, result.farkas, result.dual_norm = found[8], found[9], found[10], found[11]
-    result.stake = found[6] * (found[7] / max(space.whole_k, 1)) ** 2
+    result.product_scale = found[6] * (found[7] / max(space.whole_k, 1)) ** 2
     return result
 
 
 cdef cloned _inverse_squares(
-    int size, const double* v, double strength, double reach, double floor, double* out
+    int size, const double* v, double numerator, double offset, double floor, double* out
 ) noexcept nogil:
     cdef int i
     for i in range(size):
-        out[i] = floor + strength / (reach * reach + v[i] * v[i])
+        out[i] = floor + numerator / (offset * offset + v[i] * v[i])
 
 
-def inverse_squares(values, int begin, int end, double strength, double reach, double floor, out):
+def inverse_squares(values, int begin, int end, double numerator, double offset, double floor, out):
     """out = floor + strength / (reach^2 + values^2) on a range."""
     cdef const double* v = doubles(values, end)
     cdef double* result = doubles(out, end)
     with nogil:
-        _inverse_squares(end - begin, v + begin, strength, reach, floor, result + begin)
+        _inverse_squares(end - begin, v + begin, numerator, offset, floor, result + begin)
 
 
 def usual_size(Space space not None, point, bint of_multipliers):
-    """Of x or of y: the square of their mean root, which a few huge ones hardly move."""
+    """The typical magnitude of x or of y: the square of the mean root, which a few huge entries hardly move."""
     cdef const double* v = doubles(point, space.n + space.m)
     cdef int j, begin = space.n + space.copied_rows if of_multipliers else space.copied_columns
     cdef double total = 0

@@ -6,10 +6,10 @@ from libc.math cimport fabs, sqrt
 from qnipm._kernels.common cimport doubles, filled_ints
 from qnipm._kernels.core.space cimport Space
 
-cdef double OVERSHOOT = 1.2  # all slacks rise by this times the most negative one, and multipliers likewise
-cdef double BALANCE = 0.25   # and then by this share of their weighted mean
+cdef double NEGATIVE_SHIFT_FACTOR = 1.2  # all slacks rise by this times the most negative one, and multipliers likewise
+cdef double BALANCING_SHIFT_SHARE = 0.25  # and then by this share of their weighted mean
 # A bound this many times further away than anything else stays out of the means, which it would swamp.
-cdef double FAR = 1e3
+cdef double FAR_PAIR_RATIO = 1e3
 
 
 def nearest_to_zero(Space space not None, bounds, point):
@@ -64,15 +64,15 @@ def shift_inside(Space space not None, gradient, point):
         size = max(size, -s[i])
     size, cost = space.max(size), space.sum(cost)
     for i in range(k):
-        far[i] = s[i] > size * FAR
+        far[i] = s[i] > size * FAR_PAIR_RATIO
         if not far[i]:
             near += 1
             low_s, low_z = min(low_s, s[i]), min(low_z, z[i])
             sum_s += fabs(s[i])
     near = space.sum(near)
     # The constants keep the point off the boundary where the least-squares solutions are zero.
-    ds = OVERSHOOT * space.max(-low_s) + 0.01 * space.sum(sum_s) / max(near, 1) + 0.1
-    dz = OVERSHOOT * space.max(-low_z) + 0.1 * cost + 0.01
+    ds = NEGATIVE_SHIFT_FACTOR * space.max(-low_s) + 0.01 * space.sum(sum_s) / max(near, 1) + 0.1
+    dz = NEGATIVE_SHIFT_FACTOR * space.max(-low_z) + 0.1 * cost + 0.01
     for _turn in range(2):
         sum_s = sum_z = product = 0
         for i in range(k):
@@ -83,7 +83,7 @@ def shift_inside(Space space not None, gradient, point):
                 sum_z += z[i]
                 product += s[i] * z[i]
         product = space.sum(product)
-        ds, dz = BALANCE * product / space.sum(sum_z), BALANCE * product / space.sum(sum_s)
+        ds, dz = BALANCING_SHIFT_SHARE * product / space.sum(sum_z), BALANCING_SHIFT_SHARE * product / space.sum(sum_s)
     product = product / near if near else size * (cost + 0.01)
     for i in range(k):
         if far[i]:
@@ -105,7 +105,7 @@ def typical_pair(Space space not None, point):
         largest[i >= space.n] = max(largest[i >= space.n], fabs(v[i]))
     space.combine(largest, 0, 2)
     for i in range(space.k):
-        if s[i] < FAR * largest[0] and z[i] < FAR * largest[1]:
+        if s[i] < FAR_PAIR_RATIO * largest[0] and z[i] < FAR_PAIR_RATIO * largest[1]:
             sums[0] += s[i]
             sums[1] += z[i]
             sums[2] += s[i] * z[i]

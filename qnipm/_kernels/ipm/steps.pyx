@@ -4,7 +4,7 @@ cimport numpy  # no-cython-lint
 from libc.limits cimport INT_MAX
 
 from qnipm._kernels.common cimport cloned, doubles
-from qnipm._kernels.core.crew cimport Findings, Sweep, sweep_over
+from qnipm._kernels.core.thread_pool cimport RangeResult, Sweep, sweep_over
 from qnipm._kernels.core.space cimport Space
 
 
@@ -60,7 +60,7 @@ cdef cloned _recentre(
 
 # In these sweeps over the pairs, the owner is the space, `a` is (s, z), `b` their direction and `c` a corrector's.
 cdef void _some_lengths(const Sweep* w, int begin, int end, double* found) noexcept nogil:
-    """Finds the inverses of the lengths."""
+    """The inverses of the primal and the dual step to the boundary, over a range of pairs."""
     cdef Py_ssize_t side, at
     for side in range(2):
         at = side * (<Space> w.owner).k + begin
@@ -99,7 +99,7 @@ cdef void _some_added(const Sweep* w, int begin, int end, double* found) noexcep
 
 
 cdef class Stepper:
-    """Works on one point, which it keeps."""
+    """Ratio tests, correctors' right-hand sides and steps, for one point."""
 
     cdef Space space
     cdef object point
@@ -121,7 +121,7 @@ cdef class Stepper:
     def lengths(self, direction, corrector=None, double weight=0):
         """The primal and dual steps to the boundary along direction + weight corrector, at most 1."""
         cdef Sweep sweep = self._along(direction, weight, 0)
-        cdef Findings found
+        cdef RangeResult found
         sweep.c = sweep.b if corrector is None else doubles(corrector, self.space.size) + self.head
         with nogil:
             found = sweep_over(_some_lengths, &sweep, self.space.k, 6 * <Py_ssize_t> self.space.k)
@@ -137,7 +137,7 @@ cdef class Stepper:
     cpdef double complementarity(self, direction, double primal, double dual) except? -1:
         """s'z after a step."""
         cdef Sweep sweep = self._along(direction, primal, dual)
-        cdef Findings found
+        cdef RangeResult found
         with nogil:
             found = sweep_over(_some_products, &sweep, self.space.k, 4 * <Py_ssize_t> self.space.k)
         return self.space.sum(found.sum[0])

@@ -11,7 +11,7 @@ cimport numpy as cnp
 from libc.string cimport memcpy
 
 from qnipm._kernels.common cimport cloned, doubles, empty
-from qnipm._kernels.core.crew cimport Sweep, sweep_over
+from qnipm._kernels.core.thread_pool cimport Sweep, sweep_over
 from qnipm._kernels.core.space cimport Space
 
 
@@ -90,7 +90,7 @@ cdef class BoundElimination:
 
 
 cdef inline int _first_from(const int* owner, int low, int high, int variable) noexcept nogil:
-    """The owners of the lower bounds rise, and so do those of the upper ones."""
+    """The first bound from `low` to `high` whose variable is at least `variable`, by bisection."""
     cdef int middle
     while low < high:
         middle = low + (high - low) // 2

@@ -5,12 +5,12 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from qnipm._kernels.common cimport cloned, doubles, new_bytes, new_doubles, new_ints
-from qnipm._kernels.core.crew cimport share
+from qnipm._kernels.core.thread_pool cimport share
 from qnipm._kernels.kkt.gradients cimport Map
 from qnipm._kernels.core.sparse cimport Sparse
 
 cdef enum:
-    SHORT = 6  # entries up to which a column has code for its length
+    MAX_UNROLLED_LENGTH = 6  # entries up to which a column has code for its length
 
 
 cdef struct Group:
@@ -39,10 +39,10 @@ cdef class NormalMap(Map):
         self._memory, self.parts = [shift], max(parts, 1)
         self.size, self.work, self.shift = A.rows, 2.0 * entries, doubles(shift, A.rows)
         self.sums = new_doubles(self._memory, self.parts * <Py_ssize_t> A.rows)
-        self.groups = <Group*> new_bytes(self._memory, self.parts * (SHORT + 1) * sizeof(Group))
-        cdef Group room = Group(
+        self.groups = <Group*> new_bytes(self._memory, self.parts * (MAX_UNROLLED_LENGTH + 1) * sizeof(Group))
+        cdef Group unused = Group(
             0, new_ints(self._memory, entries), new_doubles(self._memory, entries),
-            new_ints(self._memory, entries // (SHORT + 1)),
+            new_ints(self._memory, entries // (MAX_UNROLLED_LENGTH + 1)),
         )
         cdef const double* weights = doubles(theta, A.columns)
         with nogil:
@@ -50,7 +50,7 @@ cdef class NormalMap(Map):
                 first = last
                 while last < A.columns and A.start[last] < <double> entries * (part + 1) / self.parts:
                     last += 1
-                _sort_columns(A, weights, first, last, &room, self.groups + part * (SHORT + 1))
+                _sort_columns(A, weights, first, last, &unused, self.groups + part * (MAX_UNROLLED_LENGTH + 1))
 
     cdef int apply(self, const double* v, double* out) except -1 nogil:
         self.v = v
@@ -59,31 +59,33 @@ cdef class NormalMap(Map):
         return 0
 
 
-cdef void _sort_columns(Sparse A, const double* theta, int first, int last, Group* room, Group* groups) noexcept nogil:
-    """Copy the columns from `first` to before `last` into `groups`, whose storage is taken from `room`."""
-    cdef int[SHORT + 1] filled
+cdef void _sort_columns(
+    Sparse A, const double* theta, int first, int last, Group* unused, Group* groups
+) noexcept nogil:
+    """Copy the columns from `first` to before `last` into `groups`, whose storage is taken from `unused`."""
+    cdef int[MAX_UNROLLED_LENGTH + 1] filled
     cdef int i, j, kind, length
     cdef double root
     memset(filled, 0, sizeof(filled))
     for j in range(first, last):
         length = A.start[j + 1] - A.start[j]
-        filled[length if length <= SHORT else 0] += length
-    for kind in range(SHORT + 1):
-        groups[kind] = room[0]
-        room.rows += filled[kind]
-        room.values += filled[kind]
+        filled[length if length <= MAX_UNROLLED_LENGTH else 0] += length
+    for kind in range(MAX_UNROLLED_LENGTH + 1):
+        groups[kind] = unused[0]
+        unused.rows += filled[kind]
+        unused.values += filled[kind]
         filled[kind] = 0
     for j in range(first, last):
         length, root = A.start[j + 1] - A.start[j], sqrt(theta[j])
         if length == 0:
             continue
-        kind = length if length <= SHORT else 0
+        kind = length if length <= MAX_UNROLLED_LENGTH else 0
         for i in range(length):
             groups[kind].rows[filled[kind] + i] = A.index[A.start[j] + i]
             groups[kind].values[filled[kind] + i] = A.value[A.start[j] + i] * root
         if kind == 0:
-            room.lengths[0] = length
-            room.lengths += 1
+            unused.lengths[0] = length
+            unused.lengths += 1
         filled[kind] += length
         groups[kind].columns += 1
 
@@ -104,7 +106,7 @@ cdef void _normal_part(void* context, int part) noexcept nogil:
 
 
 cdef inline void _add_part(NormalMap self, Py_ssize_t part) noexcept nogil:
-    _add_groups(self.groups + part * (SHORT + 1), self.size, self.v, self.sums + part * self.size)
+    _add_groups(self.groups + part * (MAX_UNROLLED_LENGTH + 1), self.size, self.v, self.sums + part * self.size)
 
 
 cdef cloned _add_groups(const Group* groups, int size, const double* v, double* out) noexcept nogil:
@@ -136,7 +138,7 @@ cdef cloned _add_groups(const Group* groups, int size, const double* v, double* 
 cdef inline void _add_short(int length, const Group* groups, const double* v, double* out) noexcept nogil:
     cdef const int* rows = groups[length].rows
     cdef const double* a = groups[length].values
-    cdef double[SHORT] entries
+    cdef double[MAX_UNROLLED_LENGTH] entries
     cdef double[2] halves
     cdef double amount
     cdef int i, _

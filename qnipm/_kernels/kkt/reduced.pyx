@@ -15,11 +15,11 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from qnipm._kernels.common cimport buffer, doubles, empty, filled_ints, new_doubles, new_ints
-from qnipm._kernels.core.crew cimport Findings, Sweep, sweep_over
+from qnipm._kernels.core.thread_pool cimport RangeResult, Sweep, sweep_over
 from qnipm._kernels.core.space cimport Space
 from qnipm._kernels.core.sparse cimport Sparse, allocate, column_dot
 
-cdef int TALL = 4  # entries up to which a column's rows are too few to be trusted with its pivot
+cdef int MIN_STIFFENED_LENGTH = 4  # entries up to which a column's rows are too few to be trusted with its pivot
 
 
 def column_costs(Sparse A not None, Sparse Q not None):
@@ -56,7 +56,7 @@ cdef class Reduction:
     cdef double* work
 
     def __init__(self, Sparse A not None, Sparse Q not None, keep, Space space not None):
-        """The space's shared columns must be kept."""
+        """Lay out the system that keeps the columns in the mask `keep`, which must include the shared ones."""
         cdef const unsigned char* flags = <unsigned char*> buffer(keep, cnp.NPY_BOOL, A.columns)
         cdef int j, count, n = A.columns
         cdef Py_ssize_t fixed = 0
@@ -195,7 +195,7 @@ cdef class Reduction:
             values[start[i]] += row_share * d[self.n + i]
 
     cdef inline void _size_columns(self, double shift, int begin, int end, double* size) noexcept nogil:
-        """It leaves the inverse of each kept pivot's size in `work`."""
+        """Set the kept columns' pivots and their natural sizes, and leave the inverse sizes in `work`."""
         cdef double h, stiffness
         cdef int i, j
         for i in range(begin, end):
@@ -226,7 +226,7 @@ cdef class Reduction:
         cdef const int* diagonal = self.lower.start + self.kept_count
         cdef uint64_t bits
         cdef double term
-        if self.A.start[j + 1] - self.A.start[j] <= max(self.kept_count, TALL) or self.space.spread:
+        if self.A.start[j + 1] - self.A.start[j] <= max(self.kept_count, MIN_STIFFENED_LENGTH) or self.space.spread:
             return 0
         memset(counts, 0, sizeof(counts))
         for p in range(self.A.start[j], self.A.start[j + 1]):
@@ -268,7 +268,7 @@ cdef class Reduction:
     def residual(self, rhs, solution, weights, out):
         """out = rhs - K solution on the equations that remain; returns its largest weighted entry."""
         cdef Sweep sweep
-        cdef Findings found
+        cdef RangeResult found
         sweep.owner, sweep.a = <void*> self, NULL if rhs is None else doubles(rhs, self.n + self.m)
         sweep.b, sweep.c = doubles(solution, self.n + self.m), doubles(weights, self.size)
         sweep.out = doubles(out, self.size)

@@ -5,13 +5,14 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from qnipm._kernels.common cimport filled_ints, new_bytes
+from qnipm._kernels.common cimport clip, filled_ints, new_bytes
 from qnipm._kernels.prepare.editable cimport Editable, Entry, Line
-from qnipm._kernels.prepare.postsolve cimport DUPLICATE_COLUMN, DUPLICATE_ROW, Record
+from qnipm._kernels.prepare.postsolve cimport Record, Solution, datum, move_multiplier
 from qnipm._kernels.prepare.presolve cimport compatible, inherit_bounds, widen
 
-cdef double FAR = 1e4  # a column with a finite bound of so many units is not merged: the sum would lose digits
-cdef double PARALLEL = 1e-14  # a few roundings, up to which two entries are in proportion
+# A column with a finite bound of so many units is not merged: the sum would lose digits.
+cdef double MAX_MERGED_BOUND = 1e4
+cdef double PROPORTION_TOLERANCE = 1e-14  # a few roundings, up to which two entries are in proportion
 
 
 cdef struct Signature:
@@ -92,7 +93,7 @@ cdef void _column_signatures(Editable p, Signature* signature) noexcept nogil:
 
 
 cdef inline bint _in_proportion(double value, double other, double ratio) noexcept nogil:
-    return fabs(value - ratio * other) <= PARALLEL * fabs(value)
+    return fabs(value - ratio * other) <= PROPORTION_TOLERANCE * fabs(value)
 
 
 cdef void _merge_rows(Editable p, int kept, int gone, double ratio, int* where) noexcept nogil:
@@ -108,15 +109,26 @@ cdef void _merge_rows(Editable p, int kept, int gone, double ratio, int* where) 
             twin < 0 or p.entry[twin].row != kept or not _in_proportion(p.entry[e].value, p.entry[twin].value, ratio)
         ):
             return
-    cdef Record* record = p.stack.push(DUPLICATE_ROW, gone, -1, kept)
+    cdef Record* record = p.stack.push(_undo_duplicate_row, _redo_duplicate_row, gone, -1, kept)
     record.ratio = ratio
     inherit_bounds(p.row + kept, p.row + gone, 0, record)
     p.remove_row(gone)
     p.touch(p.n + kept)
 
 
+cdef void _undo_duplicate_row(const Record* r, Solution* s) noexcept nogil:
+    """Give the removed row the multiplier of a bound that came from it."""
+    move_multiplier(r, s.y + r.other, s.y + r.row)
+
+
+cdef void _redo_duplicate_row(const Record* r, Solution* s) noexcept nogil:
+    """Add the removed row's multiplier to the kept one's."""
+    s.y[r.other] += r.ratio * s.y[r.row]
+
+
 cdef inline bint _is_far(const Line* column, double unit) noexcept nogil:
-    return FAR * unit < fabs(column.lower) < INFINITY or FAR * unit < fabs(column.upper) < INFINITY
+    cdef double limit = MAX_MERGED_BOUND * unit
+    return limit < fabs(column.lower) < INFINITY or limit < fabs(column.upper) < INFINITY
 
 
 cdef void _merge_columns(Editable p, int kept, int gone, double ratio, int* where) noexcept nogil:
@@ -139,9 +151,26 @@ cdef void _merge_columns(Editable p, int kept, int gone, double ratio, int* wher
         ):
             return
         e = p.entry[e].below
-    cdef Record* record = p.stack.push(DUPLICATE_COLUMN, -1, gone, kept)
+    cdef Record* record = p.stack.push(_undo_duplicate_column, _redo_duplicate_column, -1, gone, kept)
     record.ratio, record.lower, record.upper = ratio, p.column[gone].lower, p.column[gone].upper
     record.other_lower, record.other_upper = p.column[kept].lower, p.column[kept].upper
     widen(p.column + kept, p.column + gone, ratio)
     p.remove_column(gone)
     p.touch(kept)
+
+
+cdef void _undo_duplicate_column(const Record* r, Solution* s) noexcept nogil:
+    """Split the merged variable in two.
+
+    x[other] stood for x[other] + ratio x[column]; the split puts x[column] as near to zero as it can be.
+    """
+    cdef double total = s.x[r.other], lower = datum(s, r.other_lower), upper = datum(s, r.other_upper)
+    cdef double low = (total - upper) / r.ratio, high = (total - lower) / r.ratio
+    s.x[r.column] = clip(clip(0, min(low, high), max(low, high)), datum(s, r.lower), datum(s, r.upper))
+    s.x[r.other] = clip(total - r.ratio * s.x[r.column], lower, upper)
+    s.z[r.column] = r.ratio * s.z[r.other]
+
+
+cdef void _redo_duplicate_column(const Record* r, Solution* s) noexcept nogil:
+    """Add the removed variable to the kept one."""
+    s.x[r.other] += r.ratio * s.x[r.column]

@@ -62,6 +62,6 @@ cdef class Editable:
     cdef void touch_rows(self, int j) noexcept nogil
     cdef void add_entry(self, int i, int j, double value) noexcept nogil
     cdef void move_entry(self, int e, int j, double value) noexcept nogil
-    cdef bint has_room(self, Py_ssize_t count) noexcept nogil
+    cdef bint has_capacity(self, Py_ssize_t count) noexcept nogil
     cdef int find(self, int i, int j) noexcept nogil
     cdef Range activity(self, int i, int skipped) noexcept nogil

@@ -9,7 +9,7 @@ from qnipm._kernels.common cimport doubles, empty, ints, new_bytes, new_ints
 from qnipm._kernels.prepare.postsolve cimport UndoStack
 from qnipm._kernels.core.sparse cimport Sparse, allocate
 
-cdef Py_ssize_t ROOM = 6  # for each entry given; memory that fill does not reach is never touched
+cdef Py_ssize_t CAPACITY_PER_ENTRY = 6  # for each entry given; memory that fill does not reach is never touched
 
 
 @cython.final
@@ -25,11 +25,11 @@ cdef class Editable:
         cdef const double* tolerance = doubles(row_tolerances, m)
         self.objective_unit = objective_unit
         self._memory, self.m, self.n, self.Q, self.unit = [unit], m, n, Q, doubles(unit, n + m)
-        self.stack = UndoStack(m, n, ROOM * total + Q.start[n] + m)
+        self.stack = UndoStack(m, n, CAPACITY_PER_ENTRY * total + Q.start[n] + m)
         self.start, self.stop = new_ints(self._memory, m), new_ints(self._memory, m)
         self.limit = new_ints(self._memory, m)
         self.queue, self.changed = new_ints(self._memory, m + n), <unsigned char*> new_bytes(self._memory, m + n)
-        self.used, self.entries, self.capacity = total, total, <int> min(ROOM * total, INT_MAX)
+        self.used, self.entries, self.capacity = total, total, <int> min(CAPACITY_PER_ENTRY * total, INT_MAX)
         self.entry = <Entry*> new_bytes(self._memory, self.capacity * sizeof(Entry))
         self.column = <Line*> new_bytes(self._memory, (<Py_ssize_t> n + m) * sizeof(Line))
         self.row = self.column + n
@@ -116,7 +116,7 @@ cdef class Editable:
             e = self.entry[e].below
 
     cdef void add_entry(self, int i, int j, double value) noexcept nogil:
-        """A full row first moves to the end of `entry`, where the caller must have seen room."""
+        """Add an entry. A full row first moves to the end of `entry`, where the caller must have checked for space."""
         cdef int e, begin = self.start[i], end = self.stop[i]
         if value == 0:  # by underflow
             return
@@ -136,7 +136,7 @@ cdef class Editable:
         self.touch(j)
 
     cdef void move_entry(self, int e, int j, double value) noexcept nogil:
-        """To column j. The list of its old column is broken by this, so that column must be on its way out."""
+        """Move an entry to column j. That breaks the list of its old column, which the caller must remove."""
         if value == 0:
             self.remove_entry(e)
             return
@@ -145,8 +145,8 @@ cdef class Editable:
         self.column[j].count += 1
         self.touch(self.n + self.entry[e].row)
 
-    cdef bint has_room(self, Py_ssize_t count) noexcept nogil:
-        """Whether a rule may save entries that stay in the problem. Those that leave it always have room."""
+    cdef bint has_capacity(self, Py_ssize_t count) noexcept nogil:
+        """Whether the undo stack can save `count` entries that stay in the problem. Those that leave always fit."""
         return self.stack.used + count + self.entries + self.Q.start[self.n] <= self.stack.capacity
 
     cdef int find(self, int i, int j) noexcept nogil:

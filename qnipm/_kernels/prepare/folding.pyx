@@ -11,11 +11,11 @@ from libc.string cimport memcpy, memset
 
 from qnipm._kernels.common cimport filled_ints, new_bytes, new_ints
 from qnipm._kernels.prepare.editable cimport Editable, Entry
-from qnipm._kernels.prepare.postsolve cimport FOLDED_COLUMN, FOLDED_ROW
+from qnipm._kernels.prepare.postsolve cimport Record, Solution
 from qnipm._kernels.prepare.presolve cimport exact_sum
 
-cdef double WORTHWHILE = 0.9  # the share of the rows and columns that may remain
-cdef int PATIENCE = 6, MAX_ROUNDS = 12  # models that fold settle within nine rounds
+cdef double MAX_FOLDED_SHARE = 0.9  # the share of the rows and columns that may remain
+cdef int MIN_COLOUR_ROUNDS = 6, MAX_COLOUR_ROUNDS = 12  # models that fold settle within nine rounds
 
 
 cdef inline uint64_t _mix(uint64_t colour, double value) noexcept nogil:
@@ -28,7 +28,7 @@ cdef inline uint64_t _mix(uint64_t colour, double value) noexcept nogil:
 
 
 def fold(Editable p not None):
-    """Returns how many rows and columns went."""
+    """Merge each class of equivalent rows and columns into one. Returns how many were removed."""
     cdef list scratch = []
     cdef int line, turn, count, before = 0, gained = 0, live = 0, lines = p.n + p.m, size = 4
     for line in range(lines):
@@ -38,13 +38,13 @@ def fold(Editable p not None):
     cdef uint64_t* colour = <uint64_t*> new_bytes(scratch, 2 * sizeof(uint64_t) * lines)
     cdef int* table = new_ints(scratch, size)
     cdef int* leader = new_ints(scratch, lines)
-    _paint(p, colour)
-    for turn in range(MAX_ROUNDS):
+    _initial_colours(p, colour)
+    for turn in range(MAX_COLOUR_ROUNDS):
         with nogil:
             _refine(p, colour, colour + lines)
             count = _classes(p, colour, table, size, leader)
         # Along a chain or across a grid, each round tells as many more apart as the last, and goes on so to the end.
-        if count >= WORTHWHILE * live or (turn >= PATIENCE and count - before >= gained):
+        if count >= MAX_FOLDED_SHARE * live or (turn >= MIN_COLOUR_ROUNDS and count - before >= gained):
             break
         if count == before:
             _merge(p, leader, filled_ints(scratch, lines, 1), filled_ints(scratch, p.n, -1))
@@ -54,7 +54,7 @@ def fold(Editable p not None):
 
 
 cdef inline uint64_t _mix_sum(uint64_t colour, double value) noexcept nogil:
-    """Without its last bits, since the rules before this one have added to it in any order."""
+    """Hash a value without its last bits, since earlier rules have summed its terms in any order."""
     cdef uint64_t bits
     memcpy(&bits, &value, 8)
     bits = (bits + 512) >> 10 << 10
@@ -62,8 +62,8 @@ cdef inline uint64_t _mix_sum(uint64_t colour, double value) noexcept nogil:
     return _mix(colour, value)
 
 
-cdef void _paint(Editable p, uint64_t* colour) noexcept nogil:
-    """A column that Q ties to another stays alone."""
+cdef void _initial_colours(Editable p, uint64_t* colour) noexcept nogil:
+    """Hash each line's bounds, cost and curvature. A column that Q ties to another gets a colour of its own."""
     cdef int line
     for line in range(p.n + p.m):
         colour[line] = _mix_sum(_mix_sum(1 + (line < p.n), p.column[line].lower), p.column[line].upper)
@@ -91,7 +91,7 @@ cdef void _refine(Editable p, uint64_t* colour, uint64_t* gathered) noexcept nog
 
 
 cdef int _classes(Editable p, const uint64_t* colour, int* table, int size, int* leader) noexcept nogil:
-    """Their number. The leader of a line is the first of its colour."""
+    """Count the colours, and set each line's leader to the first line of its colour."""
     cdef int line, at, count = 0
     memset(table, -1, size * sizeof(int))
     for line in range(p.n + p.m):
@@ -111,10 +111,12 @@ cdef int _classes(Editable p, const uint64_t* colour, int* table, int size, int*
 cdef void _merge(Editable p, const int* leader, int* members, int* where) noexcept nogil:
     cdef int i, j, e, twin
     cdef Entry entry
+    cdef Record* record
     for i in range(p.m):
         if leader[p.n + i] != p.n + i:
             members[leader[p.n + i]] += 1
-            p.stack.push(FOLDED_ROW, i, -1, leader[p.n + i] - p.n).ratio = 1.0 / members[leader[p.n + i]]
+            record = p.stack.push(_undo_folded_row, _redo_folded_row, i, -1, leader[p.n + i] - p.n)
+            record.ratio = 1.0 / members[leader[p.n + i]]
             p.remove_row(i)
             continue
         for e in range(p.start[i], p.stop[i]):
@@ -137,9 +139,37 @@ cdef void _merge(Editable p, const int* leader, int* members, int* where) noexce
     for j in range(p.n):
         if leader[j] != j:
             members[leader[j]] += 1
-            p.stack.push(FOLDED_COLUMN, -1, j, leader[j]).ratio = 1.0 / members[leader[j]]
+            record = p.stack.push(_undo_folded_column, _redo_folded_column, -1, j, leader[j])
+            record.ratio = 1.0 / members[leader[j]]
             p.extra[leader[j]].cost += p.extra[j].cost
             p.extra[leader[j]].curvature += p.extra[j].curvature
             p.column[j].count = -1
             p.changes += 1
             p.touch(leader[j])
+
+
+cdef inline void _take_share(const Record* r, double* kept, double* removed) noexcept nogil:
+    """Give a member its equal share of its class's multiplier. It was the last of 1 / `ratio` to join."""
+    removed[0] = r.ratio * kept[0]
+    kept[0] -= removed[0]
+
+
+cdef void _undo_folded_row(const Record* r, Solution* s) noexcept nogil:
+    """Give the row its share of the multiplier."""
+    _take_share(r, s.y + r.other, s.y + r.row)
+
+
+cdef void _redo_folded_row(const Record* r, Solution* s) noexcept nogil:
+    """Add the row's multiplier to its class's."""
+    s.y[r.other] += s.y[r.row]
+
+
+cdef void _undo_folded_column(const Record* r, Solution* s) noexcept nogil:
+    """Give the column its class's value, and its share of the reduced cost."""
+    s.x[r.column] = s.x[r.other]
+    _take_share(r, s.z + r.other, s.z + r.column)
+
+
+cdef void _redo_folded_column(const Record* r, Solution* s) noexcept nogil:
+    """Take the column into its class's mean."""
+    s.x[r.other] += r.ratio * (s.x[r.column] - s.x[r.other])

@@ -8,19 +8,18 @@ from libc.math cimport INFINITY, fabs, isfinite
 
 from qnipm._kernels.common cimport clip
 from qnipm._kernels.prepare.editable cimport SUM_ROUNDING, Editable, Entry, Line, Range
-from qnipm._kernels.prepare.postsolve cimport (
-    DOUBLETON, FIXED_COLUMN, FORCING_ROW, SINGLETON_COLUMN, SINGLETON_ROW, Record,
-)
+from qnipm._kernels.prepare.postsolve cimport Record, Solution, datum, move_multiplier, saved_dot
 
-cdef double MAX_RATIO = 1e3    # between the two entries of a doubleton, which multiplies errors
-cdef double FAR = 1e4          # a variable that costs nothing is not sent to a bound of so many units, to save digits
-cdef double PENALTY = 1e5      # units of the objective
-cdef int WORK_PER_ENTRY = 30   # keeps presolve linear in the size of the problem
+cdef double MAX_DOUBLETON_RATIO = 1e3  # between the two entries of a doubleton, which multiplies errors
+# A variable that costs nothing is not sent to a bound of so many units, to save digits.
+cdef double MAX_FIXING_BOUND = 1e4
+cdef double MAX_MOVED_COST = 1e5  # units of the objective
+cdef int RULE_WORK_PER_ENTRY = 30  # keeps presolve linear in the size of the problem
 
 
 def apply_rules(Editable problem not None, bint only_fixed=False):
     """Work off the queue of rows and columns, or only remove the fixed columns."""
-    cdef Py_ssize_t budget = WORK_PER_ENTRY * (problem.entries + problem.m + problem.n)
+    cdef Py_ssize_t budget = RULE_WORK_PER_ENTRY * (problem.entries + problem.m + problem.n)
     cdef int line
     problem.work = 0
     with nogil:
@@ -83,11 +82,11 @@ cdef double exact_sum(double a, double b) noexcept nogil:
 
 cdef bint is_penalty(Editable p, int j) noexcept nogil:
     """Whether the column's cost is so large that adding a multiple of it to others would wipe out their digits."""
-    return fabs(p.extra[j].cost) * p.unit[j] > PENALTY * p.objective_unit
+    return fabs(p.extra[j].cost) * p.unit[j] > MAX_MOVED_COST * p.objective_unit
 
 
 cdef void _fix_column(Editable p, int j, double value) noexcept nogil:
-    cdef Record* record = p.stack.push(FIXED_COLUMN, -1, j, -1)
+    cdef Record* record = p.stack.push(_undo_fixed_column, NULL, -1, j, -1)
     cdef int q, k, e = p.extra[j].top
     record.lower, record.cost = value, p.extra[j].cost + p.extra[j].curvature * value
     p.offset += value * (p.extra[j].cost + p.extra[j].curvature * value / 2)
@@ -104,6 +103,21 @@ cdef void _fix_column(Editable p, int j, double value) noexcept nogil:
             p.extra[k].cost = exact_sum(p.extra[k].cost, p.Q.value[q] * value)
             p.extra[k].coupled -= 1
             p.touch(k)
+
+
+cdef void _undo_fixed_column(const Record* r, Solution* s) noexcept nogil:
+    """Restore the column's value, and its reduced cost z = slope + Qx - A'y.
+
+    `lower` is its value, `cost` its slope there. Saved: its entries of A, and of Q at index -1 - j.
+    """
+    cdef double z = datum(s, r.cost)
+    cdef Py_ssize_t p
+    for p in range(r.begin, r.end):
+        if s.index[p] >= 0:
+            z -= s.value[p] * s.y[s.index[p]]
+        elif not s.ray:
+            z += s.value[p] * s.x[-1 - s.index[p]]
+    s.x[r.column], s.z[r.column] = datum(s, r.lower), z
 
 
 cdef inline int _next_entry(Editable p, int e) noexcept nogil:
@@ -143,7 +157,7 @@ cdef void _singleton_row(Editable p, int i) noexcept nogil:
     cdef Entry entry = p.entry[_next_entry(p, p.start[i])]
     cdef Record* record
     if compatible(p.column + entry.column, p.row + i, 0, entry.value):
-        record = p.stack.push(SINGLETON_ROW, i, entry.column, -1)
+        record = p.stack.push(_undo_singleton_row, NULL, i, entry.column, -1)
         record.ratio = entry.value
         inherit_bounds(p.column + entry.column, p.row + i, 0, record)
         p.remove_row(i)
@@ -151,9 +165,14 @@ cdef void _singleton_row(Editable p, int i) noexcept nogil:
             p.touch_rows(entry.column)
 
 
+cdef void _undo_singleton_row(const Record* r, Solution* s) noexcept nogil:
+    """Give the row the multiplier of the bound that it became."""
+    move_multiplier(r, s.z + r.column, s.y + r.row)
+
+
 cdef void _forcing_row(Editable p, int i, double side) noexcept nogil:
     """Only the highest (side 1) or lowest (side -1) activity meets the row, which fixes all its columns."""
-    cdef Record* record = p.stack.push(FORCING_ROW, i, -1, -1)
+    cdef Record* record = p.stack.push(_undo_forcing_row, NULL, i, -1, -1)
     cdef Py_ssize_t q
     cdef int e, j
     record.ratio = side
@@ -164,6 +183,18 @@ cdef void _forcing_row(Editable p, int i, double side) noexcept nogil:
     for q in range(record.begin, record.end):
         j = p.stack.index[q]
         _fix_column(p, j, p.column[j].upper if p.stack.value[q] * side > 0 else p.column[j].lower)
+
+
+cdef void _undo_forcing_row(const Record* r, Solution* s) noexcept nogil:
+    """Set the least multiplier, of the sign of `ratio`, that gives the saved columns' z the right signs."""
+    cdef double y = 0
+    cdef Py_ssize_t p, basic = -1
+    for p in range(r.begin, r.end):
+        if (s.z[s.index[p]] / s.value[p] - y) * r.ratio > 0:
+            y, basic = s.z[s.index[p]] / s.value[p], p
+    for p in range(r.begin, r.end):
+        s.z[s.index[p]] = 0 if p == basic else s.z[s.index[p]] - s.value[p] * y
+    s.y[r.row] = y
 
 
 cdef void _doubleton(Editable p, int i) noexcept nogil:
@@ -179,12 +210,12 @@ cdef void _doubleton(Editable p, int i) noexcept nogil:
     cdef double cost = p.extra[k].cost, curvature = p.extra[k].curvature
     if (
         p.extra[k].coupled or is_penalty(p, k) or is_penalty(p, j)
-        or not 1 / MAX_RATIO <= fabs(ratio) * p.unit[j] / p.unit[k] <= MAX_RATIO
-        or not p.has_room(p.column[k].count)
+        or not 1 / MAX_DOUBLETON_RATIO <= fabs(ratio) * p.unit[j] / p.unit[k] <= MAX_DOUBLETON_RATIO
+        or not p.has_capacity(p.column[k].count)
         or not compatible(p.column + j, p.column + k, shift, ratio)
     ):
         return
-    cdef Record* record = p.stack.push(DOUBLETON, i, k, j)
+    cdef Record* record = p.stack.push(_undo_doubleton, NULL, i, k, j)
     record.pivot, record.ratio, record.other_lower = gone.value, ratio, shift
     record.cost, record.curvature, record.lower, record.upper = cost, curvature, p.column[k].lower, p.column[k].upper
     inherit_bounds(p.column + j, p.column + k, shift, record)
@@ -214,6 +245,17 @@ cdef void _doubleton(Editable p, int i) noexcept nogil:
         p.touch_rows(j)
 
 
+cdef void _undo_doubleton(const Record* r, Solution* s) noexcept nogil:
+    """Restore the substituted column, and the row's multiplier from that column's dual equation.
+
+    x[column] = other_lower + ratio x[other], by a row with entry `pivot`. Saved: the rest of the column.
+    """
+    cdef double x = datum(s, r.other_lower) + r.ratio * s.x[r.other]
+    s.x[r.column] = clip(x, datum(s, r.lower), datum(s, r.upper))
+    move_multiplier(r, s.z + r.other, s.z + r.column)
+    s.y[r.row] = (datum(s, r.cost + r.curvature * x) - saved_dot(r, s, s.y) - s.z[r.column]) / r.pivot
+
+
 cdef void _examine_column(Editable p, int j) noexcept nogil:
     cdef Line* column = p.column + j
     cdef double value, cost = p.extra[j].cost, curvature = p.extra[j].curvature
@@ -233,9 +275,9 @@ cdef bint _dominated_column(Editable p, int j) noexcept nogil:
     cdef Line* column = p.column + j
     cdef Line* row
     cdef double cost = p.extra[j].cost, curvature = p.extra[j].curvature
-    cdef double reach = FAR * p.unit[j] if cost == 0 else INFINITY
-    cdef bint down = fabs(column.lower) < reach and cost + curvature * column.lower >= 0
-    cdef bint up = fabs(column.upper) < reach and cost + curvature * column.upper <= 0
+    cdef double max_bound = MAX_FIXING_BOUND * p.unit[j] if cost == 0 else INFINITY
+    cdef bint down = fabs(column.lower) < max_bound and cost + curvature * column.lower >= 0
+    cdef bint up = fabs(column.upper) < max_bound and cost + curvature * column.upper <= 0
     cdef int e = p.extra[j].top
     while e >= 0 and (down or up):
         p.work += 1
@@ -271,9 +313,9 @@ cdef void _singleton_column(Editable p, int j) noexcept nogil:
             return
         row.lower = row.upper = side
         p.offset += price * side
-    elif not p.has_room(row.count):
+    elif not p.has_capacity(row.count):
         return
-    cdef Record* record = p.stack.push(SINGLETON_COLUMN, i, j, -1)
+    cdef Record* record = p.stack.push(_undo_singleton_column, NULL, i, j, -1)
     record.pivot, record.cost, record.lower, record.upper = pivot, price, column.lower, column.upper
     record.other_lower, record.other_upper = row.lower, row.upper
     p.remove_column(j)
@@ -287,3 +329,18 @@ cdef void _singleton_column(Editable p, int j) noexcept nogil:
         p.remove_row(i)
     else:
         widen(row, column, -pivot)
+
+
+cdef void _undo_singleton_column(const Record* r, Solution* s) noexcept nogil:
+    """Restore the column at the value nearest to zero that meets its row.
+
+    The column, with entry `pivot`, served as the row's slack. Saved: the rest of the row.
+
+    The row's bounds were `other_lower` and `other_upper`, and `cost` times it moved into the objective.
+    """
+    cdef double activity = saved_dot(r, s, s.x)
+    cdef double low = (datum(s, r.other_lower) - activity) / r.pivot
+    cdef double high = (datum(s, r.other_upper) - activity) / r.pivot
+    s.x[r.column] = clip(clip(0, min(low, high), max(low, high)), datum(s, r.lower), datum(s, r.upper))
+    s.z[r.column] = -r.pivot * s.y[r.row]
+    s.y[r.row] += datum(s, r.cost)

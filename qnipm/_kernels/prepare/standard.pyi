@@ -10,8 +10,8 @@ def scaled_matrix(
     A: Sparse, row_scale: Vector, column_scale: Vector, rows: int, columns: int, slacks: Indices | None = None
 ) -> Sparse: ...
 def scaled_vectors(
-    model: Any, units: Units, row_scale: Vector, column_scale: Vector, worth: float, slacks: Indices
+    model: Any, units: Units, row_scale: Vector, column_scale: Vector, objective_scale: float, slacks: Indices
 ) -> tuple[Vector, Vector, Indices, Vector, int, float]: ...
 def unscaled_point(
-    space: Space, point: Vector, row_scale: Vector, column_scale: Vector, worth: float, slacks: Indices
+    space: Space, point: Vector, row_scale: Vector, column_scale: Vector, objective_scale: float, slacks: Indices
 ) -> tuple[Vector, Vector, Vector]: ...

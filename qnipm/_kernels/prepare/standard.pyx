@@ -42,7 +42,7 @@ def scaled_matrix(Sparse A not None, row_scale, column_scale, int rows, int colu
     return B
 
 
-def scaled_vectors(model, Units units not None, row_scale, column_scale, double worth, slacks):
+def scaled_vectors(model, Units units not None, row_scale, column_scale, double objective_scale, slacks):
     """(c, b, owner, bound, lower count, objective at the origin) of the standard form, measured from the origin.
 
     Bound i says x[owner[i]] >= bound[i] for the lower ones, which come first, and -x[owner[i]] >= bound[i] after them.
@@ -65,7 +65,7 @@ def scaled_vectors(model, Units units not None, row_scale, column_scale, double 
     cdef int* owner = ints(owner_array, 2 * n)
     cdef double value, constant = 0
     for j in range(given):
-        c[j] = _cleaned(at[j], terms[j]) * column[j] / worth
+        c[j] = _cleaned(at[j], terms[j]) * column[j] / objective_scale
         constant += origin[j] * (cost[j] + at[j]) / 2
     for i in range(m):
         b[i] = _cleaned((row_limit[i] - at[given + i]) * row[i], terms[given + i] * row[i] + 1)
@@ -87,11 +87,11 @@ def scaled_vectors(model, Units units not None, row_scale, column_scale, double 
 
 
 cdef inline double _cleaned(double value, double terms) noexcept nogil:
-    """A zero that moving the origin has spoiled could make a problem without an interior infeasible."""
+    """The value, or zero if it is only the rounding of its terms, which could make a problem infeasible."""
     return value if fabs(value) > 0.1 * ROUNDING * terms else 0
 
 
-def unscaled_point(Space space not None, point, row_scale, column_scale, double worth, slacks):
+def unscaled_point(Space space not None, point, row_scale, column_scale, double objective_scale, slacks):
     """(x, y, z) of the model, with x measured from the origin, from a point of the standard form."""
     cdef int given = len(column_scale), m = space.m, i, j
     cdef const double* row = doubles(row_scale, m)
@@ -107,12 +107,12 @@ def unscaled_point(Space space not None, point, row_scale, column_scale, double 
     for j in range(given):
         x[j] = scaled[j] * column[j]
     for i in range(m):
-        y[i] = scaled[space.n + i] * row[i] * worth
+        y[i] = scaled[space.n + i] * row[i] * objective_scale
     # A slack's multiplier equals its row's at an optimum, and always has the sign of a finite bound.
     for j in range(space.n - given):
         y[slack[j]] = 0
     for i in range(space.k):
-        j, dual = space.owner[i], multiplier[i] * (worth if i < space.lower_count else -worth)
+        j, dual = space.owner[i], multiplier[i] * (objective_scale if i < space.lower_count else -objective_scale)
         if j < given:
             z[j] += dual / column[j]
         else:

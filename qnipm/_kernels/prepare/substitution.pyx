@@ -3,43 +3,49 @@
 cimport numpy  # no-cython-lint
 from libc.math cimport INFINITY, fabs, isfinite
 
-from qnipm._kernels.common cimport new_bytes
+from qnipm._kernels.common cimport clip, new_bytes
 from qnipm._kernels.prepare.editable cimport Editable, Entry, Range
-from qnipm._kernels.prepare.postsolve cimport SUBSTITUTION, Record
+from qnipm._kernels.prepare.postsolve cimport Record, Solution, datum
 from qnipm._kernels.prepare.presolve cimport exact_sum, is_penalty
 
-cdef double PIVOT = 0.01  # of its row's largest entry, in the model's units, which bounds the growth of errors
-cdef double GROWTH = 1e3  # units that a new entry may have; condensing unstable dynamics would pass any size
-cdef double SLACK = 1e-9  # by which a bound may seem to bind in the quick test, whose sums can cancel
+# Of its row's largest entry, in the model's units, which bounds the growth of errors.
+cdef double MIN_PIVOT_SHARE = 0.01
+cdef double MAX_NEW_ENTRY = 1e3  # units that a new entry may have; condensing unstable dynamics would pass any size
+cdef double BINDING_TOLERANCE = 1e-9  # by which a bound may seem to bind in the quick test, whose sums can cancel
 cdef enum:
-    LONGEST = 4  # entries of a column; a longer one nearly always fills too much
-    SHORT = 8  # entries of an equation that cost nothing to move
-    WORK_PER_ENTRY = 60  # keeps the rule linear in the size of the problem
+    MAX_COLUMN_LENGTH = 4  # entries of a column; a longer one nearly always fills too much
+    SHORT_ROW_LENGTH = 8  # entries of an equation that cost nothing to move
+    SUBSTITUTION_WORK_PER_ENTRY = 60  # keeps the rule linear in the size of the problem
 
 
-cdef struct Reach:
+cdef struct Activity:
     # A row's least and greatest activity: their finite parts, and how many terms are infinite.
     double low, high, largest
     int open_low, open_high
 
 
 def substitute(Editable p not None, int most_fill):
-    """Returns how many columns went. Those with two entries only join two rows; others may add `most_fill` entries."""
+    """Remove implied free columns with an equation each, and return their number.
+
+    A column with two entries only joins two rows. A longer one may add `most_fill` entries.
+    """
     cdef list scratch = []
-    cdef Reach* reach = <Reach*> new_bytes(scratch, p.m * sizeof(Reach))
-    cdef Py_ssize_t budget = p.work + WORK_PER_ENTRY * p.entries
-    cdef Entry[LONGEST] column
+    cdef Activity* activities = <Activity*> new_bytes(scratch, p.m * sizeof(Activity))
+    cdef Py_ssize_t budget = p.work + SUBSTITUTION_WORK_PER_ENTRY * p.entries
+    cdef Entry[MAX_COLUMN_LENGTH] column
     cdef int i, j, count, pivot, done = 0
     with nogil:
         for i in range(p.m):
             p.changed[p.n + i] = True
         for j in range(p.n):
             count = p.column[j].count
-            if not 1 <= count <= LONGEST or p.extra[j].curvature != 0 or p.extra[j].coupled or p.work > budget:
+            if p.work > budget:
+                break
+            if not 1 <= count <= MAX_COLUMN_LENGTH or p.extra[j].curvature != 0 or p.extra[j].coupled:
                 continue
-            if is_penalty(p, j) or not _gather(p, j, column) or not _is_implied_free(p, column, count, reach):
+            if is_penalty(p, j) or not _gather(p, j, column) or not _is_implied_free(p, column, count, activities):
                 continue
-            pivot = _choose_pivot(p, column, count, reach)
+            pivot = _choose_pivot(p, column, count, activities)
             if pivot >= 0:
                 column[0], column[pivot] = column[pivot], column[0]
                 if _fits(p, column, count, most_fill):
@@ -49,7 +55,7 @@ def substitute(Editable p not None, int most_fill):
 
 
 cdef bint _gather(Editable p, int j, Entry* column) noexcept nogil:
-    """Copies its entries. True if one is in an equation."""
+    """Copy the entries of column j. True if one is in an equation."""
     cdef int e = p.extra[j].top, count = 0
     cdef bint found = False
     while e >= 0:
@@ -62,8 +68,8 @@ cdef bint _gather(Editable p, int j, Entry* column) noexcept nogil:
     return found
 
 
-cdef Reach* _reach(Editable p, int i, Reach* reach) noexcept nogil:
-    cdef Reach r = Reach(0, 0, 0, 0, 0)
+cdef Activity* _activity(Editable p, int i, Activity* activities) noexcept nogil:
+    cdef Activity r = Activity(0, 0, 0, 0, 0)
     cdef double a, low, high
     cdef int e, j
     if p.changed[p.n + i]:
@@ -78,39 +84,39 @@ cdef Reach* _reach(Editable p, int i, Reach* reach) noexcept nogil:
                 r.open_low += not isfinite(low)
                 r.open_high += not isfinite(high)
                 r.largest = max(r.largest, fabs(a) * p.unit[j])
-        reach[i], p.changed[p.n + i] = r, False
-    return reach + i
+        activities[i], p.changed[p.n + i] = r, False
+    return activities + i
 
 
-cdef bint _implies(Editable p, const Entry* entry, bint from_below, Reach* reach) noexcept nogil:
+cdef bint _implies(Editable p, const Entry* entry, bint from_below, Activity* activities) noexcept nogil:
     """Whether the row alone keeps its term a x at or above its least value, or at or below its greatest."""
     cdef double side = p.row[entry.row].lower if from_below else p.row[entry.row].upper
     if not isfinite(side):
         return False
     cdef double low = entry.value * p.column[entry.column].lower, high = entry.value * p.column[entry.column].upper
     low, high = min(low, high), max(low, high)
-    cdef Reach* r = _reach(p, entry.row, reach)
+    cdef Activity* r = _activity(p, entry.row, activities)
     cdef double own = high if from_below else low, sign = 1 if from_below else -1
     cdef double wanted = low if from_below else high, total = r.high if from_below else r.low
     if (r.open_high if from_below else r.open_low) > (not isfinite(own)):
         return False
-    if sign * (side - total + (own if isfinite(own) else 0) - wanted) < -SLACK * (fabs(side) + fabs(total)):
+    if sign * (side - total + (own if isfinite(own) else 0) - wanted) < -BINDING_TOLERANCE * (fabs(side) + fabs(total)):
         return False
     cdef Range rest = p.activity(entry.row, entry.column)
     return sign * exact_sum(side, -(rest.high if from_below else rest.low) - wanted) >= 0
 
 
-cdef bint _is_implied_free(Editable p, const Entry* column, int count, Reach* reach) noexcept nogil:
+cdef bint _is_implied_free(Editable p, const Entry* column, int count, Activity* activities) noexcept nogil:
     cdef bint below = p.column[column.column].lower == -INFINITY, above = p.column[column.column].upper == INFINITY
     cdef int k
     for k in range(count):
-        below = below or _implies(p, column + k, column[k].value > 0, reach)
+        below = below or _implies(p, column + k, column[k].value > 0, activities)
     for k in range(count if below else 0):
-        above = above or _implies(p, column + k, column[k].value < 0, reach)
+        above = above or _implies(p, column + k, column[k].value < 0, activities)
     return below and above
 
 
-cdef int _choose_pivot(Editable p, const Entry* column, int count, Reach* reach) noexcept nogil:
+cdef int _choose_pivot(Editable p, const Entry* column, int count, Activity* activities) noexcept nogil:
     """The entry in the shortest equation that is large enough, or -1.
 
     A row that is far longer than the others must stay, or along a chain it would be copied again at each link.
@@ -125,9 +131,9 @@ cdef int _choose_pivot(Editable p, const Entry* column, int count, Reach* reach)
             if other != k:
                 longest = max(longest, p.row[column[other].row].count)
                 heaviest = max(heaviest, fabs(column[other].value) * unit / p.unit[p.n + column[other].row])
-        if count == 1 or p.row[i].count <= 2 * longest + SHORT:
-            spread = _reach(p, i, reach).largest / (fabs(column[k].value) * unit)
-            if spread * PIVOT <= 1 and spread * heaviest <= GROWTH:
+        if count == 1 or p.row[i].count <= 2 * longest + SHORT_ROW_LENGTH:
+            spread = _activity(p, i, activities).largest / (fabs(column[k].value) * unit)
+            if spread * MIN_PIVOT_SHARE <= 1 and spread * heaviest <= MAX_NEW_ENTRY:
                 best = k
     return best
 
@@ -138,7 +144,7 @@ cdef bint _fits(Editable p, const Entry* column, int count, int most_fill) noexc
     cdef Py_ssize_t needed = 0, fill = 1 - length - count
     for k in range(1, count):
         needed += 6 * (<Py_ssize_t> p.row[column[k].row].count + length + 4)  # a row may move more than once
-    if p.used + needed > p.capacity or not p.has_room(<Py_ssize_t> count * (length + 1)):
+    if p.used + needed > p.capacity or not p.has_capacity(<Py_ssize_t> count * (length + 1)):
         return False
     if count <= 2 or fill + <Py_ssize_t> (count - 1) * (length - 1) <= most_fill:
         return True
@@ -155,7 +161,7 @@ cdef void _eliminate(Editable p, const Entry* column, int count) noexcept nogil:
     cdef int e, k, twin, other, i = column.row, j = column.column
     cdef double ratio, side = p.row[i].lower, price = p.extra[j].cost / column.value
     cdef Py_ssize_t q, end
-    cdef Record* record = p.stack.push(SUBSTITUTION, i, j, -1)
+    cdef Record* record = p.stack.push(_undo_substitution, NULL, i, j, -1)
     record.pivot, record.other_lower, record.cost = column.value, side, p.extra[j].cost
     record.lower, record.upper = p.column[j].lower, p.column[j].upper
     p.offset += price * side
@@ -180,3 +186,20 @@ cdef void _eliminate(Editable p, const Entry* column, int count) noexcept nogil:
             p.entry[twin].value = exact_sum(p.entry[twin].value, ratio * p.stack.value[q])
             if p.entry[twin].value == 0:
                 p.remove_entry(twin)
+
+
+cdef void _undo_substitution(const Record* r, Solution* s) noexcept nogil:
+    """Restore the column from its equation, and the equation's multiplier from the column's zero reduced cost.
+
+    The row, an equation with the side `other_lower` and the entry `pivot`, gave the column, whose bounds never bind.
+
+    Saved: the rest of the row, and the rest of the column at index -1 - i.
+    """
+    cdef double left = datum(s, r.other_lower), cost = datum(s, r.cost)
+    cdef Py_ssize_t p
+    for p in range(r.begin, r.end):
+        if s.index[p] >= 0:
+            left -= s.value[p] * s.x[s.index[p]]
+        else:
+            cost -= s.value[p] * s.y[-1 - s.index[p]]
+    s.x[r.column], s.y[r.row] = clip(left / r.pivot, datum(s, r.lower), datum(s, r.upper)), cost / r.pivot

@@ -1,4 +1,4 @@
-"""Sharing jobs that last only microseconds between threads, which wait for them awake.
+"""A pool of busy-waiting threads, for jobs that last only microseconds.
 
 A kernel cuts its job by the size of the data alone, and the thread that asks takes parts too. So the job is done, with
 the same bits, by any number of helpers or by none.
@@ -12,17 +12,17 @@ cimport numpy  # no-cython-lint
 from qnipm._kernels.common cimport atomic_claim, atomic_load, atomic_next, atomic_store, nap, pause_core, yield_core
 
 cdef extern from *:
-    """static QN_PER_THREAD void *qn_crew;"""
-    void* own_crew "qn_crew"  # the one that this thread leads, while it has no job
+    """static QN_PER_THREAD void *qn_pool;"""
+    void* own_pool "qn_pool"  # the one that this thread leads, while it has no job
 
 cdef enum:
     SPINS = 200  # looks for work between two offers of the core to other threads
-    WAKEFUL = 1000  # such offers, some milliseconds, after which an idle helper takes naps
+    YIELDS_BEFORE_SLEEP = 1000  # such offers, some milliseconds, after which an idle helper takes naps
     PART_WORK = 12000  # numbers that a part reads at least: some microseconds, against one to hand it over
 
 
 @cython.final
-cdef class Crew:
+cdef class ThreadPool:
     """Within a `with` block, the kernels that this thread calls get helpers, unless it has some already.
 
     No helper works after the block. Starting and ending them runs no Python code that Ctrl-C could cut short.
@@ -38,8 +38,8 @@ cdef class Crew:
         self.helpers = threads - 1
 
     def __enter__(self):
-        global own_crew
-        if own_crew != NULL or self.helpers < 1:
+        global own_pool
+        if own_pool != NULL or self.helpers < 1:
             return
         try:
             while self.started < self.helpers:
@@ -47,49 +47,49 @@ cdef class Crew:
                 self.started += 1
         except RuntimeError:  # the system has no more threads, and the work needs none
             pass
-        own_crew = <void*> self
+        own_pool = <void*> self
 
     def _serve(self):
         cdef int idle = 0
         with nogil:
             while not atomic_load(&self.dismissed):
                 _work_or_wait(self, &idle)
-                if idle > SPINS * WAKEFUL:
+                if idle > SPINS * YIELDS_BEFORE_SLEEP:
                     idle -= 1
                     nap()
             atomic_next(&self.departed)
 
     def __exit__(self, *exception):
-        global own_crew
-        if own_crew == <void*> self:
-            own_crew = NULL
+        global own_pool
+        if own_pool == <void*> self:
+            own_pool = NULL
             with nogil:
                 atomic_store(&self.dismissed, 1)
                 while atomic_load(&self.departed) < self.started:
                     yield_core()
 
 
-cdef inline void _offer(Crew crew, Job job, void* context, int parts) noexcept nogil:
-    global own_crew
-    own_crew = NULL
-    crew.job, crew.context, crew.first = job, context, crew.offered
-    atomic_store(&crew.offered, <int> (<unsigned> crew.first + parts))
+cdef inline void _offer(ThreadPool pool, Job job, void* context, int parts) noexcept nogil:
+    global own_pool
+    own_pool = NULL
+    pool.job, pool.context, pool.first = job, context, pool.offered
+    atomic_store(&pool.offered, <int> (<unsigned> pool.first + parts))
 
 
-cdef inline void _finish(Crew crew) noexcept nogil:
-    global own_crew
+cdef inline void _finish(ThreadPool pool) noexcept nogil:
+    global own_pool
     cdef int idle = 0
-    while atomic_load(&crew.finished) != crew.offered:
-        _work_or_wait(crew, &idle)
+    while atomic_load(&pool.finished) != pool.offered:
+        _work_or_wait(pool, &idle)
         idle %= SPINS
-    own_crew = <void*> crew
+    own_pool = <void*> pool
 
 
-cdef inline void _work_or_wait(Crew crew, int* idle) noexcept nogil:
-    cdef int part = atomic_load(&crew.claimed)
-    if part != atomic_load(&crew.offered) and atomic_claim(&crew.claimed, part):
-        crew.job(crew.context, <int> (<unsigned> part - <unsigned> crew.first))
-        atomic_next(&crew.finished)
+cdef inline void _work_or_wait(ThreadPool pool, int* idle) noexcept nogil:
+    cdef int part = atomic_load(&pool.claimed)
+    if part != atomic_load(&pool.offered) and atomic_claim(&pool.claimed, part):
+        pool.job(pool.context, <int> (<unsigned> part - <unsigned> pool.first))
+        atomic_next(&pool.finished)
         idle[0] = 0
         return
     idle[0] += 1
@@ -99,41 +99,43 @@ cdef inline void _work_or_wait(Crew crew, int* idle) noexcept nogil:
 
 
 cdef void share(Job job, void* context, int parts) noexcept nogil:
-    cdef void* crew = own_crew if parts > 1 else NULL
+    cdef void* pool = own_pool if parts > 1 else NULL
     cdef int part
-    if crew == NULL:
+    if pool == NULL:
         for part in range(parts):
             job(context, part)
     else:
-        _offer(<Crew> crew, job, context, parts)
-        _finish(<Crew> crew)
+        _offer(<ThreadPool> pool, job, context, parts)
+        _finish(<ThreadPool> pool)
 
 
-cdef struct _Cut:
-    Stretch stretch
+cdef struct _Ranges:
+    RangeKernel kernel
     const Sweep* sweep
     Py_ssize_t size, parts
     double[MAX_PARTS][2] found
 
 
-cdef void _stretch_part(void* context, int part) noexcept nogil:
-    cdef _Cut* cut = <_Cut*> context
-    cut.found[part][0] = cut.found[part][1] = 0
-    cut.stretch(cut.sweep, cut.size * part // cut.parts, cut.size * (part + 1) // cut.parts, cut.found[part])
+cdef void _run_range(void* context, int part) noexcept nogil:
+    cdef _Ranges* ranges = <_Ranges*> context
+    ranges.found[part][0] = ranges.found[part][1] = 0
+    cdef Py_ssize_t begin = ranges.size * part // ranges.parts, end = ranges.size * (part + 1) // ranges.parts
+    ranges.kernel(ranges.sweep, begin, end, ranges.found[part])
 
 
-cdef Findings sweep_over(Stretch stretch, const Sweep* sweep, int size, Py_ssize_t work) noexcept nogil:
-    """`work` is how many numbers the whole loop reads."""
-    cdef _Cut cut
-    cdef Findings result
+cdef RangeResult sweep_over(RangeKernel kernel, const Sweep* sweep, int size, Py_ssize_t work) noexcept nogil:
+    """Run `kernel` over ranges that cover 0 to `size`. `work` is how many numbers the whole loop reads."""
+    cdef _Ranges ranges
+    cdef RangeResult result
     cdef int i, part
-    cut.stretch, cut.sweep, cut.size, cut.parts = stretch, sweep, size, max(1, min(MAX_PARTS, work // PART_WORK))
-    share(_stretch_part, &cut, cut.parts)
+    ranges.kernel, ranges.sweep, ranges.size = kernel, sweep, size
+    ranges.parts = max(1, min(MAX_PARTS, work // PART_WORK))
+    share(_run_range, &ranges, ranges.parts)
     for i in range(2):
         result.sum[i] = result.largest[i] = 0
-        for part in range(cut.parts):
-            result.sum[i] += cut.found[part][i]
-            result.largest[i] = max(result.largest[i], cut.found[part][i])
+        for part in range(ranges.parts):
+            result.sum[i] += ranges.found[part][i]
+            result.largest[i] = max(result.largest[i], ranges.found[part][i])
     return result
 
 
@@ -144,7 +146,7 @@ cdef struct _Calls:
 
 
 cdef void _call_part(void* context, int part) noexcept with gil:
-    """The leader may run this too, so what is raised here can be its Ctrl-C."""
+    """Call one of the Python functions. The pool's owner may run this too, so it may catch that thread's Ctrl-C."""
     cdef _Calls* calls = <_Calls*> context
     try:
         (<list> calls.functions)[part]()
@@ -154,24 +156,24 @@ cdef void _call_part(void* context, int part) noexcept with gil:
 
 
 def run_beside(main, others, cancel):
-    """Call `main` here, with `others` to help it if there is a crew. The first exception of any of them is raised.
+    """Call `main` here, and `others` on the thread pool if there is one. The first exception of any is raised.
 
     `cancel` must make them all return soon. It must be compiled, since Python code could itself be interrupted.
     """
     cdef list functions = list(others), errors = []
-    if own_crew == NULL:
+    if own_pool == NULL:
         main()
         return
-    cdef Crew crew = <Crew> own_crew
+    cdef ThreadPool pool = <ThreadPool> own_pool
     cdef _Calls calls = _Calls(<void*> functions, <void*> errors, <void*> cancel)
-    _offer(crew, _call_part, &calls, len(functions))
+    _offer(pool, _call_part, &calls, len(functions))
     try:
         main()
     except BaseException as error:
         errors.append(error)
         cancel()
     with nogil:
-        _finish(crew)
+        _finish(pool)
     if errors:  # an interrupt goes before what a cancelled call raises
         try:
             raise next((one for one in errors if not isinstance(one, Exception)), errors[0])

@@ -1,4 +1,4 @@
-"""Verdicts on the loop's points, reached on the original problem."""
+"""Verdicts on the loop's points, reached on the problem as the user gave it."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ from qnipm.result import Status
 
 
 class Candidate(NamedTuple):
+    """A point of the given problem, with its errors there."""
+
     x: Vector
     y: Vector
     z: Vector
@@ -22,22 +24,24 @@ class Candidate(NamedTuple):
 
 
 def better(first: Candidate | None, second: Candidate | None) -> Candidate | None:
+    """The candidate with the smaller error, where None is the worst."""
     return second if first is None or (second is not None and second.errors.worst < first.errors.worst) else first
 
 
 def candidate(model: Model, x: Vector, y: Vector, z: Vector) -> Candidate:
+    """Clip x to its bounds, zero the multipliers of infinite bounds, and measure the point."""
     tidy(x, z, model.lower, model.upper)
     tidy(None, y, model.row_lower, model.row_upper)
     return Candidate(x, y, z, Errors(*optimality(model, x, y, z)))
 
 
 def origin(model: Model) -> Candidate:
-    """What is reported when there is no finite point."""
+    """The point nearest to zero within the bounds, which is reported when there is no other."""
     return candidate(model, *(np.zeros(len(v)) for v in (model.c, model.row_lower, model.c)))
 
 
-class Judge:
-    """Takes the loop's own measures for the verdict, and knows no rays."""
+class Verifier:
+    """The base class accepts the loop's own errors, and finds no rays."""
 
     def solution(self, point: Vector) -> Candidate | None:
         """A point of the standard form as one of the given problem, with its errors there."""
@@ -48,7 +52,7 @@ class Judge:
         return None
 
 
-class ModelJudge(Judge):
+class ModelVerifier(Verifier):
     def __init__(self, prepared: Prepared, tol: float, run: Run) -> None:
         self._prepared, self._tol, self._run = prepared, tol, run
 

@@ -16,14 +16,14 @@ cdef struct Sweep:
 
 
 # It works on the indices from `begin` to before `end`, and may leave two figures in `found`.
-ctypedef void (*Stretch)(const Sweep* sweep, int begin, int end, double* found) noexcept nogil
+ctypedef void (*RangeKernel)(const Sweep* sweep, int begin, int end, double* found) noexcept nogil
 
 
-cdef struct Findings:
+cdef struct RangeResult:
     # Over all stretches. Both figures start at zero.
     double[2] sum
     double[2] largest
 
 
 cdef void share(Job job, void* context, int parts) noexcept nogil
-cdef Findings sweep_over(Stretch stretch, const Sweep* sweep, int size, Py_ssize_t work) noexcept nogil
+cdef RangeResult sweep_over(RangeKernel kernel, const Sweep* sweep, int size, Py_ssize_t work) noexcept nogil
