@@ -173,7 +173,7 @@ def test_an_exception_in_the_poll_ends_all_threads():
 def test_solving_by_branches_and_slices_gives_the_same_bits_on_any_threads(single):
     """Blocks that hang on a dense trunk."""
     rng = np.random.default_rng(0)
-    M = sp.block_diag([sp.coo_array(rng.random((size, size))) for size in [*rng.integers(1, 60, 150), 400]]).tolil()
+    M = sp.block_diag([sp.coo_matrix(rng.random((size, size))) for size in [*rng.integers(1, 60, 150), 400]]).tolil()
     M[-400:, :-400:7] = rng.random((400, len(range(0, M.shape[0] - 400, 7))))
     K = sp.tril(M, -1, format="csc")
     K = (K + sp.diags_array(1 + (K + K.T).sum(axis=0).A1)).tocsc()

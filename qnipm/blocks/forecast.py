@@ -22,9 +22,8 @@ BORDER_VECTORS = (
 BYTES_PER_UNKNOWN, BYTES_PER_ENTRY = 400, 100  # beside the factor: vectors and analysis, from the ranks' peak memory
 # A split is of no use if it shares more than this part of the rows, or leaves one rank this part of the entries.
 MOST_SHARED, MOST_FOR_ONE = 0.25, 0.85
-MAX_BORDER_FLOPS_PER_ENTRY = (
-    1000  # flops for each entry of a part, which is about what an iteration on a sparse part takes
-)
+# A border is cheap if it takes fewer flops for each entry of a part, since a sparse part itself takes about as many.
+MAX_BORDER_FLOPS_PER_ENTRY = 1000
 
 
 class Part(NamedTuple):

@@ -23,11 +23,8 @@ from qnipm.settings import Keywords, Settings, listing_settings
 from qnipm.solver import checked_settings, solve_once
 
 MAX_REWEIGHTINGS = 8  # of reweighting; two or three are usual
-SUPPORT_CUTOFFS = (
-    1.0,
-    1e-4,
-    1e-8,
-)  # of a weight over its reduced cost, under which it is taken for zero; the boldest is first
+# A weight under this share of its reduced cost is taken for zero. Each share is tried in turn.
+SUPPORT_CUTOFFS = 1.0, 1e-4, 1e-8
 MIN_RESOLVED_SHARE = 1e-5  # a share of the largest weight that a solve gets to a few digits
 MAX_SVD_SIDES, MIN_SINGULAR_VALUE = 400, 1e-11  # sides for which a dense SVD takes milliseconds; a thousand roundings
 MAX_NULL_VECTOR_SPREAD = 1e-7  # a second null vector would differ from the first by far more

@@ -9,14 +9,10 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import NEWTON, Style
 
-AIM_STEP_FACTOR, AIM_STEP_INCREMENT = (
-    1.5,
-    0.2,
-)  # correctors aim at this multiple of the step plus this: near enough to reach
-CORRECTOR_WEIGHTS, SUFFICIENT_STEP = (
-    (1.0, 0.6, 0.3),
-    0.7,
-)  # tried until both steps are that long; each costs a ratio test
+# Correctors aim at this multiple of the step plus this: near enough to reach.
+AIM_STEP_FACTOR, AIM_STEP_INCREMENT = 1.5, 0.2
+# The weights are tried until both steps are sufficient. Each costs a ratio test.
+CORRECTOR_WEIGHTS, SUFFICIENT_STEP = (1.0, 0.6, 0.3), 0.7
 MIN_TRUSTED_PREDICTOR = 0.1  # a shorter predictor says little of the full step, so its second-order term is scaled down
 BLOCKING_PRODUCT_SHARE = 0.01  # of the mean product, for the pair that blocks a step; Mehrotra's value
 EQUAL_STEPS_GAP = 1e-4  # the gap from which a QP's lagging dual residual is worth equal, and so shorter, steps
@@ -64,7 +60,7 @@ class PredictorCorrector:
             direction, target, min(primal / MIN_TRUSTED_PREDICTOR, dual / MIN_TRUSTED_PREDICTOR, 1.0), rhs
         )
         jacobian.apply(rhs, corrector)
-        primal, dual = self._add_corrector(None)
+        primal, dual = self._add_corrector(_Trial(primal, dual, 0.0), required=True)
         for _ in range(style.correctors):
             if min(primal, dual) >= style.sufficient_step:
                 break
@@ -77,23 +73,24 @@ class PredictorCorrector:
             )
             jacobian.apply(rhs, corrector)
             before = primal * dual
-            primal, dual = self._add_corrector((primal, dual))
+            primal, dual = self._add_corrector(_Trial(primal, dual, 0.0), required=False)
             if primal * dual < style.min_gain * before:
                 break
 
-    def _add_corrector(self, without: tuple[float, float] | None) -> tuple[float, float]:
+    def _add_corrector(self, without: _Trial, required: bool) -> tuple[float, float]:
         """Add the corrector with the weight that gives the longest steps, and return those (Colombo and Gondzio, 2008).
 
-        In an LP the primal and the dual part each get their own weight. `without` holds the steps that a weight of zero
-        gives, or is None if the corrector must be used.
+        In an LP the primal and the dual part each get their own weight. A QP has one weight, and takes the first that
+        helps. `without` holds the steps so far, which may stand unless the corrector is `required`.
         """
         stepper, trials = self._iterate.stepper, list[_Trial]()
         for weight in CORRECTOR_WEIGHTS:
             trials.append(last := _Trial(*stepper.lengths(self._direction, self._corrector, weight), weight))
             is_worse = len(trials) > 1 and last.primal <= trials[-2].primal and last.dual <= trials[-2].dual
-            if is_worse or min(last.primal, last.dual) >= SUFFICIENT_STEP:
+            helps = self._curved and last.primal * last.dual >= without.primal * without.dual
+            if is_worse or helps or min(last.primal, last.dual) >= SUFFICIENT_STEP:
                 break
-        trials += [_Trial(*without, 0.0)] if without else []
+        trials += [] if required else [without]
         if self._curved:
             for_primal = for_dual = max(trials, key=lambda trial: trial.primal * trial.dual)
         else:

@@ -21,10 +21,10 @@ SIZE_FLOOR = 0.1  # units that every size has at least; with more, the verifier 
 # A far origin inflates the objective, so the gap is also measured against sum(z) times the typical s, which no origin
 # changes. Either factor can tend to zero, so these shares of the objective are added: for s'z, and for y'r.
 MIN_PRODUCT_SCALE, MIN_RESIDUAL_SCALE = 1e-10, 1e-4
-SUSPECT_RAY_DEFECT, EVIDENT_RAY_DEFECT = (
-    1e-3,
-    1e-8,
-)  # how nearly a point must be a ray for a proof to be tried; see `_look_for_rays`
+# Under this share of the objective that product counts a tenth, since drifting multipliers inflate it.
+FAR_ORIGIN_SHARE = 1e-3
+# How nearly a point must be a ray for a proof to be tried; see `_look_for_rays`.
+SUSPECT_RAY_DEFECT, EVIDENT_RAY_DEFECT = 1e-3, 1e-8
 MAX_OBJECTIVE_OVER_CHANGE = 10  # the objective counts for at most this many times its change from the origin
 
 
@@ -89,7 +89,8 @@ class Iterate:
         product_scale = (
             found.product_scale if self.space.whole_k and isinstance(self.objective, Linear | Quadratic) else self.size
         )
-        self.gap_size = min(self.size, product_scale + MIN_PRODUCT_SCALE * self.size)
+        counted = product_scale if product_scale > FAR_ORIGIN_SHARE * self.size else product_scale / 10
+        self.gap_size = min(self.size, counted + MIN_PRODUCT_SCALE * self.size)
         self.gap = max(
             self.absolute_gap / self.size,
             self.complementarity / self.gap_size,

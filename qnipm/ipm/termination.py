@@ -11,9 +11,8 @@ from qnipm.result import Status
 
 STALL_STEPS = 15  # Newton steps without progress that make a stall: about one whole solve
 PROGRESS_SHARE = 0.7  # of its record, under which a measure has made progress
-EXTRA_STEPS_AFTER_ACCEPTABLE = (
-    4  # Newton steps after a point that passes, for the primal aim or a ray; either comes fast or not at all
-)
+# Newton steps after a point that passes, for the primal aim or a ray; either comes fast or not at all.
+EXTRA_STEPS_AFTER_ACCEPTABLE = 4
 MAX_POINT_SIZE = 1e100  # squares of larger numbers soon overflow
 
 

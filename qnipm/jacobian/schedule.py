@@ -48,9 +48,8 @@ WITHOUT_SHORTCUTS_FROM = 30.0  # the same where they also replace the early fact
 CHEAP_CORRECTORS, ITERATIVE_CORRECTORS = 3, 4  # each costs as much as the predictor, so only a few
 MEMORY, COSTLY_MEMORY = 5, 20  # the second is only a cap, as progress decides there
 MAX_MU_SHARE = 0.95  # Criterion 3: the share of mu that a cheap step may leave
-MIN_PROGRESS_RATE = (
-    1.2  # the share of its cycle's progress for its work that a cheap step must make, as the next is worse
-)
+# The share of its cycle's progress for its work that a cheap step must make, as the next is worse.
+MIN_PROGRESS_RATE = 1.2
 
 
 class Schedule:

@@ -12,9 +12,8 @@ from qnipm.kkt.partition import Plan
 SINGLE_SHIFT = 4e-7  # a few roundings in single precision
 SINGLE_SAVES = 0.7  # of a factorization's cost, which it may therefore spend on refinement
 PRUNED_SHIFT = 0.05  # the share of the shift that is needed, and can be borne, without dependent rows
-REVEALING_ROW_SHARE = (
-    1e-4  # the share of the rows' regularization in the first factor, as all of it would hide dependent rows
-)
+# The share of the rows' regularization in the first factor, as all of it would hide dependent rows.
+REVEALING_ROW_SHARE = 1e-4
 
 
 class Plain:

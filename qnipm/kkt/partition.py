@@ -20,9 +20,8 @@ from qnipm.kkt.separator import Separator
 
 COUPLED = np.iinfo(np.intc).max  # the cost of a column that Q ties to another
 PRODUCT_COST = 12  # of one product in assembling the normal equations
-FULL_COLUMN_SHARE = (
-    0.8  # a few columns with this share of the rows are a least-squares fit, which loses digits if they go first
-)
+# A few columns with this share of the rows are a least-squares fit, which loses digits if they go first.
+FULL_COLUMN_SHARE = 0.8
 NEVER_DENSE = 24  # entries up to which a column is always eliminated: it fills at most 300
 # Another analysis costs about this much for each entry of A and Q, spread over the iterations that could repay it.
 SECOND_ANALYSIS_COST = 2000

@@ -17,9 +17,8 @@ from qnipm.pipeline.values import Outcome, Reusable, Task
 from qnipm.prepare.convexity import Convexity, is_semidefinite
 from qnipm.result import Status
 
-ACTIVE_CURVATURE_RATIO = (
-    100.0  # times the curvature, which holds a row or a variable; the negative part is a millionth of that
-)
+# An active row or bound gets this many times Q's largest curvature; the negative part is a millionth of that.
+ACTIVE_CURVATURE_RATIO = 100.0
 MAX_ROW_PRODUCTS = 1e7  # of one row, which would otherwise fill the matrix
 LOCAL_WARNING = "Q is slightly indefinite, so this point may be only a local optimum"
 SADDLE_WARNING = (

@@ -12,10 +12,8 @@ from qnipm.pipeline.values import Method, Reusable, Task
 from qnipm.prepare.chain import Prepared
 from qnipm.result import Status
 
-SOLVES_PER_SMALL_ITERATION, WORK_PER_HELPER = (
-    3,
-    2.5e7,
-)  # in an iteration; that is about a millisecond, in which a helper repays its start
+# An iteration gets a helper thread for each such amount of work, about a millisecond, in which one repays its start.
+SOLVES_PER_SMALL_ITERATION, WORK_PER_HELPER = 3, 2.5e7
 
 
 def status_of(stop: BaseException) -> Status:

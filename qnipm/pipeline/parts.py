@@ -87,8 +87,9 @@ def loop_parts(iterate: Iterate, newton: Newton, directions: Directions, setting
         schedule = Schedule(settings, kkt, space.whole_k, run)
         if schedule.memory:
             jacobian = _broyden(iterate, newton, schedule.memory, settings.update)
-    widening = None if isinstance(directions, Homogeneous) else Widening(iterate)
-    return Parts(kkt, jacobian, schedule, directions, Regularization(iterate), widening)
+    homogeneous = isinstance(directions, Homogeneous)
+    widening = None if homogeneous else Widening(iterate)
+    return Parts(kkt, jacobian, schedule, directions, Regularization(iterate, homogeneous), widening)
 
 
 def _broyden(iterate: Iterate, newton: Newton, memory: int, update: str) -> InverseJacobian:

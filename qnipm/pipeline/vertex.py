@@ -23,9 +23,8 @@ from qnipm.pipeline.values import Outcome, Reusable, Task
 from qnipm.prepare.standard import StandardForm
 from qnipm.result import Basis, Status
 
-CROSSOVER_TOLERANCE = (
-    1e-10  # in units; the least that HiGHS allows, so that the basis is also optimal in the user's units
-)
+# The least that HiGHS allows, on the scaled data, so that the basis is also optimal in the user's units.
+CROSSOVER_TOLERANCE = 1e-10
 EXACT_VERTEX_ERROR = 1e-11  # an error under which the simplex method has nothing to mend
 
 

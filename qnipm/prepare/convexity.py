@@ -14,12 +14,10 @@ from qnipm.factor.ldl import LDLFactorization
 
 # Scaled to a unit diagonal, Q may have eigenvalues down to minus this: data with few digits does.
 MAX_INDEFINITENESS = 1e-4
-ROUNDING_INDEFINITENESS = (
-    1e-12  # the same for one that is semidefinite but for the rounding in it and in its factorization
-)
-NEGLIGIBLE_DIAGONAL_SHARE = (
-    1e-10  # share of the largest diagonal entry that rounding in a product such as F F' can leave
-)
+# The same for one that is semidefinite but for the rounding in it and in its factorization.
+ROUNDING_INDEFINITENESS = 1e-12
+# Share of the largest diagonal entry that rounding in a product such as F F' can leave.
+NEGLIGIBLE_DIAGONAL_SHARE = 1e-10
 NOT_CONVEX = "the problem is not convex"
 LANCZOS_STEPS = 40  # as costly as one solve by conjugate gradients
 

@@ -168,12 +168,11 @@ def edited(m, kind, pick, number, step):
         m.remove(row)
     elif kind == 5 and len(m.variables) > 2:
         m.remove(v)
-    elif kind == 6:
-        m.objective = interface.Objective(
-            m.objective.expression + number * v + 1, direction="min" if pick % 2 else "max"
-        )
-    elif kind == 7:
-        v.name, row.name = f"renamed{step}", f"row{step}"
+    elif kind == 6:  # not from `expression`, in which GLPK keeps a variable that was removed
+        terms = sum(value * u for u, value in m.objective.get_linear_coefficients(m.variables).items())
+        m.objective = interface.Objective(terms + number * v + step, direction="min" if pick % 2 else "max")
+    elif kind == 7 and interface is ours:  # GLPK's objective loses track of a renamed variable. The order stays.
+        v.name, row.name = f"{v.name}!", f"{row.name}!"
     m.update()
     return m
 
@@ -185,7 +184,6 @@ def test_random_edits_copies_and_switches_agree_with_glpk(seed):
     for step in range(20):
         edit = rng.integers(11), int(rng.integers(100)), rng.uniform(0.2, 3), step
         m, theirs = copies[edit[0] - 8](m) if edit[0] > 7 else edited(m, *edit), edited(theirs, *edit)
-        theirs = GLPK.Model.clone(theirs)  # its own objective would keep a variable that was renamed and then removed
         assert m.optimize() == theirs.optimize(), step
         assert m.status != "optimal" or m.objective.value == pytest.approx(theirs.objective.value, abs=1e-6), step
 
