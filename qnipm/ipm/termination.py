@@ -10,6 +10,7 @@ from qnipm.jacobian.base import Step
 from qnipm.result import Status
 
 STALL_STEPS = 15  # Newton steps without progress that make a stall: about one whole solve
+END_STALL_STEPS, END_STALL_ERROR = 6, 1e-5  # the same under this error, where a sound solve gains digits in each step
 PROGRESS_SHARE = 0.7  # of its record, under which a measure has made progress
 # Newton steps after a point that passes, for the primal aim or a ray; either comes fast or not at all.
 EXTRA_STEPS_AFTER_ACCEPTABLE = 4
@@ -105,5 +106,6 @@ class Termination:
         if not self._idle:
             self._steps_to_progress = self._steps
         # A retry would repeat all steps so far, so a long solve is given longer.
-        allowed = max(self._patience * STALL_STEPS, self._steps_to_progress / 2)
+        patience = max(self._patience, self._steps_to_progress / (2 * STALL_STEPS))
+        allowed = patience * (END_STALL_STEPS if self._best_error < END_STALL_ERROR else STALL_STEPS)
         return self._steps >= self._step_limit or self._idle >= allowed
