@@ -27,7 +27,8 @@ LAGGING_WEIGHT_SHARE = 0.1
 
 class Regularization:
     def __init__(self, iterate: Iterate, homogeneous: bool = False) -> None:
-        self._homogeneous = homogeneous
+        # Without an objective, mu grows in the homogeneous form only along a Farkas ray.
+        self._only_farkas = homogeneous and not iterate.space.max(float(iterate.form.c.any() or iterate.form.Q.nnz))
         self._iterate, self._weights = iterate, np.empty(iterate.space.n + iterate.space.m)
         self._mu, self._fading, self._boost, self._refactors, self._lagging = math.inf, 1e-5, 0.0, 0, 0
 
@@ -39,9 +40,8 @@ class Regularization:
         if not space.whole_k:  # without a barrier the pull must fade by itself, or it hides small curvature for good
             mu = self._fading * (iterate.measures.dual_norm + 1e-3) * mean
             self._fading *= UNBOUNDED_MU_DECAY if self._boost == 0 and self._fading > 1e-20 else 1
-        # Along a ray mu grows with the multipliers, and a pull that grew with it would keep the ray inexact. In the
-        # homogeneous form it grows only along a ray.
-        mu = self._mu = min(mu, self._mu) if self._homogeneous or iterate.suggests_farkas_ray else mu
+        # Along a ray mu grows with the multipliers, and a pull that grew with it would keep the ray inexact.
+        mu = self._mu = min(mu, self._mu) if self._only_farkas or iterate.suggests_farkas_ray else mu
         self._lagging = self._lagging + 1 if space.whole_k and iterate.lacks_only_feasibility(tol) else 0
         extra = max(
             self._boost * mu, LAGGING_WEIGHT_SHARE * iterate.size / (1 + space.whole_n) if self._lagging > 1 else 0

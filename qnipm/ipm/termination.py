@@ -77,7 +77,8 @@ class Termination:
             or self._extra > EXTRA_STEPS_AFTER_ACCEPTABLE
             or (step.kind == "newton" and self._has_stalled())
         ):
-            return self.ending(Status.inaccurate)
+            ray = self._verifier.ray(Status.primal_infeasible, step.point)  # even if too short to raise suspicion
+            return self.ending(Status.inaccurate if ray is None else Status.primal_infeasible, ray)
         return None
 
     def _is_optimal(self) -> bool:
