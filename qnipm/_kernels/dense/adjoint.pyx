@@ -79,7 +79,7 @@ cdef void _solve_without_flat_part(Loop loop, System p, const double* w, double 
     """
     cdef double* rest = loop.dual_residual
     cdef double* step = loop.dx
-    cdef double size, change
+    cdef double size = 0, change = 0
     cdef int j
     memcpy(rest, w, p.n * sizeof(double))
     for _round in range(FLAT_ROUNDS):
