@@ -40,7 +40,7 @@ class Termination:
         self._solution: Candidate | None = None
         self._best, self._best_error = iterate.point.copy(), math.inf
         self.forget_progress()
-        self._steps = self._steps_to_progress = self._idle = self._extra = 0
+        self._steps = self._idle = self._extra = 0
 
     def forget_progress(self) -> None:
         self._records = [math.inf] * 5
@@ -104,9 +104,7 @@ class Termination:
         ):
             if least < value < PROGRESS_SHARE * records[i]:
                 records[i], self._idle = value, 0
-        if not self._idle:
-            self._steps_to_progress = self._steps
         # A retry would repeat all steps so far, so a long solve is given longer.
-        patience = max(self._patience, self._steps_to_progress / (2 * STALL_STEPS))
+        patience = max(self._patience, (self._steps - self._idle) / (2 * STALL_STEPS))
         allowed = patience * (END_STALL_STEPS if self._best_error < END_STALL_ERROR else STALL_STEPS)
         return self._steps >= self._step_limit or self._idle >= allowed

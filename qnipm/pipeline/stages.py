@@ -57,7 +57,7 @@ def validate(task: Task, reusable: Reusable) -> tuple[Task | None, Reusable]:
 def prepare(task: Task, reusable: Reusable) -> Prepared:
     """Presolve and scale the trial's model. A smooth objective takes its variables as they are."""
     model, settings = task.model, task.settings
-    if task.smooth is not None:  # a function takes its variables as they are
+    if task.smooth is not None:
         return Prepared(model, False, settings.tol, given_units(model))
     previous = reusable.prepared if task.is_first else None
     if previous is not None and previous.model is model and task.start is None:
