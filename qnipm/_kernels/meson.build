@@ -6,7 +6,7 @@ kernels = {
   'jacobian': ['newton', 'secant', 'selection'],
   'prepare': ['centring', 'duplicates', 'editable', 'folding', 'postsolve', 'presolve', 'standard', 'substitution'],
   'io': ['lp', 'mps', 'text'],
-  'ipm': ['residuals', 'start', 'steps'],
+  'ipm': ['clipping', 'residuals', 'start', 'steps'],
 }
 
 numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()

@@ -9,13 +9,16 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import NEWTON, Style
 
-# Correctors aim at this multiple of the step plus this: near enough to reach.
-AIM_STEP_FACTOR, AIM_STEP_INCREMENT = 1.5, 0.2
 # The weights are tried until both steps are sufficient. Each costs a ratio test.
 CORRECTOR_WEIGHTS, SUFFICIENT_STEP = (1.0, 0.6, 0.3), 0.7
 MIN_TRUSTED_PREDICTOR = 0.1  # a shorter predictor says little of the full step, so its second-order term is scaled down
 BLOCKING_PRODUCT_SHARE = 0.01  # of the mean product, for the pair that blocks a step; Mehrotra's value
 EQUAL_STEPS_GAP = 1e-4  # the gap from which a QP's lagging dual residual is worth equal, and so shorter, steps
+
+
+def aim(step: float) -> float:
+    """The longer step at which a centrality corrector aims. Colombo and Gondzio (2008) use 1.5 step + 0.3."""
+    return min(1.0, 1.5 * step + 0.2)
 
 
 class Directions(Protocol):
@@ -64,13 +67,8 @@ class PredictorCorrector:
         for _ in range(style.correctors):
             if min(primal, dual) >= style.sufficient_step:
                 break
-            aim_primal, aim_dual = (
-                min(1.0, AIM_STEP_FACTOR * primal + AIM_STEP_INCREMENT),
-                min(1.0, AIM_STEP_FACTOR * dual + AIM_STEP_INCREMENT),
-            )
-            stepper.centrality_rhs(
-                direction, aim_primal, aim_dual, style.centrality * target, target / style.centrality, rhs
-            )
+            low, high = style.centrality * target, target / style.centrality
+            stepper.centrality_rhs(direction, aim(primal), aim(dual), low, high, rhs)
             jacobian.apply(rhs, corrector)
             before = primal * dual
             primal, dual = self._add_corrector(_Trial(primal, dual, 0.0), required=False)
@@ -103,7 +101,8 @@ class PredictorCorrector:
         """The steps to the boundary along the direction last found."""
         return self._iterate.stepper.lengths(self._direction)
 
-    def step(self, kind: str, style: Style) -> Step:
+    def damped_lengths(self, style: Style) -> tuple[float, float]:
+        """The steps to take along the direction last found."""
         iterate = self._iterate
         max_share = NEWTON.max_share if self._is_undamped else style.max_share
         primal, dual = iterate.stepper.damped_lengths(
@@ -112,4 +111,7 @@ class PredictorCorrector:
         # Unequal steps leave (primal - dual) Q dx in the dual residual.
         if self._curved and iterate.gap < EQUAL_STEPS_GAP and iterate.dual > max(iterate.gap, iterate.primal):
             primal = dual = min(primal, dual)
-        return iterate.advance(kind, self._direction, primal, dual)
+        return primal, dual
+
+    def step(self, kind: str, style: Style) -> Step:
+        return self._iterate.advance(kind, self._direction, *self.damped_lengths(style))

@@ -26,6 +26,8 @@ FAR_ORIGIN_SHARE = 1e-3
 # How nearly a point must be a ray for a proof to be tried; see `_look_for_rays`.
 SUSPECT_RAY_DEFECT, EVIDENT_RAY_DEFECT = 1e-3, 1e-8
 MAX_OBJECTIVE_OVER_CHANGE = 10  # the objective counts for at most this many times its change from the origin
+MIN_RESIDUAL_SHARE = 0.3  # of s'z, from which the residuals dominate the gap
+MIN_UNSETTLED_ERROR = 1e-4  # under it, short steps are due to rounding, and widening or clipping would undo the solve
 
 
 def primal_aim(tol: float) -> float:
@@ -51,6 +53,7 @@ class Iterate:
         self.point, self.residual = np.zeros(space.size), np.empty(space.size)
         self.weights = np.empty(space.n + space.m)
         self.start_slack = self.start_multiplier = 10.0
+        self.may_be_clipped = False  # from then on, residuals come from clipping and not from the start
         self.stepper = Stepper(space, self.point)
         self._y, self._Ax, self._Ax_terms = self.point[space.n :], self.residual[space.n :], self.weights[space.n :]
 
@@ -116,6 +119,16 @@ class Iterate:
         self.suggests_descent = (
             abs(found.support) + found.dual_norm < -SUSPECT_RAY_DEFECT * found.slope or descent < EVIDENT_RAY_DEFECT
         )
+
+    @property
+    def residual_share(self) -> float:
+        """What the primal or the dual residual adds to the gap, over s'z."""
+        return max(self.primal_effect, self.dual_effect) / self.complementarity if self.complementarity > 0 else 0.0
+
+    @property
+    def residuals_dominate(self) -> bool:
+        """Whether the residuals make up so much of the gap that they are to blame for a short step."""
+        return self.residual_share > MIN_RESIDUAL_SHARE
 
     def lacks_only_feasibility(self, tol: float) -> bool:
         """Whether the dual residual and the products are within `tol`, but not the primal residual."""

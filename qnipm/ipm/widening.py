@@ -8,16 +8,14 @@ direction asked: what moves at no cost, such as the flux in a cycle, never comes
 import numpy as np
 
 from qnipm._kernels.ipm.start import typical_pair
-from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.iterate import MIN_UNSETTLED_ERROR, Iterate
 from qnipm.jacobian.base import Step
 
 SHORT_STEP = 0.2  # a Newton step under this removes next to none of the residuals
 SHORT_STEPS_IN_A_ROW = 3  # one or two short steps are common in a sound solve
-MIN_RESIDUAL_SHARE = 0.3  # the residuals' share of the gap from which they are to blame
 MULTIPLIER_GROWTH = 1e3  # of the multipliers; measured on the liswet and stadat problems
 FAR_SLACK_RATIO = 1e4  # typical slacks, beyond which a bound is raised less, or it would drag its variable to mid-range
 MAX_WIDENINGS = 5  # each is a thousandfold, and a double holds five of those
-MIN_WIDENED_ERROR = 1e-4  # short steps so close to the end are due to rounding, and widening would undo the solve
 
 
 class Widening:
@@ -31,15 +29,9 @@ class Widening:
             return False
         iterate = self._iterate
         self._streak = self._streak + 1 if min(step.primal, step.dual) < SHORT_STEP else 0
-        residuals_dominate = (
-            max(iterate.primal_effect, iterate.dual_effect) > MIN_RESIDUAL_SHARE * iterate.complementarity > 0
-        )
-        if (
-            self._streak < SHORT_STEPS_IN_A_ROW
-            or not self._left
-            or not residuals_dominate
-            or iterate.error < MIN_WIDENED_ERROR
-        ):
+        if self._streak < SHORT_STEPS_IN_A_ROW or not self._left or iterate.error < MIN_UNSETTLED_ERROR:
+            return False
+        if iterate.may_be_clipped or not iterate.residuals_dominate:
             return False
         if iterate.suggests_farkas_ray:  # the steps are short because there is no solution, and a proof is near
             return False

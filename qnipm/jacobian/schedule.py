@@ -21,10 +21,11 @@ class Style(NamedTuple):
     centrality: float = 0.1  # correctors aim for products between this and its inverse, times the target
     accuracy: float = 0.01  # of a KKT solve, against the residuals that it is to remove
     undamped_under: float = 0.0  # a predictor that leaves less of mu than this share lifts `max_share` and `min_sigma`
+    clips: bool = False  # whether it may pass the bounds that block it; a secant update needs the whole direction
     correctors: int = 0
 
 
-NEWTON = Style(min_share=0.9, max_share=0.99999999, min_sigma=0.0)
+NEWTON = Style(min_share=0.9, max_share=0.99999999, min_sigma=0.0, clips=True)
 # Looser solves would save refinement, but in single precision they can double the iterations.
 COSTLY_NEWTON = NEWTON._replace(sufficient_step=0.98, min_gain=1.01)
 # A Newton step that stops short of the boundary leaves room for the cheap steps after it.

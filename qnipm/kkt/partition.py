@@ -39,6 +39,7 @@ class Plan:
     reduction: Reduction
     tree: Tree
     separated: bool = False  # its kept columns are a separator, before which no pivot is small by structure
+    dissection_tried: bool = False
 
     @property
     def system(self) -> str:
@@ -112,48 +113,70 @@ def _analyse(
     if limit < math.inf and (limit := limit - PRODUCT_COST * _products(costs, keep)) < 0:
         return None
     reduction = Reduction(A, Q, keep, space)
-    shares = space.shared_columns or space.shared_rows
-    lower = ordering.isolated(reduction.lower, shared_nodes(reduction))[0] if shares else reduction.lower
+    lower = ordering.isolated(reduction.lower, shared_nodes(reduction))[0] if _border(space) else reduction.lower
     tree = ordering.affordable_tree(lower, run, limit, mean)
     return Plan(reduction, tree) if tree else None
 
 
-def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSHARED) -> Plan:
-    """The cheapest plan that `system` allows. Nodes that the space shares come last, as the border of the tree.
-
-    The system with the smaller graph is analysed first. The other is analysed only if that can be repaid, and only
-    as far as it can still win.
-    """
-    border, costs, size = space.shared_columns + space.shared_rows, column_costs(A, Q), A.nnz + Q.nnz
-    costs[: space.shared_columns] = COUPLED
-    analyse = partial(_analyse, A, Q, costs, space, run)
-    every = costs > 1  # a column with one entry fills nothing, so even the augmented system does without it
-    few = every if system == "augmented" else dense_columns(costs, A.rows)
+def _long_columns(A: Sparse, Q: Sparse, costs: Indices) -> NDArray[np.bool_]:
+    """Mask of the columns that the normal equations keep. If one is kept for its length, so are all linking ones."""
+    kept = dense_columns(costs, A.rows)
+    if (kept & (costs != COUPLED)).any():
+        kept |= ordering.linking_nodes(np.diff(A.indptr))
     if Q.nnz and np.count_nonzero(full := costs > max(FULL_COLUMN_SHARE * A.rows, 4)) < A.rows:
-        few |= full
+        kept |= full
+    return kept
+
+
+def _dissected(plan: Plan, run: Run) -> Plan:
+    """The plan, with nested dissection tried unless its order is final."""
+    if not (plan.separated or plan.dissection_tried):
+        plan.tree, plan.dissection_tried = ordering.improved(plan.tree, run), True
+    return plan
+
+
+def _cheapest(A: Sparse, Q: Sparse, costs: Indices, system: str, run: Run, space: Space) -> Plan:
+    """The cheaper of the normal equations, with their long columns kept, and the augmented system.
+
+    The one with the smaller graph is analysed first. The other is analysed only if that can be repaid, and only as far
+    as it can still win.
+    """
+    analyse, size = partial(_analyse, A, Q, costs, space, run), A.nnz + Q.nnz
+    every = costs > 1  # a column with one entry fills nothing, so even the augmented system does without it
+    few = every if system == "augmented" else _long_columns(A, Q, costs)
     has_choice = system == "auto" and np.count_nonzero(every) > np.count_nonzero(few)
-    if (
-        has_choice
-        and A.rows > A.columns / 2
-        and size > CROWDED_FROM
-        and _products(costs, few) > CROWDED_PRODUCTS * size
-    ):
+    is_large_and_tall = A.rows > A.columns / 2 and size > CROWDED_FROM
+    if has_choice and is_large_and_tall and _products(costs, few) > CROWDED_PRODUCTS * size:
         augmented = analyse(every, mean=False)
         assert augmented is not None
-        normal = analyse(few, augmented.cost / AUGMENTED_MARGIN)
+        if (normal := analyse(few, augmented.cost / AUGMENTED_MARGIN)) is None:
+            return augmented
     else:
-        normal, augmented = analyse(few), None
+        normal = analyse(few)
         assert normal is not None
-        if has_choice and normal.cost > SECOND_ANALYSIS_COST * size:
-            augmented = analyse(every, SEPARATOR_MARGIN * normal.cost, mean=False)
-    may_separate = normal and not (normal.reduction.kept_count or border or space.spread)
-    if may_separate and normal and augmented and augmented.cost < SEPARATOR_MARGIN * normal.cost:
+        if (few & (costs != COUPLED)).any():  # around linking columns, a greedy order can cost ten times too much
+            normal = _dissected(normal, run)
+        if not has_choice or normal.cost <= SECOND_ANALYSIS_COST * size:
+            return normal
+        if (augmented := analyse(every, SEPARATOR_MARGIN * normal.cost, mean=False)) is None:
+            return normal
+    if augmented.cost < SEPARATOR_MARGIN * normal.cost and not (
+        normal.reduction.kept_count or space.spread or _border(space)
+    ):
         normal = _separated(A, Q, Separator(augmented.tree, every), normal, augmented.cost / AUGMENTED_MARGIN, run)
-    plan = normal if normal and not (augmented and augmented.cost < AUGMENTED_MARGIN * normal.cost) else augmented
-    assert plan is not None
-    if not plan.separated:
-        plan.tree = ordering.improved(plan.tree, run)
-    if border:
+    return augmented if augmented.cost < AUGMENTED_MARGIN * normal.cost else normal
+
+
+def _border(space: Space) -> int:
+    return space.shared_columns + space.shared_rows
+
+
+def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSHARED) -> Plan:
+    """The cheapest plan that `system` allows. Nodes that the space shares come last, as the border of the tree."""
+    costs = column_costs(A, Q)
+    costs[: space.shared_columns] = COUPLED
+    plan = _dissected(_cheapest(A, Q, costs, system, run, space), run)
+    if _border(space):
         graph, order = Graph(plan.reduction.lower), plan.tree.permutation()
         touched = shared_nodes(plan.reduction) & (np.diff(graph.indptr) > 0)
         order = np.append(order[~touched[order]], np.flatnonzero(touched)).astype(np.intc)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.run import Run
+from qnipm.ipm.clipping import MIN_CLIPPED_PAIRS, ClippedSteps
 from qnipm.ipm.directions import Directions, PredictorCorrector
 from qnipm.ipm.homogeneous import Homogeneous
 from qnipm.ipm.iterate import Iterate
@@ -104,7 +105,8 @@ def _choose_directions(iterate: Iterate, task: Task) -> Directions:
     if task.homogeneous:
         return Homogeneous(iterate)
     if task.settings.method != "short-step":
-        return PredictorCorrector(iterate)
+        is_large_lp = iterate.space.whole_k >= MIN_CLIPPED_PAIRS and not iterate.space.max(iterate.form.Q.nnz)
+        return ClippedSteps(iterate) if is_large_lp and task.is_first else PredictorCorrector(iterate)
     from qnipm.ipm.short_step import ShortStep
 
     return ShortStep(iterate)

@@ -42,14 +42,14 @@ cdef class Reduction:
     cdef readonly Sparse lower       # each column starts with its diagonal; the rest is unsorted
     cdef readonly object magnitudes  # the sign and natural size of each pivot
     cdef readonly Space space
-    cdef Sparse A, Q, rows, eliminated, eliminated_rows
+    cdef Sparse A, Q, rows, eliminated_rows
     cdef list _memory
     cdef int n, m, shared
     cdef int* kept
     cdef int* slot       # of each column among the kept ones, or -1
     cdef int* place      # in `lower`, of each product of two entries in an eliminated column; row by row
     cdef int* first_product  # of each row, in `place`
-    cdef int* twin       # for each entry of `eliminated_rows`, the same one in `eliminated`
+    cdef int* twin       # for each entry of `eliminated_rows`, the same one in A
     cdef double* curvature
     cdef double* diagonal
     cdef double* theta   # inv(H_S), and 0 on kept columns
@@ -115,16 +115,16 @@ cdef class Reduction:
                         count += 1
                 if self.kept_count:
                     S.start[j + 1] = count
-        self.A, self.Q, self.eliminated = A, Q, S
+        self.A, self.Q = A, Q
         self.rows, self.eliminated_rows = A.transpose(), S.transpose()
 
     cdef int _map_products(self) except -1:
-        cdef Sparse M = self.lower, S = self.eliminated, T = self.eliminated_rows
+        cdef Sparse M = self.lower, S = self.A, T = self.eliminated_rows
         cdef list scratch = []
         cdef int* found = filled_ints(scratch, self.m, -1)
         cdef int* entry = new_ints(scratch, self.n)
         cdef int i, j, p, r, row, begin, at = 0, q = M.start[self.kept_count]
-        self.first_product, self.twin = new_ints(self._memory, self.m + 1), new_ints(self._memory, S.start[self.n])
+        self.first_product, self.twin = new_ints(self._memory, self.m + 1), new_ints(self._memory, T.start[self.m])
         with nogil:
             memcpy(entry, S.start, self.n * sizeof(int))
             for i in range(self.m):
@@ -158,13 +158,14 @@ cdef class Reduction:
         cdef int j
         sweep.owner, sweep.a, sweep.out = <void*> self, d, doubles(self.magnitudes, self.size)
         sweep.number[0], sweep.number[1] = shift, row_share
+        cdef Py_ssize_t kept_work = _work(self.rows) - _work(self.eliminated_rows)
         for j in range(self.shared):
             self.work[j] = d[j] + max(self.curvature[j], 0)
         self.space.combine(self.work, self.shared, 0)
         with nogil:
             sweep_over(_invert, &sweep, self.n, 3 * <Py_ssize_t> self.n)
             sweep_over(_sum_products, &sweep, self.m, 2 * self.products + _work(self.eliminated_rows))
-            sweep_over(_size_columns, &sweep, self.kept_count, _work(self.A) - _work(self.eliminated) + self.kept_count)
+            sweep_over(_size_columns, &sweep, self.kept_count, kept_work + self.kept_count)
             sweep_over(_size_rows, &sweep, self.m, _work(self.rows) if self.kept_count else self.m)
 
     cdef inline void _invert(self, const double* d, int begin, int end) noexcept nogil:
@@ -177,7 +178,7 @@ cdef class Reduction:
     cdef inline void _sum_products(self, const double* d, double row_share, int begin, int end) noexcept nogil:
         cdef const int* start = self.lower.start + self.kept_count
         cdef const int* place = self.place + self.first_product[begin]
-        cdef const int* stop = self.eliminated.start + 1
+        cdef const int* stop = self.A.start + 1
         cdef const double* a
         cdef double* values = self.lower.value
         cdef double scaled
@@ -186,7 +187,7 @@ cdef class Reduction:
         for i in range(begin, end):
             for p in range(self.eliminated_rows.start[i], self.eliminated_rows.start[i + 1]):
                 j = self.eliminated_rows.index[p]
-                a, count = self.eliminated.value + self.twin[p], stop[j] - self.twin[p]
+                a, count = self.A.value + self.twin[p], stop[j] - self.twin[p]
                 scaled = a[0] * self.theta[j]
                 for r in range(count):
                     values[place[r]] += scaled * a[r]
@@ -253,7 +254,7 @@ cdef class Reduction:
         sweep.owner, sweep.a = <void*> self, NULL if rhs is None else doubles(rhs, self.n)
         sweep.b, sweep.out = doubles(solution, self.size), doubles(out, self.n + self.m)
         with nogil:
-            sweep_over(_expand, &sweep, self.n + self.m, _work(self.eliminated) + self.m)
+            sweep_over(_expand, &sweep, self.n + self.m, _work(self.eliminated_rows) + self.n)
 
     def select(self, weights, double dual, double primal, out):
         """The weights of the equations that remain, times one factor for each block."""
@@ -299,7 +300,7 @@ cdef class Reduction:
             if self.slot[j] >= 0:
                 out[j] = u[self.slot[j]]
             else:
-                out[j] = self.theta[j] * (column_dot(self.eliminated, j, y) - (r[j] if r != NULL else 0))
+                out[j] = self.theta[j] * (column_dot(self.A, j, y) - (r[j] if r != NULL else 0))
         for j in range(max(begin, self.n), end):
             out[j] = y[j - self.n]
 

@@ -1,0 +1,81 @@
+"""Stepping past the few bounds that would block a step of a large LP.
+
+Among a million pairs, a few hundred can cut the Newton step to a fifth. So a longer step t is taken, with
+
+    s + max(t ds, -MAX_CLIPPED_LOSS s)
+
+for each slack, and the same for each multiplier. This leaves residuals in the equations of the clipped pairs, which the
+next steps remove like any other. The step is the longest for which the clipped amounts, each times its partner, add up
+to a small share of s'z.
+"""
+
+import numpy as np
+
+from qnipm._kernels.ipm.clipping import clip, clipped_lengths
+from qnipm.ipm.directions import PredictorCorrector, aim
+from qnipm.ipm.iterate import MIN_UNSETTLED_ERROR, Iterate
+from qnipm.jacobian.base import InverseJacobian, Step
+from qnipm.jacobian.schedule import Style
+
+# All were measured on capacity expansion models of 300 to 8,784 hours.
+MIN_CLIPPED_PAIRS = 10_000  # with fewer, as in Netlib, clipping saves no iterations
+BLOCKED_STEP = 0.5  # a step to the boundary under this is clipped
+MAX_CLIPPED_LOSS, CLIPPING_BUDGET = 0.7, 0.1  # shares of an entry, and of s'z
+MAX_PRODUCT_RAISE = 100.0  # targets by which a corrector may raise a product; 10, or no limit, costs a third more steps
+MIN_GAP_OVER_RESIDUAL = 1e-5  # at a smaller mu, the solves are too inexact to remove what clipping has left
+
+
+class ClippedSteps(PredictorCorrector):
+    """Mehrotra's method for an LP, with blocked steps clipped once the residuals of the start are small."""
+
+    def __init__(self, iterate: Iterate) -> None:
+        super().__init__(iterate)
+        self._was_blocked = self._has_clipped = False
+
+    def find(self, jacobian: InverseJacobian, style: Style) -> None:
+        """Find a direction whose target keeps mu from falling ahead of the residuals that clipping has left."""
+        iterate, sigma = self._iterate, 0.0
+        if self._has_clipped:
+            lowest = MIN_GAP_OVER_RESIDUAL * iterate.size * max(iterate.primal, iterate.dual)
+            sigma = min(max(iterate.residual_share / 2, lowest / iterate.complementarity), 1.0)
+        if self._was_blocked:
+            self._find_for_target(jacobian, style, max(sigma, 0.5) * iterate.mu)
+        else:
+            super().find(jacobian, style._replace(min_sigma=max(style.min_sigma, sigma)))
+
+    def _find_for_target(self, jacobian: InverseJacobian, style: Style, target: float) -> None:
+        """Take the Newton direction to this mu, and add centrality correctors until one shortens the clipped steps.
+
+        There is no predictor: a blocked one says nothing of sigma, and its second-order term is huge where it is blocked.
+        """
+        iterate, direction, corrector, rhs = self._iterate, self._direction, self._corrector, self._rhs
+        pairs, box = slice(len(rhs) - iterate.space.k, None), (style.centrality * target, target / style.centrality)
+        corrector[:] = iterate.residual
+        corrector[pairs] += target
+        jacobian.apply(corrector, direction)
+        primal, dual = self._clipped_lengths(1.0)
+        for _ in range(style.correctors + 1):
+            iterate.stepper.centrality_rhs(direction, aim(primal), aim(dual), *box, rhs)
+            np.minimum(rhs[pairs], MAX_PRODUCT_RAISE * target, out=rhs[pairs])
+            jacobian.apply(rhs, corrector)
+            iterate.stepper.add(direction, corrector, 1.0, 1.0)
+            before, (primal, dual) = primal * dual, self._clipped_lengths(1.0)
+            if not primal * dual >= before:
+                iterate.stepper.add(direction, corrector, -1.0, -1.0)
+                break
+
+    def _clipped_lengths(self, longest: float) -> tuple[float, float]:
+        iterate, budget = self._iterate, CLIPPING_BUDGET * self._iterate.complementarity
+        return clipped_lengths(iterate.space, iterate.point, self._direction, MAX_CLIPPED_LOSS, longest, budget)
+
+    def step(self, kind: str, style: Style) -> Step:
+        """Take the usual step, or a longer and clipped one on each side that is blocked."""
+        iterate, lengths = self._iterate, list(self.damped_lengths(style))
+        is_allowed = style.clips and iterate.error > MIN_UNSETTLED_ERROR
+        iterate.may_be_clipped |= is_allowed and not iterate.residuals_dominate
+        self._was_blocked = is_allowed and iterate.may_be_clipped and min(lengths) < BLOCKED_STEP
+        for side, longer in enumerate(self._clipped_lengths(style.min_share) if self._was_blocked else ()):
+            if lengths[side] < min(BLOCKED_STEP, longer):
+                lengths[side], self._has_clipped = longer, True
+                clip(iterate.space, iterate.point, self._direction, side, MAX_CLIPPED_LOSS / longer)
+        return iterate.advance(kind, self._direction, *lengths)
