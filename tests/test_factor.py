@@ -1,6 +1,7 @@
 """Ordering, symbolic analysis and both factorizations against dense algebra."""
 
 import platform
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from qnipm._kernels.core.thread_pool import ThreadPool
 from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm.core import arrays
 from qnipm.core.run import Run
-from qnipm.factor import cholmod, ordering
+from qnipm.factor import cholmod, ldl, ordering
 from qnipm.factor.branches import branches
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.ordering import greedy_tree
@@ -70,6 +71,17 @@ def test_factorizations_solve_like_lapack(name, kind):
     for _ in range(2):
         found = solved(factorization, lower, M, rhs, kind == "single")
         assert_allclose(found, np.linalg.solve(M, rhs), atol=1e-3 if kind == "single" else 1e-9)
+
+
+@pytest.mark.parametrize("name", ["grid", "filled", "nearly dense leaves"])
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize("blas_from", [1, 9, 1000])
+def test_tiles_and_blas_make_the_same_factor(name, single, blas_from, monkeypatch):
+    monkeypatch.setattr(ldl, "Factor", partial(ldl.Factor, blas_from=blas_from))
+    M = MATRICES[name]
+    (lower, tree), rhs = analysed(M), np.random.default_rng(0).standard_normal(len(M))
+    found = solved(LDLFactorization(lower, tree, Run()), lower, M, rhs, single)
+    assert_allclose(found, np.linalg.solve(M, rhs), atol=1e-3 if single else 1e-9)
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="subnormals are flushed on x86-64 only")

@@ -15,12 +15,19 @@
 #define QN_CLONED __attribute__((target_clones("avx512f", "fma", "default")))
 #else
 #define QN_CLONED
+#define QN_NO_CLONES
 #endif
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__)
 static inline int qn_has_avx512(void) { return __builtin_cpu_supports("avx512f") != 0; }
 #else
 static inline int qn_has_avx512(void) { return 0; }
+#endif
+
+#if defined(QN_NO_CLONES)
+static inline int qn_runs_avx2_clones(void) { return 0; }
+#else
+static inline int qn_runs_avx2_clones(void) { return __builtin_cpu_supports("avx2") && !qn_has_avx512(); }
 #endif
 
 #if defined(_MSC_VER)

@@ -9,6 +9,7 @@ cdef class Factor:
     cdef void* pivots   # D
     cdef void* inverse  # 1 / D
     cdef int* done
+    cdef int widest_tiled
     cdef int next_task, cancelled, repaired
     cdef object _matrix, _magnitudes, _shares
     cdef double* shares

@@ -16,8 +16,8 @@ from qnipm._kernels.common cimport (
 from qnipm._kernels.factor.panels cimport Panel, Panels, Update
 
 cdef enum:
-    BLAS_WORK = 600    # multiplications from which a BLAS call beats our own loops
-    LEAF_WIDTH = 8  # columns that are factorized without BLAS, whose calls would cost more
+    TILED_HEIGHT = 7  # from which a single column's update fills enough of a tile
+    LEAF_WIDTH = 8  # columns that are factorized one by one
     STRIP = 48  # a triangle is updated in strips this wide: few wasted flops, and still BLAS speed
     SPINS = 200  # looks at a panel that is not done, between two offers of the core to other threads
     POLL_FLOPS = 500000000  # flops between two calls of `poll`: some tens of milliseconds
@@ -37,6 +37,15 @@ cdef extern from "portable.h":
     bint qn_has_avx512()
 
 
+cdef extern from "tiles.h" nogil:
+    const int TILE_BYTES "QN_TILE_BYTES"
+    int widest_tiled "qn_widest_tiled"()
+    void update_tiles "qn_update_tiles"(
+        int rows, int columns, int depth, const void* A, Py_ssize_t stride, const void* D, void* scaled,
+        const int* target, void* C, Py_ssize_t c_stride
+    )
+
+
 def has_avx512():
     """Whether BLAS can work on eight doubles at a time here."""
     return qn_has_avx512()
@@ -54,15 +63,17 @@ cdef class Workspace:
         self.scratch.local = new_ints(self._memory, panels.size)
         self.scratch.target = new_ints(self._memory, panels.tallest)
         self.scratch.column = new_bytes(self._memory, 8 * <Py_ssize_t> panels.size)
-        self.scratch.scaled = new_bytes(self._memory, 8 * panels.widest * panels.widest)
+        self.scratch.scaled = new_bytes(self._memory, 8 * (panels.widest + 3) * panels.widest)
         self.scratch.product = new_bytes(self._memory, 8 * panels.largest)
 
 
 cdef class Factor:
-    def __init__(self, Panels panels not None, bint single):
+    def __init__(self, Panels panels not None, bint single, blas_from=None):
+        """BLAS makes the updates that are `blas_from` columns wide and deep; by default, those at which it is faster."""
+        self.widest_tiled = widest_tiled() if blas_from is None else blas_from - 1
         cdef Py_ssize_t item = 4 if single else 8
         self._memory, self.panels, self.single = [], panels, single
-        self.values = new_bytes(self._memory, item * panels.stored)
+        self.values = new_bytes(self._memory, item * panels.stored + TILE_BYTES)
         self.pivots = new_bytes(self._memory, item * panels.size)
         self.inverse = new_bytes(self._memory, item * panels.size)
         self._shares = empty(panels.size, cnp.NPY_DOUBLE)
@@ -240,7 +251,9 @@ cdef int _factor_panel(Factor f, const Panel* panel, Scratch* scratch, real* L) 
         if _must_stop(f, scratch):
             return 1
     if panel < f.panels.panel + f.panels.inner:
-        _factor_block(f, panel.first, panel.height, panel.width, block, panel.height, <real*> scratch.scaled)
+        for p in range(panel.height):
+            scratch.target[p] = p
+        _factor_block(f, panel.first, panel.height, panel.width, block, panel.height, scratch)
     return 0
 
 
@@ -284,34 +297,22 @@ cdef inline void _apply_update(Factor f, const Panel* panel, Update update, Scra
     cdef real* scaled = <real*> scratch.scaled
     cdef real* product = <real*> scratch.product
     cdef int* target = scratch.target
-    cdef int i, j, k, height = source.height - update.offset, width = 0, end = panel.first + panel.width
+    cdef int i, j, height = source.height - update.offset, width = 0, end = panel.first + panel.width
     cdef real* column
     cdef real factor
     for i in range(height):
         target[i] = scratch.local[rows[i]]
         width += rows[i] < end
-    cdef double work = <double> height * width * source.width
-    cdef bint in_place = target[height - 1] - target[0] == height - 1
-    scratch.work += work + 4 * height * width
-    if source.width == 1 and not (in_place and height > 16):
+    scratch.work += <double> height * width * (source.width + 4)
+    if source.width == 1 and height < TILED_HEIGHT:
         for j in range(width):
             column = block + target[j] * panel.height
             factor = A[j] * pivots[0]
             for i in range(j, height):
                 column[target[i]] -= factor * A[i]
-    elif work < BLAS_WORK or width == 1 or source.width == 1:
-        for j in range(width):
-            column = block + target[j] * panel.height
-            for k in range(source.width):
-                scaled[k] = A[k * source.height + j] * pivots[k]
-            if in_place:
-                subtract_product(height - j, source.width, A + j, source.height, scaled, column + target[j])
-                continue
-            memset(product + j, 0, (height - j) * sizeof(real))
-            subtract_product(height - j, source.width, A + j, source.height, scaled, product + j)
-            for i in range(j, height):
-                column[target[i]] += product[i]
-    elif in_place:
+    elif min(width, source.width) <= f.widest_tiled:
+        update_tiles(height, width, source.width, A, source.height, pivots, scaled, target, block, panel.height)
+    elif target[height - 1] - target[0] == height - 1:
         column = block + target[0] * panel.height + target[0]
         _trapezoid_update(height, width, source.width, A, source.height, pivots, scaled, <real> 1, column, panel.height)
     else:
@@ -324,9 +325,13 @@ cdef inline void _apply_update(Factor f, const Panel* panel, Update update, Scra
 
 
 cdef void _factor_block(
-    Factor f, int first, int height, int width, real* block, int stride, real* scaled
+    Factor f, int first, int height, int width, real* block, int stride, Scratch* scratch
 ) noexcept nogil:
-    """Dense LDL' of a tall block, halved recursively so that nearly all the work is a matrix product."""
+    """Dense LDL' of a tall block, halved recursively so that nearly all the work is a matrix product.
+
+    `scratch.target` must count up from zero.
+    """
+    cdef real* scaled = <real*> scratch.scaled
     cdef real* pivots = <real*> f.pivots + first
     cdef real* column
     cdef real inverse
@@ -334,10 +339,13 @@ cdef void _factor_block(
     if width > LEAF_WIDTH:
         half = (width + LEAF_WIDTH) // (2 * LEAF_WIDTH) * LEAF_WIDTH
         column = block + half * stride + half
-        _factor_block(f, first, height, half, block, stride, scaled)
-        _trapezoid_update(height - half, width - half, half, block + half, stride, pivots, scaled,
-                          <real> 1, column, stride)
-        _factor_block(f, first + half, height - half, width - half, column, stride, scaled)
+        _factor_block(f, first, height, half, block, stride, scratch)
+        height, width, block = height - half, width - half, block + half
+        if half <= f.widest_tiled:
+            update_tiles(height, width, half, block, stride, pivots, scaled, scratch.target, column, stride)
+        else:
+            _trapezoid_update(height, width, half, block, stride, pivots, scaled, <real> 1, column, stride)
+        _factor_block(f, first + half, height, width, column, stride, scratch)
         return
     for j in range(width):
         column = block + j * stride
