@@ -51,7 +51,7 @@ def test_verdict_comes_with_a_ray(name, settings):
 @pytest.mark.parametrize("name", WITHOUT_SOLUTION)
 def test_the_homogeneous_form_finds_the_ray_by_itself(name):
     side, problem = WITHOUT_SOLUTION[name]
-    trial = task_for(problem, Settings(presolve=False), Run())._replace(homogeneous=True, remedies_passed=3)
+    trial = task_for(problem, Settings(presolve=False), Run())._replace(homogeneous=True, remedies_passed=4)
     result, (outcome, _) = qnipm.solve(problem), run_stages(trial, Reusable())
     assert outcome.status == result.status == f"{side}_infeasible"
     result.certificate = outcome.ray

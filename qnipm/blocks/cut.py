@@ -14,12 +14,12 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from qnipm._kernels import Indices
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core import arrays
-from qnipm.factor.ordering import METIS_LOCK
+from qnipm.factor.ordering import LINKING_DEGREE_RATIO, METIS_LOCK, linking_nodes
 
 SHARED = -1  # in place of a process's number
-# A node with this many times the mean number of neighbours, such as a capacity or a yearly budget, links everything.
-# It would pull all parts together, so it is shared from the start.
-SHARED_DEGREE_RATIO, MIN_SHARED_DEGREE = 25, 64
+# Linking nodes would pull all parts together, so they are shared from the start. Each of these ratios to the mean
+# degree is tried: on energy models, either can give a border several times smaller than the other's.
+SHARED_DEGREE_RATIOS = (25, LINKING_DEGREE_RATIO)
 NODE_WEIGHT = 4  # of a column or a row, in entries: its share of the work on vectors
 IMBALANCE = 10  # thousandths by which a part may be heavier than the mean
 
@@ -32,9 +32,15 @@ def find_parts(A: Sparse, Q: Sparse, count: int) -> Indices:
     entries, curvature = arrays.to_scipy(A).tocoo(), sp.tril(arrays.to_scipy(Q), -1, format="coo")
     first, second = np.append(entries.col, curvature.col), np.append(entries.row + n, curvature.row)
     degrees = np.bincount(first, minlength=size) + np.bincount(second, minlength=size)
-    is_linking = degrees > max(MIN_SHARED_DEGREE, SHARED_DEGREE_RATIO * degrees.sum() / max(size, 1))
+    masks = {mask.tobytes(): mask for mask in (linking_nodes(degrees, ratio) for ratio in SHARED_DEGREE_RATIOS)}
+    cuts = (_cut(first, second, is_linking, n, count) for is_linking in masks.values())
+    return min(cuts, key=lambda part: np.count_nonzero(part == SHARED))
+
+
+def _cut(first: Indices, second: Indices, is_linking: NDArray[np.bool_], n: int, count: int) -> Indices:
+    """The parts of the graph with these edges, in which the linking nodes are shared. The first `n` are columns."""
     inner = ~(is_linking[first] | is_linking[second])
-    part = _partition(first[inner], second[inner], size, count)
+    part = _partition(first[inner], second[inner], len(is_linking), count)
     part[is_linking] = SHARED
 
     def crossing() -> NDArray[np.bool_]:

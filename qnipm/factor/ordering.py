@@ -72,9 +72,9 @@ def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) ->
     return min(filter(None, trees), key=iteration_cost, default=None)
 
 
-def linking_nodes(degrees: Indices) -> NDArray[np.bool_]:
+def linking_nodes(degrees: Indices, ratio: float = LINKING_DEGREE_RATIO) -> NDArray[np.bool_]:
     """Mask of the nodes that tie the graph together, as an investment ties all hours. They spoil every separator."""
-    return np.asarray(degrees > max(LEAST_LINKING_DEGREE, LINKING_DEGREE_RATIO * degrees.sum() / max(len(degrees), 1)))
+    return np.asarray(degrees > max(LEAST_LINKING_DEGREE, ratio * degrees.sum() / max(len(degrees), 1)))
 
 
 def improved(tree: Tree, run: Run) -> Tree:

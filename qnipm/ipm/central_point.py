@@ -3,7 +3,7 @@
 import numpy as np
 
 from qnipm.core.run import Run
-from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.iterate import FRACTION_TO_BOUNDARY, Iterate
 from qnipm.ipm.loop import Parts, follow_path
 from qnipm.ipm.monitor import Monitor
 from qnipm.ipm.regularization import Regularization
@@ -17,7 +17,6 @@ from qnipm.result import Status
 from qnipm.settings import Settings
 
 CENTRING_TOLERANCE = 1e-9  # the residuals, and the products' relative distance from mu, at such a point
-CENTRING_STEP_SHARE = 0.99
 MAX_CENTRING_STEPS = 60  # where there is no interior the path does not exist, and the last point stands in for it
 
 
@@ -41,7 +40,9 @@ class _Centring(Termination):
 
     def step(self, kind: str, style: Style) -> Step:
         length = min(
-            self._iterate.stepper.damped_lengths(self._newton_direction, CENTRING_STEP_SHARE, CENTRING_STEP_SHARE, 0.0)
+            self._iterate.stepper.damped_lengths(
+                self._newton_direction, FRACTION_TO_BOUNDARY, FRACTION_TO_BOUNDARY, 0.0
+            )
         )
         return self._iterate.advance(kind, self._newton_direction, length, length)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from qnipm._kernels.ipm.clipping import clip, clipped_lengths
 from qnipm.ipm.directions import PredictorCorrector, aim
-from qnipm.ipm.iterate import MIN_UNSETTLED_ERROR, Iterate
+from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 
@@ -71,7 +71,7 @@ class ClippedSteps(PredictorCorrector):
     def step(self, kind: str, style: Style) -> Step:
         """Take the usual step, or a longer and clipped one on each side that is blocked."""
         iterate, lengths = self._iterate, list(self.damped_lengths(style))
-        is_allowed = style.clips and iterate.error > MIN_UNSETTLED_ERROR
+        is_allowed = style.clips and iterate.error > ENDGAME_ERROR
         iterate.may_be_clipped |= is_allowed and not iterate.residuals_dominate
         self._was_blocked = is_allowed and iterate.may_be_clipped and min(lengths) < BLOCKED_STEP
         for side, longer in enumerate(self._clipped_lengths(style.min_share) if self._was_blocked else ()):

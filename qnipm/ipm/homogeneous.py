@@ -14,11 +14,9 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.ipm.residuals import inner
-from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.iterate import FRACTION_TO_BOUNDARY, Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
-
-HOMOGENEOUS_STEP_SHARE = 0.99  # of the longest step
 
 
 class Homogeneous:
@@ -67,7 +65,7 @@ class Homogeneous:
         )
 
     def step(self, kind: str, style: Style) -> Step:
-        iterate, length = self._iterate, HOMOGENEOUS_STEP_SHARE * self._longest()
+        iterate, length = self._iterate, FRACTION_TO_BOUNDARY * self._longest()
         tau = 1 + length * self._dtau
         self._kappa = (self._kappa + length * self._dkappa) / tau
         iterate.point /= tau

@@ -16,7 +16,7 @@ from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import Form
 
 RESIDUAL_GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet
-MIN_RESIDUAL = 1e-13  # a relative residual that no solve can be asked to beat
+MIN_RESIDUAL = 1e-13  # a relative residual that is only rounding
 SIZE_FLOOR = 0.1  # units that every size has at least; with more, the verifier would often be asked in vain
 # A far origin inflates the objective, so the gap is also measured against sum(z) times the typical s, which no origin
 # changes. Either factor can tend to zero, so these shares of the objective are added: for s'z, and for y'r.
@@ -27,7 +27,9 @@ FAR_ORIGIN_SHARE = 1e-3
 SUSPECT_RAY_DEFECT, EVIDENT_RAY_DEFECT = 1e-3, 1e-8
 MAX_OBJECTIVE_OVER_CHANGE = 10  # the objective counts for at most this many times its change from the origin
 MIN_RESIDUAL_SHARE = 0.3  # of s'z, from which the residuals dominate the gap
-MIN_UNSETTLED_ERROR = 1e-4  # under it, short steps are due to rounding, and widening or clipping would undo the solve
+# Under this error a sound solve gains digits in each step, and short steps are due to rounding. 1e-5 does as well.
+ENDGAME_ERROR = 1e-4
+FRACTION_TO_BOUNDARY = 0.99  # for the methods that take one step length for all variables
 
 
 def primal_aim(tol: float) -> float:

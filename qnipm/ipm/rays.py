@@ -22,7 +22,6 @@ from qnipm.settings import Settings
 RAY_CUTOFFS = (1e-12, 1e-9, 1e-6, 1e-3, 0.0)
 MAX_PROJECTED_DEFECT = 1e-7  # the defect from which a projection, which costs a factorization, is likely to succeed
 PROJECTION_ROUNDS = 4  # each of which may violate other conditions
-VANISHED_SHARE = 1e-3  # an entry that a projection cuts to this share is taken for zero
 PROJECTION_REGULARIZATION = 1e-14  # on the projection's equations, of which some must be dependent
 
 
@@ -82,7 +81,7 @@ class Prover:
             shares = nearest_null_vector(
                 sp.diags_array(1 / terms[rows]) @ M.tocsr()[rows], np.ones(len(support)), self._run
             )
-            ray[support] *= np.where(shares > VANISHED_SHARE, shares, 0.0)
+            ray[support] *= np.maximum(shares, 0.0)
             if not np.isfinite(ray).all() or not ray.any():
                 break
             ray /= np.abs(ray).max()

@@ -19,9 +19,11 @@ PRIMAL_SHARE, DUAL_SHARE, LARGE_SHARE = 3e-3, 1e-5, 30.0
 START_SHARE = 0.1  # of the start's typical slack or multiplier, which is added to `usual`
 UNBOUNDED_MU_DECAY = 0.03  # of what stands in for mu where there are no bounds, in each step
 # After solves that leave these multiples of the error allowed, x gets a common extra weight; and the step is redone.
+# The first is a third of the residual that they are to remove. At 100, an equality QP with a far origin stalls.
 BOOST_ERROR_RATIO, REFACTOR_ERROR_RATIO = 30.0, 1e3
-BOOST_GROWTH, BOOST_DECAY, MAX_BOOST, MAX_REFACTORS = 100.0, 3.0, 1e6, 2
-# Once only a primal residual is left, that weight is this share of the objective, and variables at bounds remove it.
+BOOST_GROWTH, BOOST_DECAY, MAX_BOOST = 100.0, 3.0, 1e6
+# Once only a primal residual is left and a step has not cut it tenfold, that weight is this share of the objective.
+# Variables at their bounds then remove the residual.
 LAGGING_WEIGHT_SHARE = 0.1
 
 
@@ -30,7 +32,7 @@ class Regularization:
         # Without an objective, mu grows in the homogeneous form only along a Farkas ray.
         self._only_farkas = homogeneous and not iterate.space.max(float(iterate.form.c.any() or iterate.form.Q.nnz))
         self._iterate, self._weights = iterate, np.empty(iterate.space.n + iterate.space.m)
-        self._mu, self._fading, self._boost, self._refactors, self._lagging = math.inf, 1e-5, 0.0, 0, 0
+        self._mu, self._fading, self._boost, self._last_primal = math.inf, 1e-5, 0.0, math.inf
 
     def proximity(self, tol: float = 0.0) -> Vector:
         """The regularization's weights for x and y at the current point. `tol` is the loop's target."""
@@ -42,10 +44,9 @@ class Regularization:
             self._fading *= UNBOUNDED_MU_DECAY if self._boost == 0 and self._fading > 1e-20 else 1
         # Along a ray mu grows with the multipliers, and a pull that grew with it would keep the ray inexact.
         mu = self._mu = min(mu, self._mu) if self._only_farkas or iterate.suggests_farkas_ray else mu
-        self._lagging = self._lagging + 1 if space.whole_k and iterate.lacks_only_feasibility(tol) else 0
-        extra = max(
-            self._boost * mu, LAGGING_WEIGHT_SHARE * iterate.size / (1 + space.whole_n) if self._lagging > 1 else 0
-        )
+        only_primal = iterate.primal if space.whole_k and iterate.lacks_only_feasibility(tol) else math.inf
+        is_lagging, self._last_primal = math.inf > only_primal > self._last_primal / 10, only_primal
+        extra = max(self._boost * mu, LAGGING_WEIGHT_SHARE * iterate.size / (1 + space.whole_n) if is_lagging else 0)
         for of_y, begin, end, share, start, floor in (
             (False, 0, n, PRIMAL_SHARE, iterate.start_slack, extra / (mean * mean)),
             (True, n, n + space.m, DUAL_SHARE, iterate.start_multiplier, 0.0),
@@ -57,10 +58,8 @@ class Regularization:
 
     def raised_for(self, error: float) -> bool:
         """Adapt to the error that the solves of this iteration left. True if they must be repeated."""
-        may_raise = self._boost < MAX_BOOST and self._refactors < MAX_REFACTORS
-        if error > BOOST_ERROR_RATIO and may_raise:
-            self._boost = max(1.0, BOOST_GROWTH * self._boost)
-        elif error <= BOOST_ERROR_RATIO and not self._refactors:
+        if error <= BOOST_ERROR_RATIO:
             self._boost /= BOOST_DECAY
-        self._refactors = self._refactors + 1 if error > REFACTOR_ERROR_RATIO and may_raise else 0
-        return self._refactors > 0
+            return False
+        before, self._boost = self._boost, min(max(1.0, BOOST_GROWTH * self._boost), MAX_BOOST)
+        return self._boost > before and error > REFACTOR_ERROR_RATIO

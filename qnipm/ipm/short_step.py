@@ -10,7 +10,6 @@ from qnipm.jacobian.schedule import Style
 
 THETA = 0.1  # the survey's radius of the neighbourhood |SZe - mu e| <= THETA mu
 BETA = 0.1  # each step aims at (1 - BETA / sqrt(pairs)) mu, as in the survey's proof
-CENTRING_SHARE = 0.9  # of the way to the boundary, which leaves room to centre
 # Without a strict interior there is no feasible centre, so each centring step gives way this much.
 INFEASIBLE_SIGMA = 0.9
 
@@ -35,7 +34,7 @@ class ShortStep:
         jacobian.apply(rhs, self._direction)
 
     def step(self, kind: str, style: Style) -> Step:
-        share = 0.9999 if self._following else CENTRING_SHARE
+        share = 0.9999 if self._following else style.min_share
         length = min(self._iterate.stepper.damped_lengths(self._direction, share, share, 0.0))
         self._feasible |= length == 1
         return self._iterate.advance(kind, self._direction, length, length)

@@ -11,7 +11,7 @@ from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm.core import arrays
 from qnipm.core.measures import Errors
 from qnipm.ipm.directions import PredictorCorrector
-from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.iterate import FRACTION_TO_BOUNDARY, Iterate
 from qnipm.ipm.verifier import Candidate, Verifier
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
@@ -19,7 +19,6 @@ from qnipm.prepare.standard import StandardForm
 
 Function = Callable[[Vector], tuple[Any, Any, Any]]
 
-MAX_SMOOTH_STEP_SHARE = 0.995  # of the way to the boundary, where the function may be singular
 ARMIJO_DECREASE = 1e-4  # of the merit, for a unit step; Armijo's usual constant
 MAX_HALVINGS = 30  # a step of 1e-9 changes nothing
 
@@ -118,8 +117,8 @@ class GuardedDirections(PredictorCorrector):
         length = min(
             iterate.stepper.damped_lengths(
                 direction,
-                min(style.min_share, MAX_SMOOTH_STEP_SHARE),
-                min(style.max_share, MAX_SMOOTH_STEP_SHARE),
+                min(style.min_share, FRACTION_TO_BOUNDARY),
+                min(style.max_share, FRACTION_TO_BOUNDARY),
                 0.01,
             )
         )
@@ -132,7 +131,5 @@ class GuardedDirections(PredictorCorrector):
             if halvings == 2 and self._jacobian is not None:
                 # Correctors can spoil descent. A plain Newton direction cannot.
                 self._jacobian.apply(rhs, direction)
-                length = min(
-                    iterate.stepper.damped_lengths(direction, MAX_SMOOTH_STEP_SHARE, MAX_SMOOTH_STEP_SHARE, 0.0)
-                )
+                length = min(iterate.stepper.damped_lengths(direction, FRACTION_TO_BOUNDARY, FRACTION_TO_BOUNDARY, 0.0))
         return step

@@ -7,12 +7,12 @@ from qnipm._kernels import Vector
 from qnipm._kernels.core.vectors import largest_finite
 from qnipm._kernels.ipm.start import nearest_to_zero, set_pairs, shift_inside
 from qnipm.ipm.iterate import Iterate
+from qnipm.jacobian.schedule import NEWTON
 from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import Form
 
 START_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
 START_PENALTY_COST = 1e3  # typical costs, from which a cost is presumed not to be paid
-START_ACCURACY = 0.1  # of the two least-squares solves; the shifts that follow are larger than this error
 
 
 def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
@@ -36,7 +36,7 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver) -> None:
         kkt.factor(diagonal)
 
         def least_squares() -> None:
-            allowed = START_ACCURACY * space.max(np.abs(rhs).max(initial=0.0)) + 1e-10
+            allowed = NEWTON.accuracy * space.max(np.abs(rhs).max(initial=0.0)) + 1e-10
             kkt.require(work, allowed, allowed)
             kkt.solve(rhs, out)
 

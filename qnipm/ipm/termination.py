@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 from qnipm._kernels import Vector
-from qnipm.ipm.iterate import Iterate, primal_aim
+from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate, primal_aim
 from qnipm.ipm.verifier import Candidate, Verifier, better
 from qnipm.jacobian.base import Step
 from qnipm.result import Status
 
 STALL_STEPS = 15  # Newton steps without progress that make a stall: about one whole solve
-END_STALL_STEPS, END_STALL_ERROR = 6, 1e-5  # the same under this error, where a sound solve gains digits in each step
+END_STALL_STEPS = 6  # the same under ENDGAME_ERROR
 PROGRESS_SHARE = 0.7  # of its record, under which a measure has made progress
 # Newton steps after a point that passes, for the primal aim or a ray; either comes fast or not at all.
 EXTRA_STEPS_AFTER_ACCEPTABLE = 4
@@ -106,5 +106,5 @@ class Termination:
                 records[i], self._idle = value, 0
         # A retry would repeat all steps so far, so a long solve is given longer.
         patience = max(self._patience, (self._steps - self._idle) / (2 * STALL_STEPS))
-        allowed = patience * (END_STALL_STEPS if self._best_error < END_STALL_ERROR else STALL_STEPS)
+        allowed = patience * (END_STALL_STEPS if self._best_error < ENDGAME_ERROR else STALL_STEPS)
         return self._steps >= self._step_limit or self._idle >= allowed

@@ -12,20 +12,19 @@ from qnipm.jacobian.schedule import NEWTON
 
 WARM_MU_SHARE = 0.01  # mu, in units of the residuals' relative size times a typical slack and multiplier
 MIN_DATA_CHANGE = 1e-7  # so that an unchanged problem still starts inside
-MIN_STEP_ON_OLD_FACTOR = 0.9  # a step on the old factor that is shorter shows that the active set has changed
 
 
 def step_on_old_factor(iterate: Iterate, old: Newton, tol: float) -> Step | None:
     """Take one step on the last solve's factor, from its point; None if that step is short or inexact.
 
-    The Jacobian there does not depend on costs or limits.
+    The Jacobian there does not depend on costs or limits. A short step shows that the active set has changed.
     """
     iterate.point[:] = old.point
     iterate.evaluate()
     iterate.set_accuracy(old.kkt, tol, NEWTON.accuracy)
     directions = PredictorCorrector(iterate)
     directions.find(old, NEWTON)
-    if old.kkt.error > 1 or min(directions.lengths()) < MIN_STEP_ON_OLD_FACTOR:
+    if old.kkt.error > 1 or min(directions.lengths()) < NEWTON.sufficient_step:
         return None
     return directions.step("quasi-newton", NEWTON)
 

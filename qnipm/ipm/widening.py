@@ -8,13 +8,12 @@ direction asked: what moves at no cost, such as the flux in a cycle, never comes
 import numpy as np
 
 from qnipm._kernels.ipm.start import typical_pair
-from qnipm.ipm.iterate import MIN_UNSETTLED_ERROR, Iterate
+from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate
 from qnipm.jacobian.base import Step
 
 SHORT_STEP = 0.2  # a Newton step under this removes next to none of the residuals
 SHORT_STEPS_IN_A_ROW = 3  # one or two short steps are common in a sound solve
 MULTIPLIER_GROWTH = 1e3  # of the multipliers; measured on the liswet and stadat problems
-FAR_SLACK_RATIO = 1e4  # typical slacks, beyond which a bound is raised less, or it would drag its variable to mid-range
 MAX_WIDENINGS = 5  # each is a thousandfold, and a double holds five of those
 
 
@@ -29,7 +28,7 @@ class Widening:
             return False
         iterate = self._iterate
         self._streak = self._streak + 1 if min(step.primal, step.dual) < SHORT_STEP else 0
-        if self._streak < SHORT_STEPS_IN_A_ROW or not self._left or iterate.error < MIN_UNSETTLED_ERROR:
+        if self._streak < SHORT_STEPS_IN_A_ROW or not self._left or iterate.error < ENDGAME_ERROR:
             return False
         if iterate.may_be_clipped or not iterate.residuals_dominate:
             return False
@@ -39,7 +38,7 @@ class Widening:
         (s, z), (ds, _) = (v[space.n + space.m :].reshape(2, space.k) for v in (iterate.point, step.direction))
         slack, multiplier = typical_pair(space, iterate.point)
         s += min(space.sum(np.abs(ds).sum()) / space.whole_k, MULTIPLIER_GROWTH * slack)
-        z += MULTIPLIER_GROWTH * multiplier * np.minimum(1, FAR_SLACK_RATIO * slack / s)
+        z += MULTIPLIER_GROWTH * multiplier
         iterate.evaluate()
         self._streak, self._left = 0, self._left - 1
         return True

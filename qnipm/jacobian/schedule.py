@@ -1,7 +1,6 @@
 """When to factorize, and how boldly to step in between. It counts work and never reads a clock."""
 
 import math
-from bisect import bisect_left
 from typing import NamedTuple
 
 from qnipm.core.run import Run
@@ -38,15 +37,17 @@ BEFORE_QUASI_NEWTON = Style(
     centrality=0.3,
     undamped_under=0.06,
 )
-QUASI_NEWTON = Style(min_share=0.65, max_share=0.65, min_sigma=0.4, min_gain=1.1, centrality=0.75, accuracy=0.05)
-ITERATIVE = Style(min_share=0.8, max_share=0.9, min_sigma=0.2, sufficient_step=0.7, centrality=0.4, accuracy=0.25)
+QUASI_NEWTON = Style(
+    min_share=0.65, max_share=0.65, min_sigma=0.4, min_gain=1.1, centrality=0.75, accuracy=0.05, correctors=3
+)
+ITERATIVE = Style(
+    min_share=0.8, max_share=0.9, min_sigma=0.2, sufficient_step=0.7, centrality=0.4, accuracy=0.25, correctors=4
+)
 
-# One more corrector is allowed from each of these costs of a factorization, in solves.
-CORRECTORS_FROM = (1.0, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 45.0, 70.0, 100.0)
+MAX_CORRECTORS = 10  # k correctors are allowed once a factorization costs 1 + 2 + ... + k solves
 COSTLY_FROM = 20.0  # solves for one factorization, from which longer steps are worth more correctors
 CHEAP_STEPS_FROM = 70.0  # where method="auto" takes them; measured on assignment relaxations of size 12 to 18
 WITHOUT_SHORTCUTS_FROM = 30.0  # the same where they also replace the early factors; measured on two-stage LPs
-CHEAP_CORRECTORS, ITERATIVE_CORRECTORS = 3, 4  # each costs as much as the predictor, so only a few
 MEMORY, COSTLY_MEMORY = 5, 20  # the second is only a cap, as progress decides there
 MAX_MU_SHARE = 0.95  # Criterion 3: the share of mu that a cheap step may leave
 # The share of its cycle's progress for its work that a cheap step must make, as the next is worse.
@@ -66,13 +67,13 @@ class Schedule:
         if pairs and (wanted or (settings.method == "auto" and pays)):
             self.memory = usual if settings.memory is None else settings.memory
 
-        def with_correctors(style: Style, count: int) -> Style:
-            return style._replace(correctors=count if settings.correctors is None else settings.correctors)
-
         newton = BEFORE_QUASI_NEWTON if self.memory else COSTLY_NEWTON if ratio > COSTLY_FROM else NEWTON
-        self._newton = self.style = with_correctors(newton, bisect_left(CORRECTORS_FROM, ratio))
-        self._cheap = with_correctors(QUASI_NEWTON, CHEAP_CORRECTORS)
-        self._iterative = with_correctors(ITERATIVE, ITERATIVE_CORRECTORS)
+        newton = newton._replace(correctors=min(int(math.sqrt(2 * ratio + 0.25) - 0.5), MAX_CORRECTORS))
+        self._newton, self._cheap, self._iterative = (
+            style if settings.correctors is None else style._replace(correctors=settings.correctors)
+            for style in (newton, QUASI_NEWTON, ITERATIVE)
+        )
+        self.style = self._newton
         # Cheap steps save nothing under an iterative solver. They are taken there only if no factor is ever to come.
         self._ignores_cost = wanted and ratio < 1
         self._age = 0

@@ -8,12 +8,13 @@ from qnipm.ipm.loop import follow_path
 from qnipm.ipm.start import mehrotra_start
 from qnipm.ipm.termination import Ending, Termination
 from qnipm.ipm.warm import step_on_old_factor, warm_start
+from qnipm.kkt.costs import iteration_cost
 from qnipm.pipeline.values import Method, Reusable, Task
 from qnipm.prepare.chain import Prepared
 from qnipm.result import Status
 
 # An iteration gets a helper thread for each such amount of work, about a millisecond, in which one repays its start.
-SOLVES_PER_SMALL_ITERATION, WORK_PER_HELPER = 3, 2.5e7
+WORK_PER_HELPER = 3.5e7
 
 
 def status_of(stop: BaseException) -> Status:
@@ -35,10 +36,7 @@ def _origin_solves(state: Iterate) -> bool:
 
 def iterate(task: Task, prepared: Prepared, method: Method, reusable: Reusable) -> Ending:
     """Find a starting point and run the loop, with as many helper threads as its cost repays."""
-    cost = method.parts.kkt.cost
-    helpers = (
-        int((cost.factor + SOLVES_PER_SMALL_ITERATION * cost.solve) / WORK_PER_HELPER) if task.model.has_entries else 0
-    )
+    helpers = int(iteration_cost(method.parts.kkt.cost) / WORK_PER_HELPER) if task.model.has_entries else 0
     with ThreadPool(min(task.run.threads, 1 + helpers)):
         return _start_and_follow(task, prepared, method, reusable)
 

@@ -106,7 +106,9 @@ def _choose_directions(iterate: Iterate, task: Task) -> Directions:
         return Homogeneous(iterate)
     if task.settings.method != "short-step":
         is_large_lp = iterate.space.whole_k >= MIN_CLIPPED_PAIRS and not iterate.space.max(iterate.form.Q.nnz)
-        return ClippedSteps(iterate) if is_large_lp and task.is_first else PredictorCorrector(iterate)
+        return (
+            ClippedSteps(iterate) if is_large_lp and task.is_first and not task.start else PredictorCorrector(iterate)
+        )
     from qnipm.ipm.short_step import ShortStep
 
     return ShortStep(iterate)

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.iterate import MIN_RESIDUAL, Iterate
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.termination import Ending, Termination
 from qnipm.ipm.verifier import Verifier, better
@@ -13,8 +13,6 @@ from qnipm.kkt.base import KKTSolver
 from qnipm.pipeline.values import Method, Outcome, Task
 from qnipm.result import Status
 
-POLISHED_ERROR = 1e-13  # an error that is only rounding
-MAX_GUESSES = 4  # each 30 times nearer, which leads from the default tolerance to that error
 POLISH_REFINEMENTS = 3  # of one projection, whose weights are too far apart for a single solve
 ACTIVE_WEIGHT_RATIO = 1e24  # how much more an active variable resists a change than a free one
 POLISH_REGULARIZATION = 1e-8  # for a QP, against the Hessian
@@ -26,16 +24,16 @@ def polish(task: Task, method: Method, ending: Ending, found: Outcome) -> Outcom
         return found
     iterate, best = method.iterate, found.solution
     with suppress(*task.run.stops, FloatingPointError):
-        for _ in range(MAX_GUESSES):
+        while True:
             point = method.verifier.solution(_projected(iterate, ending.direction, method.parts.kkt))
-            best = point if point and point.errors.worst <= POLISHED_ERROR else better(best, point)
+            best = point if point and point.errors.worst <= MIN_RESIDUAL else better(best, point)
             if (
                 best is None
-                or min(best.errors.worst if best is not found.solution else 1, iterate.error) <= POLISHED_ERROR
+                or min(best.errors.worst if best is not found.solution else 1, iterate.error) <= MIN_RESIDUAL
             ):
                 break
             # The guess may be wrong, and it is clearer nearer to the optimum.
-            tol = max(iterate.error / 30, POLISHED_ERROR)
+            tol = max(iterate.error / 30, MIN_RESIDUAL)
             ending = follow_path(iterate, method.parts, Termination(iterate, Verifier(), tol, 1, 4), task.monitor, tol)
             if ending.status != Status.optimal:
                 break
