@@ -7,6 +7,7 @@ from time import perf_counter
 from qnipm.core.cores import allowed_cores, cpu_quota
 
 LONG_PHASE = 2e10  # flops, which take about a second
+SETUP_COST = 8000  # the same that presolve, or a greedy ordering, takes for each entry of a large model
 MOST_THREADS = 16  # by default; a factorization has too few tasks for more
 
 
@@ -33,10 +34,9 @@ class Run:
         return perf_counter() - self.started
 
     def announce(self, phase: str, cost: float) -> None:
-        """Log a phase that is about to start, if its cost in flops of a matrix product makes it long. It also polls."""
+        """Log a phase that is about to start, if its cost in flops of a matrix product makes it long."""
         if self.say and cost > LONG_PHASE:
             self.say(f"{phase} ({self.seconds:.0f} s so far)")
-        self.poll()
 
     def poll(self) -> None:
         """Kernels call this now and then. Running any Python code also lets Ctrl-C through."""

@@ -94,6 +94,7 @@ def improved(tree: Tree, run: Run) -> Tree:
     if DISSECTION_GAIN * tree.flops <= _dissection_cost(core):
         return tree
     run.announce(f"ordering {core.size:,} nodes by nested dissection", _dissection_cost(core))
+    run.poll()
     with METIS_LOCK:
         order = nested_dissection(core) if len(core.indices) else np.arange(core.size)
     if order is None:

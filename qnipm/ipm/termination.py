@@ -43,7 +43,7 @@ class Termination:
         self._steps = self._idle = self._extra = 0
 
     def forget_progress(self) -> None:
-        self._records = [math.inf] * 5
+        self._records = [math.inf] * 6
 
     def ending(self, status: Status, ray: Vector | None = None) -> Ending:
         return Ending(status, self._best, self._best_error, self._direction, self._solution, ray)
@@ -93,15 +93,19 @@ class Termination:
         return is_done
 
     def _has_stalled(self) -> bool:
-        """Whether too many Newton steps have brought no new low of a residual, the gap, s'z or a ray's defect."""
+        """Whether too many Newton steps have brought no new low of the error, one of its parts or a ray's defect.
+
+        Near the end, a part that is already far under the error does not count.
+        """
         iterate, records = self._iterate, self._records
         self._idle, self._steps = self._idle + 1, self._steps + 1
-        negligible = max(1e-3 * self.target, 0.1 * self._best_error if self._best_error < 1e-2 else 0)
-        least_gap = negligible * iterate.gap_size
-        measures = iterate.primal, iterate.dual, iterate.absolute_gap, iterate.complementarity, iterate.ray_defect
-        for i, (value, least) in enumerate(
-            zip(measures, (negligible, negligible, least_gap, least_gap, 0), strict=True)
-        ):
+        negligible = max(1e-3 * self.target, 0.1 * iterate.error if iterate.error < 1e-2 else 0)
+        counted = (
+            *((part, negligible) for part in (iterate.error, iterate.primal, iterate.dual)),
+            *((part, negligible * iterate.gap_size) for part in (iterate.absolute_gap, iterate.complementarity)),
+            (iterate.ray_defect, 0),
+        )
+        for i, (value, least) in enumerate(counted):
             if least < value < PROGRESS_SHARE * records[i]:
                 records[i], self._idle = value, 0
         # A retry would repeat all steps so far, so a long solve is given longer.

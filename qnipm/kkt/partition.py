@@ -14,7 +14,7 @@ from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm._kernels.kkt.reduced import Reduction, column_costs
 from qnipm.core.model import UNSHARED
 from qnipm.core.operators import Matrix
-from qnipm.core.run import Run
+from qnipm.core.run import SETUP_COST, Run
 from qnipm.factor import ordering
 from qnipm.kkt.separator import Separator
 
@@ -175,6 +175,7 @@ def choose_plan(A: Sparse, Q: Sparse, system: str, run: Run, space: Space = UNSH
     """The cheapest plan that `system` allows. Nodes that the space shares come last, as the border of the tree."""
     costs = column_costs(A, Q)
     costs[: space.shared_columns] = COUPLED
+    run.announce("ordering by minimum fill", SETUP_COST * (A.nnz + Q.nnz))
     plan = _dissected(_cheapest(A, Q, costs, system, run, space), run)
     if _border(space):
         graph, order = Graph(plan.reduction.lower), plan.tree.permutation()

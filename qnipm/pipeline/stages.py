@@ -1,6 +1,7 @@
 """The stages of every solve, in order."""
 
 from qnipm.core.measures import crossings
+from qnipm.core.run import SETUP_COST
 from qnipm.core.units import given_units
 from qnipm.ipm.termination import Ending
 from qnipm.ipm.verifier import Candidate, better
@@ -62,6 +63,7 @@ def prepare(task: Task, reusable: Reusable) -> Prepared:
     previous = reusable.prepared if task.is_first else None
     if previous is not None and previous.model is model and task.start is None:
         return previous
+    task.run.announce("presolving and scaling", SETUP_COST * model.A.nnz)
     return Prepared(model, settings.presolve, settings.tol, previous=previous, with_noise=task.as_given)
 
 
