@@ -82,11 +82,11 @@ def timed(name: str, data: peers.Data, limit: float) -> Timing:
         worker.join()
 
 
-def measure(sources: list[str], names: list[str], limit: float) -> Table:
-    table = {}
+def measure(sources: list[str], names: list[str], limit: float, peer_limit: float | None = None) -> Table:
+    table, limits = {}, dict.fromkeys(names, peer_limit or limit) | {names[0]: limit}
     for title, build in named_problems(sources):
         data = peers.plain_data(build())
-        row = table[title] = {name: timed(name, data, limit) for name in names}
+        row = table[title] = {name: timed(name, data, limits[name]) for name in names}
         cells = (
             f"{name} {timing.seconds:.4f} s" if timing.solved else f"{name} failed" for name, timing in row.items()
         )
@@ -131,11 +131,12 @@ def main() -> None:
     parser.add_argument("sources", nargs="+")
     parser.add_argument("--solvers", default="qnipm,piqp,clarabel,hipo")
     parser.add_argument("--limit", type=float, default=60, help="seconds for one solve")
+    parser.add_argument("--peer-limit", type=float, help="the same for all solvers but the first")
     parser.add_argument("--json", type=Path, help="save every timing")
     parser.add_argument("--plot", type=Path, help="save a performance profile")
     arguments = parser.parse_args()
     names = arguments.solvers.split(",")
-    table = measure(arguments.sources, names, arguments.limit)
+    table = measure(arguments.sources, names, arguments.limit, arguments.peer_limit)
     summarize(table, names, arguments.limit)
     if arguments.json:
         arguments.json.write_text(json.dumps({p: {n: t._asdict() for n, t in row.items()} for p, row in table.items()}))

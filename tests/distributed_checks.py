@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from helpers import assert_certified, assert_solved, changed, highs_verdict, planted, small_integer_lp
+from helpers import assert_certified, assert_solved, changed, expansion, highs_verdict, planted, small_integer_lp
 from scipy.sparse.linalg import aslinearoperator
 
 import qnipm
@@ -50,6 +50,13 @@ def check_an_hourly_model_gives_the_optimum_of_highs(comm):
         assert result.objective == pytest.approx(objective, rel=1e-7)
     assert_solved(problem, qnipm.solve_distributed(problem), objective)
     assert (solved(problem, comm, vertex=True).basis.columns == "basic").any()
+
+
+def check_clipped_steps_follow_those_of_one_process(comm):
+    problem = expansion(4, 400)
+    alone, together = qnipm.solve(problem), solved(problem, comm)
+    assert_solved(problem, together, alone.objective)
+    assert max(step.primal_residual for step in together.history[10:]) > 0.1  # as only clipping leaves it
 
 
 def check_a_maximized_qp_whose_hessian_links_the_hours(comm):

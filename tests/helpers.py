@@ -193,3 +193,26 @@ def nondegenerate(rng, m, n, density=1):
     low = value - np.where(kinds % 2, 0, rng.choice([1, INF], m + n))
     high = value + np.where(kinds >= 2, 0, rng.choice([1, INF], m + n))
     return [A.T @ multiplier[:m] + multiplier[m:] - Q @ x, Q, A, low[:m], high[:m], low[m:], high[m:]]
+
+
+def expansion(buses, hours, seed=0):
+    """A ring of buses that may each build wind, gas and a store. The columns are five uses by hour, then capacities."""
+    rng, size = np.random.default_rng(seed), buses * hours
+    one, each = sp.eye_array(size), -sp.kron(sp.eye_array(buses), np.ones((hours, 1)))
+    earlier = sp.kron(sp.eye_array(buses), np.roll(np.eye(hours), 1, 0))
+    ring = sp.kron(0.9 * np.roll(np.eye(buses), 1, 0) - np.eye(buses), sp.eye_array(hours))
+    wind = np.convolve(rng.random(size + 9) ** 3, np.ones(10) / 7, "valid")
+    rows = [
+        {0: one, 1: one, 2: -0.28 * one, 3: 0.9 * (0.999 * earlier - one), 4: ring},
+        {2: -0.8 * one, 3: one - 0.999 * earlier},
+        {0: one, 5: sp.diags_array(wind) @ each},
+        {1: one, 6: each},
+        {3: one, 7: each},
+        {1: sp.csr_array(np.ones((1, size)))},
+    ]
+    A = sp.block_array([[row.get(k) for k in range(8)] for row in rows])
+    demand = rng.uniform(1, 2, size)
+    running = np.repeat([0.01, 6, 0.01, 0, 0.02], size) * rng.uniform(1, 1.01, 5 * size)
+    c = np.r_[running, hours * np.repeat([1.2, 0.5, 0.1], buses) * rng.uniform(0.8, 1.2, 3 * buses)]
+    lower, upper = np.r_[demand, np.full(4 * size + 1, -np.inf)], np.r_[demand, np.zeros(4 * size), 0.05 * demand.sum()]
+    return qnipm.Problem(c, None, A, lower, upper, 0)

@@ -18,10 +18,9 @@ from qnipm.prepare.standard import Form
 RESIDUAL_GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet
 MIN_RESIDUAL = 1e-13  # a relative residual that is only rounding
 SIZE_FLOOR = 0.1  # units that every size has at least; with more, the verifier would often be asked in vain
-# A far origin inflates the objective, so the gap is also measured against sum(z) times the typical s, which no origin
-# changes. Either factor can tend to zero, so these shares of the objective are added: for s'z, and for y'r.
+# Shares of the objective that `_measure_gap` adds to its scale, which can tend to zero: for s'z, and for y'r.
 MIN_PRODUCT_SCALE, MIN_RESIDUAL_SCALE = 1e-10, 1e-4
-# Under this share of the objective that product counts a tenth, since drifting multipliers inflate it.
+# Under this share of the objective that scale counts a tenth, since drifting multipliers inflate it.
 FAR_ORIGIN_SHARE = 1e-3
 # How nearly a point must be a ray for a proof to be tried; see `_look_for_rays`.
 SUSPECT_RAY_DEFECT, EVIDENT_RAY_DEFECT = 1e-3, 1e-8
@@ -91,18 +90,25 @@ class Iterate:
         self.dual_effect = abs(difference - self.complementarity + found.primal_effect)
         self.absolute_gap = max(abs(difference), self.complementarity, self.primal_effect)
         self.size = SIZE_FLOOR + min(abs(self.value), MAX_OBJECTIVE_OVER_CHANGE * (1 + abs(value)))
-        product_scale = (
-            found.product_scale if self.space.whole_k and isinstance(self.objective, Linear | Quadratic) else self.size
-        )
-        counted = product_scale if product_scale > FAR_ORIGIN_SHARE * self.size else product_scale / 10
+        self._measure_gap()
+        self.error = max(self.primal, self.dual, self.gap)
+        self._look_for_rays()
+
+    def _measure_gap(self) -> None:
+        """Set `gap`, the largest of three ratios, and `gap_size`, the denominator of the second.
+
+        The first is the absolute gap over the objective's size. A far origin inflates that size. So s'z, and the primal
+        residual's effect y'r, are also set against sum(z) times the typical s, which no origin changes.
+        """
+        is_defined = self.space.whole_k and isinstance(self.objective, Linear | Quadratic)
+        scale = self.measures.product_scale if is_defined else self.size
+        counted = scale if scale > FAR_ORIGIN_SHARE * self.size else scale / 10
         self.gap_size = min(self.size, counted + MIN_PRODUCT_SCALE * self.size)
         self.gap = max(
             self.absolute_gap / self.size,
             self.complementarity / self.gap_size,
-            self.primal_effect / (product_scale + MIN_RESIDUAL_SCALE * self.size),
+            self.primal_effect / (scale + MIN_RESIDUAL_SCALE * self.size),
         )
-        self.error = max(self.primal, self.dual, self.gap)
-        self._look_for_rays()
 
     def _look_for_rays(self) -> None:
         """Set `ray_defect`, and whether the point suggests a Farkas ray or a direction of descent.

@@ -14,7 +14,7 @@ SPARSE_COST = 25  # of an entry of A or Q in a solve
 VECTOR_COST = 200  # of a row or column in a solve, with the corrector around it
 SOLVES_PER_ITERATION = 6  # on a large model, with its correctors and refinement
 # For the log alone, from capacity expansion models on an EPYC core. The bytes are beside the factor's.
-FLOPS_PER_SECOND, PEAK_BYTES_PER_UNKNOWN, PEAK_BYTES_PER_ENTRY = 1.1e10, 600, 150
+FLOPS_PER_SECOND, PEAK_BYTES_PER_UNKNOWN, PEAK_BYTES_PER_ENTRY = 1.4e10, 500, 110
 STEP_ENTRY_COST, STEP_ROW_COST = 50, 100  # of a step of conjugate gradients, for an entry and for a row or column
 
 
