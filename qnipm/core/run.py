@@ -33,6 +33,10 @@ class Run:
     def seconds(self) -> float:
         return perf_counter() - self.started
 
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - perf_counter(), 0.0)
+
     def announce(self, phase: str, cost: float) -> None:
         """Log a phase that is about to start, if its cost in flops of a matrix product makes it long."""
         if self.say and cost > LONG_PHASE:

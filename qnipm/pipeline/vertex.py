@@ -128,6 +128,7 @@ class _Crossover:
         given.col_dual = np.where(c == form.c, face.z, np.sign(face.z)).tolist()
         given.value_valid = given.dual_valid = True
         self._run.poll()
+        self._highs.setOptionValue("time_limit", self._run.seconds_left)  # crossover makes no callbacks
         self._read(self._highs.crossover(given))
 
     def cancel(self) -> None:
@@ -153,6 +154,7 @@ class _Crossover:
     def _read(self, status: Any) -> None:
         if self._stop:
             raise self._stop
+        self._run.poll()
         found = self._highs.getSolution()
         usable = status.name != "kError" and self._highs.getInfo().basis_validity
         self.point = _Point(*map(np.array, (found.col_value, found.row_dual, found.col_dual))) if usable else None
