@@ -14,6 +14,7 @@ import numpy as np
 from qnipm._kernels.ipm.clipping import clip, clipped_lengths
 from qnipm.ipm.directions import PredictorCorrector, aim
 from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate
+from qnipm.ipm.widening import SHORT_STEPS_IN_A_ROW
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 
@@ -26,11 +27,16 @@ MIN_GAP_OVER_RESIDUAL = 1e-5  # at a smaller mu, the solves are too inexact to r
 
 
 class ClippedSteps(PredictorCorrector):
-    """Mehrotra's method for an LP, with blocked steps clipped once the residuals of the start are small."""
+    """Mehrotra's method for an LP, with blocked steps clipped.
+
+    Clipping begins once the residuals are small, and several steps in a row were blocked on both sides. Where only one
+    here and there is, as in multicommodity flows, it costs iterations.
+    """
 
     def __init__(self, iterate: Iterate) -> None:
         super().__init__(iterate)
         self._was_blocked = self._has_clipped = False
+        self._streak = 0
 
     def find(self, jacobian: InverseJacobian, style: Style) -> None:
         """Find a direction whose target keeps mu from falling ahead of the residuals that clipping has left."""
@@ -71,9 +77,10 @@ class ClippedSteps(PredictorCorrector):
     def step(self, kind: str, style: Style) -> Step:
         """Take the usual step, or a longer and clipped one on each side that is blocked."""
         iterate, lengths = self._iterate, list(self.damped_lengths(style))
-        is_allowed = style.clips and iterate.error > ENDGAME_ERROR
-        iterate.may_be_clipped |= is_allowed and not iterate.residuals_dominate
-        self._was_blocked = is_allowed and iterate.may_be_clipped and min(lengths) < BLOCKED_STEP
+        is_blocked = style.clips and iterate.error > ENDGAME_ERROR and min(lengths) < BLOCKED_STEP
+        self._streak = self._streak + 1 if is_blocked and max(lengths) < BLOCKED_STEP else 0
+        iterate.may_be_clipped |= self._streak >= SHORT_STEPS_IN_A_ROW and not iterate.residuals_dominate
+        self._was_blocked = is_blocked and iterate.may_be_clipped
         for side, longer in enumerate(self._clipped_lengths(style.min_share) if self._was_blocked else ()):
             if lengths[side] < min(BLOCKED_STEP, longer):
                 lengths[side], self._has_clipped = longer, True
