@@ -53,7 +53,7 @@ def check_an_hourly_model_gives_the_optimum_of_highs(comm):
 
 
 def check_clipped_steps_follow_those_of_one_process(comm):
-    problem = expansion(4, 400)
+    problem = expansion(6, 500)
     alone, together = qnipm.solve(problem), solved(problem, comm)
     assert_solved(problem, together, alone.objective)
     assert max(step.primal_residual for step in together.history[10:]) > 0.1  # as only clipping leaves it

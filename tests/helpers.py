@@ -1,5 +1,8 @@
 """Made-up problems, and checks that share no code with the solver."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -196,23 +199,5 @@ def nondegenerate(rng, m, n, density=1):
 
 
 def expansion(buses, hours, seed=0):
-    """A ring of buses that may each build wind, gas and a store. The columns are five uses by hour, then capacities."""
-    rng, size = np.random.default_rng(seed), buses * hours
-    one, each = sp.eye_array(size), -sp.kron(sp.eye_array(buses), np.ones((hours, 1)))
-    earlier = sp.kron(sp.eye_array(buses), np.roll(np.eye(hours), 1, 0))
-    ring = sp.kron(0.9 * np.roll(np.eye(buses), 1, 0) - np.eye(buses), sp.eye_array(hours))
-    wind = np.convolve(rng.random(size + 9) ** 3, np.ones(10) / 7, "valid")
-    rows = [
-        {0: one, 1: one, 2: -0.28 * one, 3: 0.9 * (0.999 * earlier - one), 4: ring},
-        {2: -0.8 * one, 3: one - 0.999 * earlier},
-        {0: one, 5: sp.diags_array(wind) @ each},
-        {1: one, 6: each},
-        {3: one, 7: each},
-        {1: sp.csr_array(np.ones((1, size)))},
-    ]
-    A = sp.block_array([[row.get(k) for k in range(8)] for row in rows])
-    demand = rng.uniform(1, 2, size)
-    running = np.repeat([0.01, 6, 0.01, 0, 0.02], size) * rng.uniform(1, 1.01, 5 * size)
-    c = np.r_[running, hours * np.repeat([1.2, 0.5, 0.1], buses) * rng.uniform(0.8, 1.2, 3 * buses)]
-    lower, upper = np.r_[demand, np.full(4 * size + 1, -np.inf)], np.r_[demand, np.zeros(4 * size), 0.05 * demand.sum()]
-    return qnipm.Problem(c, None, A, lower, upper, 0)
+    """The capacity expansion model of the benchmarks."""
+    return runpy.run_path(str(Path(__file__).parents[1] / "bench" / "horizon.py"))["expansion"](buses, hours, seed)

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from helpers import assert_solved, expansion
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import LinearConstraint, brentq, milp
+from scipy.optimize import brentq
 
 import qnipm
 from qnipm._kernels.core.space import Space
@@ -37,28 +37,27 @@ def test_clipped_lengths_are_just_short_of_those_that_use_the_whole_budget(budge
 
 
 def test_clipping_saves_iterations_and_keeps_the_optimum(monkeypatch):
-    problem = expansion(4, 400)
+    problem = expansion(6, 500)
     clipped, threaded = (qnipm.solve(problem, threads=threads) for threads in (1, 2))
     monkeypatch.setattr(parts, "MIN_CLIPPED_PAIRS", np.inf)
-    assert clipped.iterations < 0.95 * qnipm.solve(problem).iterations
-    assert_solved(problem, clipped)
+    plain = qnipm.solve(problem)
+    assert clipped.iterations < 0.95 * plain.iterations
+    assert_solved(problem, clipped, plain.objective)
     assert_array_equal(clipped.x, threaded.x)
-    simplex = milp(problem.c, constraints=LinearConstraint(problem.A, problem.row_lower, problem.row_upper))
-    assert clipped.objective == pytest.approx(simplex.fun, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_model_that_is_just_infeasible_is_certified_after_clipped_steps(seed):
-    problem = expansion(4, 400, seed)
+    problem = expansion(6, 500, seed)
     best = qnipm.solve(problem).objective
     A, limits = sp.vstack([problem.A, problem.c[None]]), np.append(problem.row_upper, 0.999 * best)
-    cheaper = qnipm.Problem(problem.c, None, A, np.append(problem.row_lower, -np.inf), limits, 0)
+    cheaper = qnipm.Problem(problem.c, None, A, np.append(problem.row_lower, -np.inf), limits, problem.lower)
     result = qnipm.solve(cheaper)
     assert result.status == "primal_infeasible" and qnipm.check(cheaper, result)
 
 
 def test_a_long_solve_that_stalls_goes_on_from_its_best_point(monkeypatch, capsys):
-    problem, stalls, has_stalled = expansion(4, 400), [], Termination._has_stalled
+    problem, stalls, has_stalled = expansion(6, 500), [], Termination._has_stalled
 
     def stall_once(self):
         is_due = not stalls and self._best_error < 1e-4

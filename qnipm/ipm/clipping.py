@@ -14,13 +14,12 @@ import numpy as np
 from qnipm._kernels.ipm.clipping import clip, clipped_lengths
 from qnipm.ipm.directions import PredictorCorrector, aim
 from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate
-from qnipm.ipm.widening import SHORT_STEPS_IN_A_ROW
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 
 # All were measured on capacity expansion models of 300 to 8,784 hours.
 MIN_CLIPPED_PAIRS = 10_000  # with fewer, as in Netlib, clipping saves no iterations
-BLOCKED_STEP = 0.5  # a step to the boundary under this is clipped
+BLOCKED_STEP, BLOCKED_STEPS_IN_A_ROW = 0.5, 5  # a shorter step is blocked, and so many begin the clipping
 MAX_CLIPPED_LOSS, CLIPPING_BUDGET = 0.7, 0.1  # shares of an entry, and of s'z
 MAX_PRODUCT_RAISE = 100.0  # targets by which a corrector may raise a product; 10, or no limit, costs a third more steps
 MIN_GAP_OVER_RESIDUAL = 1e-5  # at a smaller mu, the solves are too inexact to remove what clipping has left
@@ -29,7 +28,7 @@ MIN_GAP_OVER_RESIDUAL = 1e-5  # at a smaller mu, the solves are too inexact to r
 class ClippedSteps(PredictorCorrector):
     """Mehrotra's method for an LP, with blocked steps clipped.
 
-    Clipping begins once the residuals are small, and several steps in a row were blocked on both sides. Where only one
+    Clipping begins once the residuals are small, and several steps in a row were blocked. Where only one
     here and there is, as in multicommodity flows, it costs iterations.
     """
 
@@ -78,8 +77,8 @@ class ClippedSteps(PredictorCorrector):
         """Take the usual step, or a longer and clipped one on each side that is blocked."""
         iterate, lengths = self._iterate, list(self.damped_lengths(style))
         is_blocked = style.clips and iterate.error > ENDGAME_ERROR and min(lengths) < BLOCKED_STEP
-        self._streak = self._streak + 1 if is_blocked and max(lengths) < BLOCKED_STEP else 0
-        iterate.may_be_clipped |= self._streak >= SHORT_STEPS_IN_A_ROW and not iterate.residuals_dominate
+        self._streak = self._streak + 1 if is_blocked else 0
+        iterate.may_be_clipped |= self._streak >= BLOCKED_STEPS_IN_A_ROW and not iterate.residuals_dominate
         self._was_blocked = is_blocked and iterate.may_be_clipped
         for side, longer in enumerate(self._clipped_lengths(style.min_share) if self._was_blocked else ()):
             if lengths[side] < min(BLOCKED_STEP, longer):
