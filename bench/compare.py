@@ -67,7 +67,7 @@ def _work(name: str, data: peers.Data, pipe: Connection) -> None:
 def timed(name: str, data: peers.Data, limit: float) -> Timing:
     """In a process of its own, which can be stopped at the limit. Setting up counts; reading and importing do not."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["peers"])
+    context.set_forkserver_preload(["qnipm", "scipy.linalg", "scipy.sparse"])
     reader, writer = context.Pipe(duplex=False)
     worker = context.Process(target=_work, args=(name, data, writer))
     worker.start()

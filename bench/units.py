@@ -96,7 +96,7 @@ class Worker:
 
     def __init__(self) -> None:
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["peers"])
+        context.set_forkserver_preload(["qnipm", "scipy.linalg", "scipy.sparse"])
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
         self.process.start()

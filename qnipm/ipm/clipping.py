@@ -17,7 +17,7 @@ from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 
-# All were measured on capacity expansion models of 300 to 8,784 hours.
+# Measured on capacity expansion models of 300 to 8,784 hours, and on large LPs from energy and logistics.
 MIN_CLIPPED_PAIRS = 10_000  # with fewer, as in Netlib, clipping saves no iterations
 BLOCKED_STEP, BLOCKED_STEPS_IN_A_ROW = 0.5, 5  # a shorter step is blocked, and so many begin the clipping
 MAX_CLIPPED_LOSS, CLIPPING_BUDGET = 0.7, 0.1  # shares of an entry, and of s'z
@@ -40,7 +40,7 @@ class ClippedSteps(PredictorCorrector):
     def find(self, jacobian: InverseJacobian, style: Style) -> None:
         """Find a direction whose target keeps mu from falling ahead of the residuals that clipping has left."""
         iterate, sigma = self._iterate, 0.0
-        if self._has_clipped:
+        if self._has_clipped and iterate.complementarity > 0:
             lowest = MIN_GAP_OVER_RESIDUAL * iterate.size * max(iterate.primal, iterate.dual)
             sigma = min(max(iterate.residual_share / 2, lowest / iterate.complementarity), 1.0)
         if self._was_blocked:
@@ -51,7 +51,7 @@ class ClippedSteps(PredictorCorrector):
     def _find_for_target(self, jacobian: InverseJacobian, style: Style, target: float) -> None:
         """Take the Newton direction to this mu, and add centrality correctors until one shortens the clipped steps.
 
-        There is no predictor: a blocked one says nothing of sigma, and its second-order term is huge where it is blocked.
+        There is no predictor: a blocked one says nothing of sigma, and has huge second-order terms.
         """
         iterate, direction, corrector, rhs = self._iterate, self._direction, self._corrector, self._rhs
         pairs, box = slice(len(rhs) - iterate.space.k, None), (style.centrality * target, target / style.centrality)

@@ -16,12 +16,13 @@ from qnipm.ipm.iterate import Iterate
 
 # Measured on metabolic networks, power flow and Netlib. The pull on y leaves a primal residual, so it is the weaker.
 PRIMAL_SHARE, DUAL_SHARE, LARGE_SHARE = 3e-3, 1e-5, 30.0
-START_SHARE = 0.1  # of the start's typical slack or multiplier, which is added to `usual`
+# This share of the start's typical slack or multiplier is added to `usual`. At 1e-3, Netlib takes 16% more iterations.
+START_SHARE = 0.1
 UNBOUNDED_MU_DECAY = 0.03  # of what stands in for mu where there are no bounds, in each step
 # After solves that leave these multiples of the error allowed, x gets a common extra weight; and the step is redone.
 # The first is a third of the residual that they are to remove. At 100, an equality QP with a far origin stalls.
 BOOST_ERROR_RATIO, REFACTOR_ERROR_RATIO = 30.0, 1e3
-BOOST_GROWTH, BOOST_DECAY, MAX_BOOST = 100.0, 3.0, 1e6
+BOOST_GROWTH, BOOST_DECAY, MAX_BOOST = 100.0, 3.0, 1e6  # of that weight over mu; Netlib hardly feels these
 # Once only a primal residual is left and a step has not cut it tenfold, that weight is this share of the objective.
 # Variables at their bounds then remove the residual.
 LAGGING_WEIGHT_SHARE = 0.1

@@ -160,9 +160,8 @@ def _cheapest(A: Sparse, Q: Sparse, costs: Indices, system: str, run: Run, space
             return normal
         if (augmented := analyse(every, SEPARATOR_MARGIN * normal.cost, mean=False)) is None:
             return normal
-    if augmented.cost < SEPARATOR_MARGIN * normal.cost and not (
-        normal.reduction.kept_count or space.spread or _border(space)
-    ):
+    may_separate = not (normal.reduction.kept_count or space.spread or _border(space))
+    if may_separate and augmented.cost < SEPARATOR_MARGIN * normal.cost:
         normal = _separated(A, Q, Separator(augmented.tree, every), normal, augmented.cost / AUGMENTED_MARGIN, run)
     return augmented if augmented.cost < AUGMENTED_MARGIN * normal.cost else normal
 
