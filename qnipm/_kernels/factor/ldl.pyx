@@ -69,7 +69,7 @@ cdef class Workspace:
 
 cdef class Factor:
     def __init__(self, Panels panels not None, bint single, blas_from=None):
-        """BLAS makes the updates that are `blas_from` columns wide and deep; by default, those at which it is faster."""
+        """BLAS makes the updates that are `blas_from` columns wide and deep; by default, where it is faster."""
         self.widest_tiled = widest_tiled() if blas_from is None else blas_from - 1
         cdef Py_ssize_t item = 4 if single else 8
         self._memory, self.panels, self.single = [], panels, single
