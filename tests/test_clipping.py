@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from helpers import assert_solved, expansion
+from helpers import assert_solved, changed, expansion
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import brentq
 
@@ -47,13 +47,12 @@ def test_clipping_saves_iterations_and_keeps_the_optimum(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_a_model_that_is_just_infeasible_is_certified_after_clipped_steps(seed):
+def test_a_large_model_with_too_little_capacity_is_certified_infeasible(seed):
     problem = expansion(6, 500, seed)
-    best = qnipm.solve(problem).objective
-    A, limits = sp.vstack([problem.A, problem.c[None]]), np.append(problem.row_upper, 0.999 * best)
-    cheaper = qnipm.Problem(problem.c, None, A, np.append(problem.row_lower, -np.inf), limits, problem.lower)
-    result = qnipm.solve(cheaper)
-    assert result.status == "primal_infeasible" and qnipm.check(cheaper, result)
+    is_capacity = np.diff(problem.A.indptr) > 30
+    short = changed(problem, upper=np.where(is_capacity, 0.97 * qnipm.solve(problem).x, np.inf))
+    result = qnipm.solve(short)
+    assert result.status == "primal_infeasible" and qnipm.check(short, result)
 
 
 def test_a_long_solve_that_stalls_goes_on_from_its_best_point(monkeypatch, capsys):
