@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from helpers import assert_solved, changed, expansion
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import brentq
+from scipy.optimize import Bounds, LinearConstraint, brentq, milp
 
 import qnipm
 from qnipm._kernels.core.space import Space
@@ -44,6 +44,9 @@ def test_clipping_saves_iterations_and_keeps_the_optimum(monkeypatch):
     assert clipped.iterations < 0.95 * plain.iterations
     assert_solved(problem, clipped, plain.objective)
     assert_array_equal(clipped.x, threaded.x)
+    rows = LinearConstraint(problem.A, problem.row_lower, problem.row_upper)
+    simplex = milp(problem.c, constraints=rows, bounds=Bounds(problem.lower, problem.upper))
+    assert clipped.objective == pytest.approx(simplex.fun, rel=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(2))

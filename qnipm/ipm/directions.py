@@ -17,7 +17,7 @@ BLOCKING_PRODUCT_SHARE = 0.01  # of the mean product, for the pair that blocks a
 
 
 def aim(step: float) -> float:
-    """The longer step at which a centrality corrector aims. Colombo and Gondzio (2008) use 1.5 step + 0.3."""
+    """The longer step at which a centrality corrector aims."""
     return min(1.0, 1.5 * step + 0.2)
 
 
