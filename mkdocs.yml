@@ -5,7 +5,8 @@ nav:
   - The problem: problem.md
   - Settings: settings.md
   - Results and statuses: results.md
-  - Solving again, and solving many: resolving.md
+  - Models that change: resolving.md
+  - Several objectives: objectives.md
   - Dense problems and batches: dense.md
   - Gradients: gradients.md
   - From infeasible to repaired: infeasible.md

@@ -22,7 +22,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Problem", "Result", "Solver", "Status",
     "check", "feasibility_relaxation", "gradient", "iis", "linprog", "pdco", "ranging", "read", "register",
-    "solve", "solve_batch", "solve_blocks", "solve_distributed", "solve_many", "solve_qp", "write",
+    "solve", "solve_batch", "solve_blocks", "solve_distributed", "solve_lexicographic", "solve_many", "solve_qp",
+    "write",
 ]  # fmt: skip
 
 # These are imported on first use, which keeps `import qnipm` quick.
@@ -39,6 +40,7 @@ _LATER = {
     "solve_batch": "qnipm.batch",
     "solve_blocks": "qnipm.blocks.solve",
     "solve_distributed": "qnipm.blocks.distributed",
+    "solve_lexicographic": "qnipm.lexicographic",
     "solve_qp": "qnipm.interfaces.qp",
 }
 
@@ -55,6 +57,7 @@ if TYPE_CHECKING:
     from qnipm.interfaces.qp import solve_qp
     from qnipm.interfaces.registry import register
     from qnipm.io import read, write
+    from qnipm.lexicographic import solve_lexicographic
 else:
 
     def __getattr__(name: str) -> Any:

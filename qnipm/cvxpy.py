@@ -10,8 +10,9 @@ from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
-from qnipm.interfaces.adapter_support import Series, solve_for_client
+from qnipm.interfaces.adapter_support import solve_for_client
 from qnipm.interfaces.options import translated
+from qnipm.interfaces.series import Series
 from qnipm.interfaces.stacking import stacked
 from qnipm.prepare.convexity import NOT_CONVEX
 from qnipm.result import Result, Status

@@ -71,6 +71,7 @@ class Problem:
     name: str | None = _shown("_name")
     row_names: list[str] | None = _shown("_row_names")
     column_names: list[str] | None = _shown("_column_names")
+    given: Model = _shown("_given")  # the checked data, in the user's sense; no part of the API
 
     def __init__(
         self,
@@ -95,8 +96,8 @@ class Problem:
             raise TypeError(f"name must be a string, not {name!r}")
         self._given = given = _checked_model(c, Q, A, row_lower, row_upper, lower, upper, offset)
         self._matrix_kinds, self._maximize, self._name = (_kind(Q), _kind(A)), bool(maximize), name
-        self._row_names = _names(row_names, "row_names", len(given.row_lower))
-        self._column_names = _names(column_names, "column_names", len(given.c))
+        self._row_names = checked_names(row_names, "row_names", len(given.row_lower))
+        self._column_names = checked_names(column_names, "column_names", len(given.c))
         if not maximize:
             self.minimization = given
 
@@ -106,18 +107,19 @@ class Problem:
         return (own or other) == "sparse"
 
     def with_data(self, data: dict[str, Any]) -> Problem:
-        """A problem with some of the data replaced. The matrices are shared unless one of them is."""
+        """A problem with some of the data replaced, and without the names of the rows or columns if their count is new.
+
+        The matrices are shared unless one of them is replaced. It is no part of the API.
+        """
         for name in data.keys() - DATA:
             raise TypeError(f"cannot update {name!r}; the data are {', '.join(DATA)}")
         if "A" in data or "Q" in data:
-            whole = {name: data[name] if name in data else getattr(self, name) for name in DATA}
-            result = Problem(**whole, maximize=self._maximize, name=self._name)
+            result = Problem(**self._present_data(data) | data, maximize=self._maximize, name=self._name)
             rows, columns = len(result.row_lower) == len(self.row_lower), len(result.c) == len(self.c)
             kinds = zip("QA", result._matrix_kinds, self._matrix_kinds, strict=True)
-            vars(result).update(_matrix_kinds=tuple(new if name in data else old for name, new, old in kinds))
-            vars(result).update(
-                _row_names=self._row_names if rows else None, _column_names=self._column_names if columns else None
-            )
+            result._matrix_kinds = tuple(new if name in data else old for name, new, old in kinds)  # type: ignore[assignment]
+            result._row_names = self._row_names if rows else None
+            result._column_names = self._column_names if columns else None
             return result
         changes: dict[str, Any] = {
             name: arrays.scalar(value, name)
@@ -125,8 +127,19 @@ class Problem:
             else arrays.vector(value, name, len(getattr(self._given, name)), NO_BOUND.get(name))
             for name, value in data.items()
         }
+        return self.with_model(Model(**vars(self._given) | changes), self._row_names, self._column_names)
+
+    def _present_data(self, replaced: dict[str, Any]) -> dict[str, Any]:
+        """The data that are not replaced, without an empty Q and limits that are all infinite, which fit any shape."""
+        data = {name: getattr(self, name) for name in DATA if name not in replaced}
+        absent = [name for name, none in NO_BOUND.items() if name in data and (data[name] == none).all()]
+        absent += ["Q"] * (not self._given.Q.nnz) + ["A"] * (not self._given.A.rows)
+        return {name: value for name, value in data.items() if name not in absent}
+
+    def with_model(self, given: Model, row_names: list[str] | None, column_names: list[str] | None) -> Problem:
+        """A problem of the same sense with these data and names, which are trusted. It is no part of the API."""
         result = object.__new__(Problem)
-        vars(result).update(vars(self), _given=Model(**vars(self._given) | changes))
+        vars(result).update(vars(self), _given=given, _row_names=row_names, _column_names=column_names)
         vars(result).pop("minimization", None)
         return result
 
@@ -196,7 +209,7 @@ def _checked_model(
         rows.check_adjoint()
     return Model(
         cost,
-        _symmetric(hessian),
+        _checked_hessian(hessian),
         rows,
         arrays.vector(row_lower, "row_lower", rows.rows, -np.inf),
         arrays.vector(row_upper, "row_upper", rows.rows, np.inf),
@@ -221,7 +234,7 @@ def _matrix(value: Any, name: str) -> Matrix:
     return Operator(value, name) if is_operator(value) else arrays.matrix(value, name)
 
 
-def _names(names: Iterable[str] | None, argument: str, size: int) -> list[str] | None:
+def checked_names(names: Iterable[str] | None, argument: str, size: int) -> list[str] | None:
     if names is None:
         return None
     if isinstance(names, str) or not isinstance(names, Iterable):
@@ -236,10 +249,15 @@ def _names(names: Iterable[str] | None, argument: str, size: int) -> list[str] |
     return result
 
 
-def _symmetric(Q: Matrix) -> Matrix:
+def _checked_hessian(Q: Matrix) -> Matrix:
     if isinstance(Q, Operator):
         Q.check_adjoint()
         return Q
+    return symmetric(Q)
+
+
+def symmetric(Q: Sparse, first: int = 0) -> Sparse:
+    """Q without the asymmetry that rounding leaves. More raises ValueError, whose indices start from `first`."""
     if Q.is_symmetric():
         return Q
     full = arrays.to_scipy(Q)
@@ -252,7 +270,8 @@ def _symmetric(Q: Matrix) -> Matrix:
     if excess[worst] > 0:
         a, b = sorted((i[worst], j[worst]))
         raise ValueError(
-            f"Q is not symmetric: Q[{a}, {b}] is {full[a, b]:g} but Q[{b}, {a}] is {full[b, a]:g}. "
+            f"Q is not symmetric: Q[{first + a}, {first + b}] is {full[a, b]:g} "
+            f"but Q[{first + b}, {first + a}] is {full[b, a]:g}. "
             "If Q holds one triangle, mirror it: Q + Q.T - diag(Q.diagonal())"
         )
     return arrays.matrix(full / 2 + full.T / 2, "Q")

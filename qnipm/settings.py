@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypedDict, TypeVar
+from typing import Any, Literal, TypedDict, TypeVar
 
 import numpy as np
 
@@ -39,7 +39,7 @@ MEANINGS = {
     "threads": "most threads to use (default: all cores)",
     "presolve": "simplify the problem first (default: yes)",
     "polish": "finish on the exact active set (default: no)",
-    "vertex": "finish an LP on a vertex, with its basis; needs qnipm[vertex] (default: no)",
+    "vertex": "finish an LP on a vertex, with its basis, which needs qnipm[vertex]; 'primal' gives none (default: no)",
     "verbose": "print the iteration log",
     "callback": "called with the record of each iteration; a true result stops the solve",
 }
@@ -66,9 +66,14 @@ class Settings:
     threads: int | None = None
     presolve: bool = True
     polish: bool = False
-    vertex: bool = False
+    vertex: bool | Literal["primal"] = False
     verbose: bool = False
     callback: Callable[[Iteration], object] | None = None
+
+    def shares_analysis_with(self, other: "Settings") -> bool:
+        """Whether a solve with these settings can take over the presolve and the KKT solver of one with the others."""
+        names = "method", "rank", "linear_solver", "system", "threads", "presolve"
+        return all(getattr(self, name) == getattr(other, name) for name in names)
 
 
 class Keywords(TypedDict, total=False):
@@ -88,7 +93,7 @@ class Keywords(TypedDict, total=False):
     threads: int | None
     presolve: bool
     polish: bool
-    vertex: bool
+    vertex: bool | Literal["primal"]
     verbose: bool
     callback: Callable[[Iteration], object] | None
 
@@ -125,9 +130,12 @@ def _checked(name: str, value: Any) -> Any:
             listed = ", ".join(map(repr, CHOICES[name]))
             raise ValueError(f"{name} must be one of {listed}, not {value!r}{suggestion(str(value), [*CHOICES[name]])}")
         return value
+    if name == "vertex" and isinstance(value, str) and value == "primal":
+        return value
     if name in SWITCHES:
         if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
-            raise TypeError(f"{name} must be True or False, not {value!r}")
+            third = ", 'primal'" if name == "vertex" else ""
+            raise TypeError(f"{name} must be True{third} or False, not {value!r}")
         return bool(value)
     if value is None and name != "tol":
         return None

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from qnipm import editing
 from qnipm.core import arrays, pickles
+from qnipm.core.operators import Matrix, equal
 from qnipm.core.run import Run
 from qnipm.factor import cholmod
 from qnipm.ipm.monitor import Monitor
 from qnipm.pipeline.report import report
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Reusable, Task, Warm
-from qnipm.prepare.convexity import require_convex
+from qnipm.pipeline.values import Reusable, Task
+from qnipm.pipeline.warm import Warm, multiplier_size
+from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Keywords, Settings, listing_settings, read_settings
@@ -35,6 +37,11 @@ def checked_settings(keywords: Mapping[str, Any]) -> Settings:
     if settings.linear_solver == "cholmod" and not cholmod.is_installed():
         raise ValueError("linear_solver='cholmod' needs scikit-sparse 0.4: install the extra qnipm[suitesparse]")
     return settings
+
+
+def require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}; qnipm.read loads a file")
 
 
 def task_for(problem: Problem, settings: Settings, run: Run, start: Warm | None = None) -> Task:
@@ -65,45 +72,199 @@ class Solver:
     """
 
     def __init__(self, problem: Problem, **settings: Unpack[Keywords]) -> None:
-        if not isinstance(problem, Problem):
-            raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}; qnipm.read loads a file")
+        require_problem(problem)
         self._problem, self._settings = problem, checked_settings(settings)
-        self._run, self._reusable = Run(threads=self._settings.threads), Reusable()
+        self._additions: editing.Additions | None = None
+        self._run, self._reusable, self._last_settings = Run(threads=self._settings.threads), Reusable(), self._settings
 
     def __getstate__(self) -> dict[str, Any]:
         """The problem, the settings and the last optimum. A copy makes its own analysis and factor."""
-        settings = {field.name: getattr(self._settings, field.name) for field in fields(Settings)}
-        point = self._reusable.point and tuple(self._reusable.point)
-        return {"format": pickles.FORMAT, "problem": self._problem, "settings": settings, "point": point}
+        problem, settings = self.problem, self._keywords()
+        point = self._reusable.point and tuple(self._reusable.point)[:3]
+        return {"format": pickles.FORMAT, "problem": problem, "settings": settings, "point": point}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         pickles.format_of(state)
         Solver.__init__(self, state["problem"], **state["settings"])
-        self._reusable = Reusable(point=state["point"] and Warm(*state["point"]))
+        if state["point"]:
+            x, y, steps = state["point"]
+            self._reusable = Reusable(point=Warm(x, y, steps, multiplier_size(self._problem.minimization, x, y)))
+
+    def _keywords(self) -> dict[str, Any]:
+        return {name: getattr(self._settings, name) for name in Settings.__dataclass_fields__}
 
     @property
     def problem(self) -> Problem:
-        """The problem with all updates so far."""
+        """The problem with all changes so far."""
+        if self._additions is not None:
+            self._adopt(*self._additions.applied())
         return self._problem
 
-    def update(self, **data: Any) -> None:
-        """Replace any of c, Q, A, row_lower, row_upper, lower, upper and offset. If it raises, nothing has changed."""
-        problem = self._problem.with_data(data)
-        if "Q" in data:
-            convexity = require_convex(problem.minimization.Q, problem.maximize, Run(threads=self._settings.threads))
-            self._reusable = self._reusable._replace(convexity=convexity)
-        A, point = problem.minimization.A, self._reusable.point
-        if point and (len(point.x), len(point.y)) != (A.columns, A.rows):
-            self._reusable = self._reusable._replace(point=None)
-        self._problem = problem
+    def _adopt(self, problem: Problem, origins: editing.Origins) -> None:
+        """Go on with a problem that has other rows or columns, and with what the last optimum says about them."""
+        point = self._reusable.point
+        self._problem, self._additions = problem, None
+        self._reusable = Reusable(point=point and point.moved(problem.minimization, *origins))
 
-    def solve(self, start: Result | ArrayLike | None = None) -> Result:
-        """Starts from `start` if it is given, and otherwise from the last optimum, if there is one."""
-        warm = self._reusable.point if start is None else _warm_from(self._problem, start)
-        task = task_for(self._problem, self._settings, self._run, warm)
+    def update(self, **data: Any) -> None:
+        """Replace some of the data.
+
+        Parameters
+        ----------
+        **data
+            Any of `c`, `Q`, `A`, `row_lower`, `row_upper`, `lower`, `upper` and `offset`, in the forms that `Problem`
+            takes. With `A` or `Q` the shape may change; the rows and columns that are recognized keep their names.
+
+        Raises
+        ------
+        TypeError, ValueError
+            For bad data or a nonconvex objective. Then nothing has changed.
+        """
+        old = self.problem
+        new = old.with_data(data)
+        is_new_hessian = "Q" in data and not equal(new.given.Q, old.given.Q)
+        convexity = self._require_convex(new.minimization.Q) if is_new_hessian else self._reusable.convexity
+        if (new.given.A.rows, new.given.A.columns) == (old.given.A.rows, old.given.A.columns):
+            self._problem = new
+        else:
+            self._adopt(*editing.reshaped(old, new))
+        self._reusable = self._reusable._replace(convexity=convexity)
+
+    def _require_convex(self, Q: Matrix) -> Convexity:
+        return require_convex(Q, self._problem.maximize, Run(threads=self._settings.threads))
+
+    def add_rows(
+        self, A: Any, row_lower: Any = None, row_upper: Any = None, names: Iterable[str] | None = None
+    ) -> NDArray[np.intp]:
+        """Append the constraints `row_lower <= Ax <= row_upper`.
+
+        Parameters
+        ----------
+        A : dense or sparse matrix
+            It has a column for each variable. A vector is one row.
+        row_lower, row_upper : array_like, optional
+            The limits of the new rows, or one for all. None means no limit.
+        names : sequence of str, optional
+            Their names. Where only some rows have names, the others get `r` and their index.
+
+        Returns
+        -------
+        ndarray of int
+            The indices of the new rows.
+
+        Raises
+        ------
+        TypeError, ValueError
+            For bad data or a repeated name. Then nothing has changed.
+        """
+        additions = self._additions or editing.Additions(self._problem)
+        indices = additions.add_rows(A, row_lower, row_upper, names)
+        self._additions = additions
+        return indices
+
+    def add_columns(
+        self, c: Any, A: Any = None, lower: Any = None, upper: Any = None, Q: Any = None,
+        names: Iterable[str] | None = None,
+    ) -> NDArray[np.intp]:  # fmt: skip
+        """Append variables.
+
+        Parameters
+        ----------
+        c : array_like
+            Their costs.
+        A : dense or sparse matrix, optional
+            Their entries, with a row for each constraint. A vector is one column.
+        lower, upper : array_like, optional
+            Their bounds, or one for all. As in `Problem`, a variable is free unless it is given bounds.
+        Q : dense or sparse matrix, optional
+            The new columns of the grown Hessian, with a row for each old and each new variable.
+        names : sequence of str, optional
+            Their names. Where only some variables have names, the others get `x` and their index.
+
+        Returns
+        -------
+        ndarray of int
+            The indices of the new variables.
+
+        Raises
+        ------
+        TypeError, ValueError
+            For bad data, a repeated name or a nonconvex objective. Then nothing has changed.
+        """
+        additions = self._additions or editing.Additions(self._problem)
+        columns = additions.checked_columns(c, A, lower, upper, Q, names)
+        if columns.Q.nnz:
+            hessian = additions.hessian_with(columns)
+            self._require_convex(arrays.negated(hessian) if self._problem.maximize else hessian)
+        self._additions = additions
+        return additions.add_columns(columns)
+
+    def remove_rows(self, rows: Any) -> None:
+        """Remove constraints. Those that stay keep their order and their names.
+
+        Parameters
+        ----------
+        rows : int, str, sequence of those, or mask
+            Their indices or names.
+
+        Raises
+        ------
+        IndexError, KeyError, TypeError, ValueError
+            If there is no such row, or a mask has the wrong length. Then nothing has changed.
+        """
+        problem = self.problem
+        gone = editing.chosen(rows, problem.row_names, len(problem.row_lower), "row")
+        if gone.any():
+            self._adopt(*editing.without(problem, gone, np.zeros(len(problem.c), dtype=bool)))
+
+    def remove_columns(self, columns: Any) -> None:
+        """Remove variables, as if they were zero. Those that stay keep their order and their names.
+
+        Parameters
+        ----------
+        columns : int, str, sequence of those, or mask
+            Their indices or names.
+
+        Raises
+        ------
+        IndexError, KeyError, TypeError, ValueError
+            If there is no such variable, or a mask has the wrong length. Then nothing has changed.
+        """
+        problem = self.problem
+        gone = editing.chosen(columns, problem.column_names, len(problem.c), "variable")
+        if gone.any():
+            self._adopt(*editing.without(problem, np.zeros(len(problem.row_lower), dtype=bool), gone))
+
+    def solve(self, start: Result | ArrayLike | None = None, **settings: Unpack[Keywords]) -> Result:
+        """Solve the problem as it now stands.
+
+        Parameters
+        ----------
+        start : Result or array_like, optional
+            The result for a similar problem, or a guess of x. By default it starts from what the last solve left.
+        **settings
+            Settings for this solve alone, in place of the solver's own.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        TypeError, ValueError
+            For a bad setting or start, or a nonconvex objective.
+        """
+        chosen = checked_settings(self._keywords() | settings) if settings else self._settings
+        problem = self.problem
+        warm = self._reusable.point if start is None else _warm_from(problem, start)
+        if chosen is not self._last_settings and not chosen.shares_analysis_with(self._last_settings):
+            self._run = Run(threads=chosen.threads)
+            self._reusable = Reusable(self._reusable.convexity, self._reusable.point)
+        self._last_settings = chosen
+        task = task_for(problem, chosen, self._run, warm)
         outcome, reusable = run_stages(task, self._hand_over())
         self._reusable = reusable.with_optimum(task, outcome)
-        return report(self._problem, task, outcome)
+        return report(problem, task, outcome)
 
     def _hand_over(self) -> Reusable:
         """Take the reusable state out of this solver: a solve may free the factor, and then raise."""
@@ -119,7 +280,7 @@ def _warm_from(problem: Problem, start: Result | ArrayLike) -> Warm | None:
     x, y = arrays.vector(start.x, "start.x", len(problem.c)), arrays.vector(start.y, "start.y", len(problem.row_lower))
     if start.status in (Status.primal_infeasible, Status.dual_infeasible, Status.numerical_error):
         return None
-    return Warm(x, -y if problem.maximize else y)
+    return Warm(x, -y if problem.maximize else y, multiplier_size=multiplier_size(problem.minimization, x, y))
 
 
 @listing_settings

@@ -15,7 +15,7 @@ import qnipm
 from qnipm.cli import main
 from qnipm.core import run
 from qnipm.explain import iis as search
-from qnipm.pipeline import vertex
+from qnipm.pipeline import crossover
 
 
 def basic_solution(problem, basis):
@@ -84,7 +84,7 @@ def test_without_a_vertex_the_interior_solution_stands(monkeypatch):
         ("_checked", lambda *_: None, "failed"),
         ("_Crossover", out_of_time, "ran out of time"),
     ):
-        monkeypatch.setattr(vertex, name, stand_in)
+        monkeypatch.setattr(crossover, name, stand_in)
         result = qnipm.solve(problem, vertex=True)
         assert_solved(problem, result, objective)
         assert result.basis is None and f"crossover {said}" in result.message

@@ -1,5 +1,5 @@
 kernels = {
-  'core': ['noise', 'optimality', 'plain', 'scaling', 'space', 'sparse', 'thread_pool', 'units', 'vectors'],
+  'core': ['blocks', 'noise', 'optimality', 'plain', 'scaling', 'space', 'sparse', 'thread_pool', 'units', 'vectors'],
   'derivatives': ['adjoint', 'face', 'storage'],
   'dense': ['loop', 'members', 'single', 'system'],
   'factor': ['backsolve', 'graph', 'ldl', 'ordering', 'panels', 'peeling'],

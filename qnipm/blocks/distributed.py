@@ -26,7 +26,7 @@ from qnipm.core.run import Run
 from qnipm.core.team import Team
 from qnipm.ipm.verifier import Candidate, Verifier
 from qnipm.pipeline.report import crossed_bounds, report
-from qnipm.pipeline.stages import run_stages
+from qnipm.pipeline.stages import run_stages, solve_aside
 from qnipm.pipeline.values import LocalProblem, Outcome, Reusable, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
@@ -68,7 +68,7 @@ def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Te
     if not team.spread:
         return solve_once(own, settings, ctrl_c=ctrl_c)
     if settings.vertex and not team.rank:
-        require_vertices(model)
+        require_vertices(model, settings)
     maximize, offset, crossed = team.tell((own.maximize, model.offset, bool(crossed_bounds(own, settings.tol))))
     if crossed:
         return team.tell(None if team.rank else solve_once(own, settings))  # type: ignore[no-any-return]
@@ -106,7 +106,7 @@ def _with_vertex(task: Task, outcome: Outcome, reusable: Reusable) -> Outcome:
     """Run crossover on the root, under the time limit, which no other process has to agree on any more."""
     limit = task.settings.time_limit
     task.run.deadline = task.run.started + (math.inf if limit is None else limit)
-    return find_vertex(task, reusable, outcome)
+    return find_vertex(task, reusable, outcome, solve_aside)
 
 
 def _divide(team: Team, task: Task, prepared: Prepared, whole: LocalProblem) -> LocalProblem:

@@ -1,6 +1,7 @@
 """Handing a linear program to HiGHS, whose crossover and simplex method find and examine vertices."""
 
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,10 @@ from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 
 MAX_DATA_RATIO = 1e6  # beyond which fewer than ten digits of the smaller numbers would be left
+
+
+def is_installed() -> bool:
+    return find_spec("highspy") is not None
 
 
 def library(purpose: str) -> Any:

@@ -34,6 +34,11 @@ def bound_signs(space: Space) -> Vector:
     return np.where(np.arange(space.k) < space.lower_count, 1.0, -1.0)
 
 
+def is_active(slacks: Vector, multipliers: Vector) -> NDArray[np.bool_]:
+    """Whether each slack is the smaller of its pair, both in the model's own units."""
+    return np.maximum(slacks, 0) < multipliers
+
+
 def guess_active(point: Point, step: Point | None = None) -> NDArray[np.bool_]:
     """Mask of the bounds whose slack is going to zero, at a point near the optimum.
 
@@ -41,5 +46,5 @@ def guess_active(point: Point, step: Point | None = None) -> NDArray[np.bool_]:
     known, it is the one that the step cut by the larger share, which needs no units (Tapia's indicator).
     """
     if step is None:
-        return np.maximum(point.slacks, 0) < point.multipliers
+        return is_active(point.slacks, point.multipliers)
     return step.slacks / point.slacks < step.multipliers / point.multipliers

@@ -14,14 +14,13 @@ from numpy.typing import ArrayLike
 from qnipm._kernels import Vector
 from qnipm.core import arrays
 from qnipm.core.names import families
-from qnipm.core.point import bound_signs, guess_active
 from qnipm.core.run import OutOfTime
 from qnipm.core.units import units_of
 from qnipm.explain.conflict import grouped_lines
 from qnipm.explain.iis import iis
 from qnipm.explain.solves import Solves
 from qnipm.prepare.elastic import elastic
-from qnipm.prepare.standard import StandardForm
+from qnipm.prepare.face import optimal_face
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Keywords, listing_settings
@@ -149,15 +148,10 @@ def _least_moves(
     return below, above
 
 
-def _on_face(problem: Problem, optimum: Result) -> dict[str, Vector]:
-    """The limits of a minimization, with each one that is active at the optimum made an equation."""
+def _on_face(problem: Problem, optimum: Result) -> Problem:
+    """A minimization, held to the set of its optima."""
     model = problem.minimization
-    form = StandardForm(model, units_of(model))
-    active = guess_active(form.point_of(optimum.x, optimum.y, optimum.z))
-    lines, is_lower = form.lines[form.space.owners[active]], bound_signs(form.space)[active] > 0
-    lower, upper, n = np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper), len(model.c)
-    lower[lines] = upper[lines] = np.where(is_lower, lower[lines], upper[lines])
-    return {"lower": lower[:n], "upper": upper[:n], "row_lower": lower[n:], "row_upper": upper[n:]}
+    return problem.with_model(optimal_face(model, units_of(model), optimum.x, optimum.y, optimum.z), None, None)
 
 
 def _refined(problem: Problem, stage: Problem, least: Result, solve: Solves) -> Vector:
@@ -171,14 +165,12 @@ def _refined(problem: Problem, stage: Problem, least: Result, solve: Solves) -> 
         best = found if holds else best
         return bool(holds)
 
-    own, stage = problem.minimization, stage.with_data(_on_face(stage, least))
+    own, stage = problem.minimization, _on_face(stage, least)
     if own.c.any() or own.Q.nnz:
         Q = -problem.Q if problem.maximize else problem.Q.copy()
         Q.resize((size, size))
         if improved(c=(c := np.append(own.c, np.zeros(size - n))), Q=Q):
-            face, curved = _on_face(stage.with_data({"c": c, "Q": Q}), best), np.diff(Q.indptr) > 0
-            face["lower"][curved] = face["upper"][curved] = best.x[curved]
-            stage = stage.with_data(face)
+            stage = _on_face(stage.with_data({"c": c, "Q": Q}), best)
     rng = np.random.default_rng(0)
     for _ in range(GATHERING_ROUNDS):
         if np.count_nonzero(amounts := best.x[n:]) > 1:

@@ -14,35 +14,10 @@ from qnipm.ipm.monitor import LOG_STREAMS
 from qnipm.pipeline.report import no_solution_message
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.solver import Solver
 
 INTEGRALITY = 1e-5  # by which a value that a MIP solver calls whole may miss
 USABLE_RESIDUAL = 1e-7  # the primal residual of an unfinished solve's point that a client may load; HiGHS's tolerance
 MAX_LISTED_VARIABLES = 5  # variables that a refusal lists, which fit on a line
-
-
-class Series:
-    """Solves of one client's model, which share a `Solver` while the settings and the sense stay the same."""
-
-    def __init__(self) -> None:
-        self._solver: Solver | None = None
-        self._settings: dict[str, Any] = {}
-
-    def solve(self, data: dict[str, Any], maximize: bool = False, **settings: Any) -> Result:
-        """Solve for `data`, which holds the arguments of `Problem` with sparse matrices."""
-        if self._solver is None or settings != self._settings or maximize != self._solver.problem.maximize:
-            self._solver, self._settings = Solver(Problem(**data, maximize=maximize), **settings), dict(settings)
-        elif all(_equal(data[name], getattr(self._solver.problem, name)) for name in "AQ"):
-            self._solver.update(**{name: value for name, value in data.items() if name not in ("A", "Q")})
-        else:
-            self._solver.update(**data)
-        return self._solver.solve()
-
-
-def _equal(new: Any, old: sp.csc_array) -> bool:
-    new = new.tocsc()
-    parts = "indptr", "indices", "data"
-    return new.shape == old.shape and all(np.array_equal(getattr(new, part), getattr(old, part)) for part in parts)
 
 
 def matrix(entries: Iterable[tuple[int, int, float]], rows: int, columns: int) -> sp.csc_array:

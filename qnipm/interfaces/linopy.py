@@ -15,9 +15,10 @@ from linopy.constants import Solution, SolverReport
 from linopy.constants import Status as TheirStatus
 
 import qnipm
+from qnipm._kernels import Vector
 from qnipm.explain.iis import Feasible
 from qnipm.interfaces.adapter_support import integer_refusal, is_fixed_integer, solve_for_client
-from qnipm.interfaces.options import translated
+from qnipm.interfaces.options import Options, translated
 from qnipm.io.files import write_lines
 from qnipm.io.mps_writer import basis_lines
 from qnipm.io.solution import write_solution
@@ -37,6 +38,7 @@ CONDITIONS = {
     Status.interrupted: "user_interrupt",
     Status.numerical_error: "internal_solver_error",
 }
+SECOND_OBJECTIVE, SLACK = OWN_OPTIONS = "second_objective", "objective_slack"
 FEATURES = "QUADRATIC_OBJECTIVE", "DIRECT_API", "SOLUTION_FILE_NOT_NEEDED", "IIS_COMPUTATION"
 
 
@@ -93,12 +95,12 @@ class QNIPM(solvers.Solver[None]):
     def _run_direct(self, log_fn: Path | None = None, **files: Any) -> Any:
         if files.get("warmstart_fn"):
             logging.getLogger("linopy.solvers").warning("qnipm does not use warmstart_fn")
-        options, problem = translated(self.options), self.solver_model
+        options, problem = self._options(), self.solver_model
         options.log_file = str(log_fn) if log_fn else options.log_file
         if files.get("basis_fn"):
             options.settings["vertex"] = True
         is_linear = not problem.minimization.Q.nnz
-        solve = partial(qnipm.solve, problem)
+        solve = self._solve_twice if self.options.get(SECOND_OBJECTIVE) is not None else partial(qnipm.solve, problem)
         result = self.result = solve_for_client(solve, is_linear, options, {"verbose": True}, named=self._named)
         if files.get("solution_fn") or files.get("basis_fn"):
             self._write_files(result, files.get("solution_fn"), files.get("basis_fn"))
@@ -111,6 +113,35 @@ class QNIPM(solvers.Solver[None]):
             solution = Solution(x, y, result.objective)
         report = SolverReport(runtime=result.seconds, barrier_iterations=result.iterations)
         return self._make_result(status, solution, self.solver_model, report)
+
+    def _options(self) -> Options:
+        return translated({name: value for name, value in self.options.items() if name not in OWN_OPTIONS})
+
+    def _solve_twice(self, **settings: Any) -> Result:
+        """The optimum of the second objective, with the value and the multipliers of the first."""
+        problem, slack = self.solver_model, self.options.get(SLACK, 0.0)
+        first, *later = qnipm.solve_lexicographic(
+            problem, [self._costs(self.options[SECOND_OBJECTIVE])], slack, **settings
+        )
+        if not later:
+            return first
+        second = later[0]
+        second.y, second.z, second.message = first.y, first.z, f"second objective: {second.message}"
+        second.objective = float(np.sum(second.x * (problem.c + problem.Q @ second.x / 2)))
+        for name in ("iterations", "factorizations", "backsolves", "seconds"):
+            setattr(second, name, getattr(first, name) + getattr(second, name))
+        return second
+
+    def _costs(self, expression: Any) -> Vector:
+        """The coefficients of the sum of a linear expression."""
+        assert self._vlabels is not None
+        if isinstance(expression, linopy.Variable):
+            expression = expression.to_linexpr()
+        if not isinstance(expression, linopy.LinearExpression) or expression.model is not self.model:
+            raise TypeError(f"{SECOND_OBJECTIVE} must be a linear expression of the model that is solved")
+        labels, values = (part.values.ravel() for part in (expression.vars, expression.coeffs))
+        used = (labels >= 0) & ~np.isnan(values)
+        return np.bincount(labels[used], values[used], self._n_vars)[self._vlabels].astype(float)
 
     def _named(self) -> Problem:
         """Give `solver_model` the names of the model's constraints and variables."""
@@ -136,7 +167,7 @@ class QNIPM(solvers.Solver[None]):
 
     def conflicting_labels(self) -> list[int]:
         assert self._clabels is not None
-        settings: dict[str, Any] = translated(self.options).settings | {"verbose": False}
+        settings: dict[str, Any] = self._options().settings | {"verbose": False}
         try:
             return sorted(self._clabels[qnipm.iis(self.solver_model, **settings).rows].tolist())
         except Feasible:

@@ -15,6 +15,7 @@ from optlang.exceptions import SolverError
 from qnipm.interfaces.adapter_support import integer_refusal, is_fixed_integer, solve_for_client
 from qnipm.interfaces.options import translated
 from qnipm.interfaces.optlang_parts import Linear, Quadratic, Solution, arrays_of, coefficients, migrated
+from qnipm.interfaces.series import Parts
 from qnipm.io.lp_writer import lp_lines
 from qnipm.problem import Problem
 from qnipm.result import Status
@@ -245,7 +246,8 @@ class Model(interface.Model):
         if integers := [v.name for v in self._variables if v.type != "continuous" and not is_fixed_integer(v.lb, v.ub)]:
             raise SolverError(integer_refusal(integers, "Set their type to 'continuous' to relax."))
         options, maximize = translated(self.configuration.options), self._objective.direction == "max"
-        solve, defaults = partial(last.series.solve, data, maximize), self.configuration.settings()
+        parts = Parts(list(self._constraints), list(self._variables))
+        solve, defaults = partial(last.series.solve, data, maximize, parts), self.configuration.settings()
         result = last.info = solve_for_client(solve, not data["Q"].nnz, options, defaults, named=self.to_problem)
         primal, dual = np.append(result.x, last.A @ result.x), np.append(result.z, result.y)
         last.store([*self._variables, *self._constraints], primal.tolist(), dual.tolist())

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from qnipm.interfaces.adapter_support import Series, matrix, sides
+from qnipm.interfaces.adapter_support import matrix, sides
+from qnipm.interfaces.series import Series
 from qnipm.result import Result
 
 Linear = dict[Any, float]  # by variable

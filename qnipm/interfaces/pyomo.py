@@ -20,9 +20,10 @@ from pyomo.core import maximize
 from pyomo.core.staleflag import StaleFlagManager
 
 from qnipm import __version__
-from qnipm.interfaces.adapter_support import Series, is_usable, solve_for_client
+from qnipm.interfaces.adapter_support import is_usable, solve_for_client
 from qnipm.interfaces.options import translated
 from qnipm.interfaces.pyomo_arrays import Arrays
+from qnipm.interfaces.series import Parts, Series
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 
@@ -80,7 +81,7 @@ def _timed(timer: HierarchicalTimer, name: str) -> Iterator[None]:
 
 
 class QNIPM(SolverBase):
-    """`solver_options` are ours or another solver's. Solves share the analysis while the pattern stays the same."""
+    """`solver_options` are ours or another solver's. Each solve starts from what the last one left."""
 
     CONFIG = SolverBase.CONFIG()
 
@@ -115,7 +116,7 @@ class QNIPM(SolverBase):
             return problem
 
         with _timed(timer, "solve"), TeeStream(log, *config.tee) as tee:
-            solve = partial(self._series.solve, arrays.data, highest)
+            solve = partial(self._series.solve, arrays.data, highest, Parts(arrays.constraints, arrays.variables))
             result = solve_for_client(solve, not arrays.data["Q"].nnz, options, defaults, [tee.STDOUT], named)
         results.solver_name, results.solver_version, results.solver_log = self.name, self.version(), log.getvalue()
         _describe(results, model, arrays, result)

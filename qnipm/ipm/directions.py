@@ -60,7 +60,7 @@ class PredictorCorrector:
         self._is_undamped = left < style.undamped_under
         target = iterate.mu * max(min(abs(left), 1.0) ** 3, 0 if self._is_undamped else style.min_sigma)
         stepper.second_order_rhs(direction, target, min(min(primal, dual) / MIN_TRUSTED_PREDICTOR, 1.0), rhs)
-        jacobian.apply(rhs, corrector)
+        self._solve_second_order(jacobian, target)
         primal, dual = self._add_corrector(_Trial(primal, dual, 0.0), required=True)
         for _ in range(style.correctors):
             if min(primal, dual) >= style.sufficient_step:
@@ -72,6 +72,9 @@ class PredictorCorrector:
             primal, dual = self._add_corrector(_Trial(primal, dual, 0.0), required=False)
             if primal * dual < style.min_gain * before:
                 break
+
+    def _solve_second_order(self, jacobian: InverseJacobian, target: float) -> None:
+        jacobian.apply(self._rhs, self._corrector)
 
     def _add_corrector(self, without: _Trial, required: bool) -> tuple[float, float]:
         """Add the corrector with the weight that gives the longest steps, and return those (Colombo and Gondzio, 2008).

@@ -16,6 +16,7 @@ PROGRESS_SHARE = 0.7  # of its record, under which a measure has made progress
 EXTRA_STEPS = 4  # Newton steps after a point that passes, for the primal aim or a ray: either comes fast or not at all
 HIDDEN_GAP_RATIO = 100  # times `tol`, which the gap that a far origin hides may be at a stall
 MAX_DOUBTS = 4  # Newton steps that suggest a Farkas ray but give none, after which the elastic LP decides
+NEAR_ERROR = 0.3  # under which a warm start may take twice its steps, as starting afresh would take more
 MAX_POINT_SIZE = 1e100  # squares of larger numbers soon overflow
 UNDECIDED = (Status.inaccurate, Status.numerical_error)
 
@@ -34,7 +35,10 @@ class Termination:
     def __init__(
         self, iterate: Iterate, verifier: Verifier, tol: float, patience: float = 1.0, step_limit: float = math.inf
     ) -> None:
-        """`patience` multiplies the steps that make a stall, and `step_limit` counts Newton steps."""
+        """`patience` multiplies the steps that make a stall, and `step_limit` counts Newton steps.
+
+        Near the optimum, twice as many are allowed.
+        """
         self._iterate, self._verifier, self._tol = iterate, verifier, tol
         self._patience, self._step_limit = patience, step_limit
         self.target = tol  # for the loop's own error; it falls when the verifier finds that error too kind
@@ -136,4 +140,5 @@ class Termination:
         # A retry would repeat all steps so far, so a long solve is given longer.
         patience = max(self._patience, (self._steps - self._idle) / (2 * STALL_STEPS))
         allowed = patience * (END_STALL_STEPS if self._best_error < ENDGAME_ERROR else STALL_STEPS)
-        return self._steps >= self._step_limit or self._idle >= allowed
+        is_near = self._best_error < NEAR_ERROR
+        return self._steps >= self._step_limit * (2 if is_near else 1) or self._idle >= allowed

@@ -5,6 +5,7 @@ from qnipm.core.measures import Errors
 from qnipm.core.run import Run
 from qnipm.factor.threads import blas_for
 from qnipm.ipm.verifier import Candidate
+from qnipm.pipeline.strategies import examine_drift
 from qnipm.pipeline.values import Outcome, Task
 from qnipm.result import Status
 from qnipm.settings import Settings
@@ -42,10 +43,11 @@ def try_compiled(task: Task) -> Outcome | None:
         return None
     with blas_for(n, m, run):
         is_optimal, x, y, z, errors, records = solve_model(model, settings.tol, start, run, monitor.limit)
-    if not is_optimal:
-        return None
+    found = Outcome(Status.optimal, Candidate(x, y, z, Errors(*errors)))
+    if not is_optimal or (start and (found := examine_drift(task, found)).status != Status.optimal):
+        return try_compiled(task._replace(start=None)) if start else None
     if (steps := monitor.replay(records)) == len(records):
-        return Outcome(Status.optimal, Candidate(x, y, z, Errors(*errors)))
+        return found
     with blas_for(n, m, run):  # the callback has stopped it, so go to that step again
         _, x, y, z, errors, _ = solve_model(model, settings.tol, start, Run(), steps)
     return Outcome(Status.interrupted, Candidate(x, y, z, Errors(*errors)))

@@ -18,6 +18,7 @@ from qnipm.ipm.loop import Parts
 from qnipm.ipm.objective import Linear, Objective, Quadratic
 from qnipm.ipm.regularization import Regularization
 from qnipm.ipm.start import interior_start
+from qnipm.ipm.warm import PacedSteps
 from qnipm.ipm.widening import Widening
 from qnipm.jacobian.base import InverseJacobian
 from qnipm.jacobian.newton import Newton
@@ -100,6 +101,8 @@ def _choose_directions(iterate: Iterate, task: Task) -> Directions:
         from qnipm.ipm.short_step import ShortStep
 
         return ShortStep(iterate)
+    if task.start:
+        return PacedSteps(iterate)
     is_large_lp = iterate.space.whole_k >= MIN_CLIPPED_PAIRS and not iterate.space.max(iterate.form.Q.nnz)
-    may_clip = is_large_lp and task.strategy.is_as_asked and not task.start
+    may_clip = is_large_lp and task.strategy.is_as_asked
     return ClippedSteps(iterate) if may_clip else PredictorCorrector(iterate)

@@ -33,7 +33,7 @@ def polish(task: Task, method: Method, ending: Ending) -> Outcome:
                 break
             # The guess may be wrong, and it is clearer nearer to the optimum.
             tol = max(iterate.error / 30, MIN_RESIDUAL)
-            ending = follow_path(iterate, method.parts, Termination(iterate, Verifier(), tol, 1, 4), task.monitor, tol)
+            ending = follow_path(iterate, method.parts, Termination(iterate, Verifier(), tol, 1, 2), task.monitor, tol)
     return found._replace(solution=best, polished=best is not found.solution)
 
 

@@ -33,7 +33,7 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
         message = f"{outcome.warning or STOPPED[status]}: {error_figures(primal, dual, gap)}"
         if outcome.warning:
             warnings.warn(outcome.warning, UserWarning, stacklevel=4)
-        if task.settings.polish and status == Status.optimal and not (outcome.polished or outcome.basis):
+        if task.settings.polish and status == Status.optimal and not (outcome.polished or outcome.is_corner):
             message += "; polishing failed"
         message += f"; {outcome.remark}" if outcome.remark else ""
     else:

@@ -16,7 +16,7 @@ from qnipm.pipeline.curvature import examine_curvature
 from qnipm.pipeline.iterate import iterate, status_of
 from qnipm.pipeline.parts import choose_parts
 from qnipm.pipeline.polish import polish
-from qnipm.pipeline.strategies import STRATEGIES, conclude, merge
+from qnipm.pipeline.strategies import STRATEGIES, conclude, examine_drift, merge
 from qnipm.pipeline.values import LocalProblem, Outcome, Reusable, Strategy, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
@@ -44,10 +44,11 @@ def run_stages(task: Task, reusable: Reusable, strategies: Sequence[Strategy] = 
                 method = choose_parts(trial, local, reusable)
                 ending = iterate(trial, prepared, method, reusable)
                 found = polish(trial, method, ending)
+                found = examine_drift(trial, found)
                 outcome = merge(outcome, trial, found)
                 reusable = reusable.after(trial, method, outcome)
             outcome = examine_curvature(task, reusable, outcome)
-            outcome = find_vertex(task, reusable, outcome)
+            outcome = find_vertex(task, reusable, outcome, solve_aside)
     except task.run.stops as stop:
         outcome = outcome._replace(status=status_of(stop))
     return conclude(task, outcome), reusable
@@ -57,7 +58,7 @@ def validate(task: Task, reusable: Reusable) -> tuple[Outcome, Reusable]:
     """The outcome before any trial, which is a verdict if bounds cross. A nonconvex objective raises ValueError."""
     model = task.model
     if task.settings.vertex:
-        require_vertices(model)
+        require_vertices(model, task.settings)
     if reusable.convexity is None:
         reusable = reusable._replace(convexity=require_convex(model.Q, task.monitor.maximize, task.run))
     crossed = model.has_crossed_bounds and any(mask.any() for mask in crossings(model, task.settings.tol))
@@ -69,8 +70,8 @@ def prepare(task: Task, reusable: Reusable) -> Prepared:
     model, settings, run = task.model, task.settings, task.run
     if task.smooth is not None:
         return Prepared(model, False, settings.tol, given_units(model))
-    previous = reusable.prepared if task.strategy.is_as_asked else None
-    if previous is not None and previous.model is model and task.start is None:
+    previous = reusable.prepared if task.strategy.is_as_asked and not task.strategy.is_afresh else None
+    if previous is not None and previous.model is model and previous.tol == settings.tol and task.start is None:
         return previous
     run.announce("presolving and scaling", SETUP_COST * model.A.nnz)
     as_given = task.strategy.pivoting == Pivoting.BY_VALUE
@@ -87,10 +88,15 @@ def split(task: Task, prepared: Prepared) -> LocalProblem:
     return task.divide(task, prepared, whole) if task.divide else whole
 
 
+def solve_aside(task: Task, model: Model, presolve: bool = True) -> Outcome:
+    """Solve and polish another LP, which is known to be feasible, in one trial and within the task's limits."""
+    settings = Settings(method="newton", polish=True, presolve=presolve, verbose=task.settings.verbose)
+    return run_stages(Task(model, settings, task.run, task.monitor), Reusable(), [Strategy(is_feasible=True)])[0]
+
+
 def _solve_elastic(task: Task, model: Model) -> Candidate:
-    """Solve the elastic LP within the task's limits. Only once they are polished are its multipliers an exact ray."""
+    """Solve the elastic LP. Only once they are polished are its multipliers an exact ray."""
     task.monitor.say("the rows may conflict; minimizing their violation")
-    settings = Settings(method="newton", polish=True, presolve=False, verbose=task.settings.verbose)
-    outcome, _ = run_stages(Task(model, settings, task.run, task.monitor), Reusable(), [Strategy(is_feasible=True)])
-    assert outcome.solution is not None
-    return outcome.solution
+    found = solve_aside(task, model, presolve=False).solution
+    assert found is not None
+    return found

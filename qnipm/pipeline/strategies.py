@@ -9,7 +9,8 @@ from qnipm.ipm.homogeneous import Homogeneous
 from qnipm.ipm.termination import UNDECIDED
 from qnipm.ipm.verifier import better, origin
 from qnipm.kkt.base import Pivoting
-from qnipm.pipeline.values import AS_ASKED, MAX_WARM_STEPS, Outcome, Strategy, Task, Warm
+from qnipm.pipeline.values import AS_ASKED, Outcome, Strategy, Task
+from qnipm.pipeline.warm import MAX_MULTIPLIER_GROWTH, MAX_WARM_STEPS, Warm, multiplier_size
 from qnipm.result import Status
 
 MAX_INACCURATE_ERROR = 1e-1  # a point with a larger error has not one digit right
@@ -38,6 +39,10 @@ def _may_be_infeasible(task: Task, so_far: Outcome) -> bool:
     return (is_far_out or so_far.status == Status.dual_infeasible) and task.model.has_entries
 
 
+def _cold(task: Task, _: Outcome) -> Task:
+    return task._replace(start=None)
+
+
 def _from_best_point(task: Task, so_far: Outcome) -> Task:
     assert so_far.solution is not None
     return task._replace(start=Warm(so_far.solution.x, so_far.solution.y))
@@ -54,12 +59,25 @@ def _without_objective(task: Task, so_far: Outcome) -> Task:
 
 STRATEGIES = (  # read once, from the top
     AS_ASKED,
-    Strategy("the warm start is slow; starting cold", _warm_start_failed, lambda task, _: task._replace(start=None)),
+    Strategy("the warm start has failed; starting cold", _warm_start_failed, _cold, is_afresh=True),
     Strategy("no verdict yet; going on from the best point", _stalled_late, _from_best_point),
     Strategy("no verdict yet; trying the homogeneous form", _stalled, _by_newton_steps, Pivoting.CAUTIOUS, Homogeneous),
     Strategy("no verdict yet; trying the problem as given", _stalled, _by_newton_steps, Pivoting.BY_VALUE),
     Strategy("looking for a feasible point", _may_be_infeasible, _without_objective, Pivoting.CAUTIOUS, Homogeneous),
 )
+
+
+def examine_drift(trial: Task, found: Outcome) -> Outcome:
+    """The outcome, without its verdict if a warm start has led to multipliers far over those of the series so far.
+
+    Where the problem has next to no interior, such multipliers pass the test of optimality, but are useless as prices.
+    """
+    if trial.start is None or found.status != Status.optimal or found.solution is None:
+        return found
+    size = multiplier_size(trial.model, found.solution.x, found.solution.y)
+    if size > MAX_MULTIPLIER_GROWTH * trial.start.multiplier_size:
+        return found._replace(status=Status.inaccurate)
+    return found._replace(multiplier_size=size)
 
 
 def merge(so_far: Outcome, trial: Task, found: Outcome) -> Outcome:

@@ -17,6 +17,7 @@ from qnipm.ipm.monitor import Monitor
 from qnipm.ipm.verifier import Candidate, Verifier
 from qnipm.jacobian.newton import Newton
 from qnipm.kkt.base import KKTSolver, Pivoting
+from qnipm.pipeline.warm import MAX_MULTIPLIER_GROWTH, MAX_WARM_STEPS, Warm, multiplier_size
 from qnipm.prepare.chain import Prepared
 from qnipm.prepare.convexity import Convexity
 from qnipm.prepare.standard import Form
@@ -25,16 +26,6 @@ from qnipm.settings import Settings
 
 if TYPE_CHECKING:
     from qnipm.ipm.smooth import Smooth
-
-MAX_WARM_STEPS = 30  # about a cold solve's Newton steps; a warm start that needs more has saved nothing
-
-
-class Warm(NamedTuple):
-    """A solution to start from, and the Newton steps after which a cold start is the better bet."""
-
-    x: Vector
-    y: Vector
-    steps: int = MAX_WARM_STEPS
 
 
 class Strategy(NamedTuple):
@@ -45,6 +36,7 @@ class Strategy(NamedTuple):
     change: Callable[[Task, Outcome], Task] | None = None  # of the start, the settings or the model
     pivoting: Pivoting = Pivoting.FAST  # by value, it also takes the data as given and sums residuals in long doubles
     directions: Callable[[Iterate], Directions] | None = None  # in place of those of the settings
+    is_afresh: bool = False  # so it presolves and scales as if there had been no solve before
     is_feasible: bool = False  # by construction, so that it never solves an elastic LP
 
     @property
@@ -106,7 +98,9 @@ class Outcome(NamedTuple):
     warning: str = ""
     polished: bool = False
     remark: str = ""  # on a finishing stage that failed
+    is_corner: bool = False
     basis: Basis | None = None
+    multiplier_size: float = 0.0  # measured only at an optimum from a warm start
 
 
 class Reusable(NamedTuple):
@@ -136,9 +130,12 @@ class Reusable(NamedTuple):
         """This state with the point of the outcome, if that is optimal."""
         if found.status != Status.optimal or not found.solution:
             return self
-        earlier = task.start or self.point
+        earlier, (x, y, _, _) = task.start or self.point, found.solution
         steps = earlier.steps if earlier else max(MAX_WARM_STEPS // 2, task.run.factorizations + 2)
-        return self._replace(point=Warm(found.solution.x.copy(), found.solution.y.copy(), steps))
+        size = found.multiplier_size or multiplier_size(task.model, x, y)
+        if earlier:  # a cold solve may raise it, but only by degrees, as its own multipliers can be large by chance
+            size = min(size, earlier.multiplier_size * (1 if found.multiplier_size else MAX_MULTIPLIER_GROWTH))
+        return self._replace(point=Warm(x.copy(), y.copy(), steps, size))
 
     def after(self, task: Task, method: Method, outcome: Outcome) -> Reusable:
         """This state, with the analysis and the factor that a trial has left."""

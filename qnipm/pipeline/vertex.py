@@ -1,182 +1,46 @@
-"""From an interior optimum to a vertex and its basis, by HiGHS's crossover.
+"""Finishing an LP on a vertex: by a second solve on its optimal face, by crossover, or by both."""
 
-HiGHS gets the standard form. That is in the problem's own units, and has no ranged rows, which its crossover misreads.
-It is that of the whole problem: crossing over on the presolved one first saves less than the second pass costs.
-"""
-
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
-
-from qnipm._kernels import Indices, Vector
-from qnipm._kernels.core.sparse import Sparse
-from qnipm.core import arrays, highs
-from qnipm.core.cores import in_own_thread
+from qnipm._kernels.core.units import Units
+from qnipm.core import highs
 from qnipm.core.model import Model
-from qnipm.core.point import bound_signs, guess_active
-from qnipm.core.run import Run
-from qnipm.ipm.verifier import Candidate, candidate
+from qnipm.ipm.verifier import Candidate
+from qnipm.pipeline.corner import SolveAside, find_corner
+from qnipm.pipeline.crossover import cross_over
 from qnipm.pipeline.iterate import status_of
 from qnipm.pipeline.values import Outcome, Reusable, Task
-from qnipm.prepare.standard import StandardForm
-from qnipm.result import Basis, Status
-
-# The least that HiGHS allows, on the scaled data, so that the basis is also optimal in the user's units.
-CROSSOVER_TOLERANCE = 1e-10
-EXACT_VERTEX_ERROR = 1e-11  # an error under which the simplex method has nothing to mend
+from qnipm.result import Status
+from qnipm.settings import Settings
 
 
-def require_vertices(model: Model) -> None:
+def require_vertices(model: Model, settings: Settings) -> None:
+    asked = f"vertex={settings.vertex!r}"
     if not model.has_entries:
-        raise ValueError("vertex=True needs the entries of A and Q, which an operator does not give")
+        raise ValueError(f"{asked} needs the entries of A and Q, which an operator does not give")
     if model.Q.nnz:
-        raise ValueError("vertex=True is for linear programs; for a QP, polish=True finishes on the active set")
-    highs.library("vertex=True")
+        raise ValueError(f"{asked} is for linear programs; for a QP, polish=True finishes on the active set")
+    if settings.vertex is True:
+        highs.library(asked)
 
 
-class _Point(NamedTuple):
-    """A point of a standard form, with one signed multiplier for each variable."""
-
-    x: Vector
-    y: Vector
-    z: Vector
-
-
-def find_vertex(task: Task, reusable: Reusable, found: Outcome) -> Outcome:
-    """The outcome with a vertex and its basis, if they were asked for; with a remark if crossover fails."""
+def find_vertex(task: Task, reusable: Reusable, found: Outcome, solve: SolveAside) -> Outcome:
+    """The outcome with a vertex, and its basis if that was asked for; with a remark if there is none."""
     if not task.settings.vertex or found.status != Status.optimal or not found.solution or not reusable.prepared:
         return found
-    task.monitor.say("crossing over to a vertex")
-    run, units, (x, y, z, _) = task.run, reusable.prepared.units, found.solution
     try:
-        model, rows = _without_free_rows(task.model)
-        form = StandardForm(model, units if model is task.model else units.of_part(model, slice(None), rows))
-        crossover = _Crossover(form, run)
-        vertex = in_own_thread(partial(_best_vertex, task.model, rows, crossover, (x, y[rows], z)), crossover.cancel)
-    except run.stops as stop:
+        return _on_vertex(task, reusable.prepared.units, found, found.solution, solve)
+    except task.run.stops as stop:
         reason = "ran out of time" if status_of(stop) == Status.time_limit else "was interrupted"
         return found._replace(remark=f"crossover {reason}, so this is the interior solution")
+
+
+def _on_vertex(task: Task, units: Units, found: Outcome, interior: Candidate, solve: SolveAside) -> Outcome:
+    needs_basis = task.settings.vertex is True
+    if not needs_basis and (corner := find_corner(task, units, interior, solve)):
+        return found._replace(solution=corner, is_corner=True)
+    if not highs.is_installed():
+        return found._replace(remark="no vertex was found, so this is the interior solution; qnipm[vertex] may help")
+    task.monitor.say("crossing over to a vertex")
+    vertex = cross_over(task.model, units, interior, task.run)
     if vertex is None or vertex[0].errors.worst > task.settings.tol:
         return found._replace(remark="crossover failed, so this is the interior solution")
-    return found._replace(solution=vertex[0], basis=vertex[1])
-
-
-def _best_vertex(
-    model: Model, rows: Indices, crossover: "_Crossover", start: tuple[Vector, Vector, Vector]
-) -> tuple[Candidate, Basis] | None:
-    """The vertex from crossover, or from the simplex method after it if the first is inexact."""
-    crossover.start(start)
-    vertex = _checked(model, rows, crossover)
-    if vertex is not None and vertex[0].errors.worst <= EXACT_VERTEX_ERROR:
-        return vertex
-    crossover.run_simplex()
-    return min(filter(None, (vertex, _checked(model, rows, crossover))), key=lambda v: v[0].errors.worst, default=None)
-
-
-def _without_free_rows(model: Model) -> tuple[Model, Indices]:
-    """The model without its free rows, which are always basic, and the indices of the rows that stay."""
-    rows = np.flatnonzero(np.isfinite(model.row_lower) | np.isfinite(model.row_upper)).astype(np.intc)
-    if len(rows) == model.A.rows:
-        return model, rows
-    assert isinstance(model.A, Sparse)
-    A = arrays.matrix(arrays.to_scipy(model.A)[rows], "A")
-    return replace(model, A=A, row_lower=model.row_lower[rows], row_upper=model.row_upper[rows]), rows
-
-
-def _checked(model: Model, kept: Indices, crossover: "_Crossover") -> tuple[Candidate, Basis] | None:
-    if crossover.point is None:
-        return None
-    y, rows = np.zeros(model.A.rows), np.ones(model.A.rows, dtype=bool)
-    z = np.empty(model.A.columns)
-    (x, y[kept]), (columns, rows[kept]) = crossover.solution(), crossover.basic()
-    model.A.multiply(x, activity := np.empty(len(y)))
-    basis = Basis(
-        _states(columns, x, model.lower, model.upper), _states(rows, activity, model.row_lower, model.row_upper)
-    )
-    x = np.select([basis.columns == "lower", basis.columns == "upper", columns], [model.lower, model.upper, x], 0.0)
-    y[rows] = 0
-    model.A.multiply_transposed(y, z)
-    z = np.where(columns | (basis.columns == "zero"), 0, model.c - z)
-    return candidate(model, x, y, z), basis
-
-
-def _states(basic: NDArray[np.bool_], value: Vector, lower: Vector, upper: Vector) -> NDArray[np.str_]:
-    """The status of each variable in a basis. A nonbasic one is at the nearest of its two bounds and zero."""
-    from_zero = np.where((lower < 0) & (upper > 0), value, np.inf)
-    nearest = np.argmin(np.abs([value - lower, upper - value, from_zero]), axis=0)
-    return np.array(["lower", "upper", "zero", "basic"])[np.where(basic, 3, nearest)]
-
-
-class _Crossover:
-    def __init__(self, form: StandardForm, run: Run) -> None:
-        self.form, self._run = form, run
-        self.point: _Point | None = None
-        self._stop: BaseException | None = None
-
-    def start(self, start: tuple[Vector, Vector, Vector]) -> None:
-        form = self.form
-        assert isinstance(form.A, Sparse)
-        face = self._on_face(start)
-        c, lower, upper = highs.without_far_data(form.c, *form.bounds(), face.x, face.y)
-        self._highs = highs.loaded(form.A, c, (lower, upper), (form.b, form.b), CROSSOVER_TOLERANCE)
-        for event in (self._highs.cbIpmInterrupt, self._highs.cbSimplexInterrupt):
-            event.subscribe(self._poll)
-        given = highs.library("vertex=True").HighsSolution()
-        given.col_value, given.row_dual = face.x.tolist(), face.y.tolist()
-        given.col_dual = np.where(c == form.c, face.z, np.sign(face.z)).tolist()
-        given.value_valid = given.dual_valid = True
-        self._run.poll()
-        self._highs.setOptionValue("time_limit", self._run.seconds_left)  # crossover makes no callbacks
-        self._read(self._highs.crossover(given))
-
-    def cancel(self) -> None:
-        self._stop = KeyboardInterrupt()
-
-    def _on_face(self, start: tuple[Vector, Vector, Vector]) -> _Point:
-        """The start in the standard form, with the smaller of each slack and its multiplier set to zero."""
-        form, point = self.form, self.form.point_of(*start)
-        active, x, z = guess_active(point), np.clip(point.x, *form.bounds()), np.zeros(form.space.n)
-        owners, signs = form.space.owners[active], bound_signs(form.space)[active]
-        x[owners], z[owners] = signs * form.bound[active], signs * point.multipliers[active]
-        return _Point(x, point.y, z)
-
-    def _poll(self, event: Any) -> None:
-        try:
-            self._run.poll()
-        except BaseException as stop:  # it must not unwind through HiGHS
-            self._stop = stop
-        if self._stop:
-            event.interrupt()
-
-    def _read(self, status: Any) -> None:
-        if self._stop:
-            raise self._stop
-        self._run.poll()
-        found = self._highs.getSolution()
-        usable = status.name != "kError" and self._highs.getInfo().basis_validity
-        self.point = _Point(*map(np.array, (found.col_value, found.row_dual, found.col_dual))) if usable else None
-
-    def run_simplex(self) -> None:
-        """Continue by the simplex method, from the basis if there is one."""
-        self._read(self._highs.run())
-
-    def solution(self) -> tuple[Vector, Vector]:
-        assert self.point is not None
-        (x, y, _), form, n = self.point, self.form, len(self.form.column_scale)
-        return form.units.origin + x[:n] * form.column_scale, y * form.row_scale * form.objective_scale
-
-    def basic(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Boolean masks of the basic columns and rows."""
-        basis, state, n = (
-            self._highs.getBasis(),
-            highs.library("vertex=True").HighsBasisStatus.kBasic,
-            len(self.form.column_scale),
-        )
-        columns, rows = (
-            np.array([one.value for one in part]) == state.value for part in (basis.col_status, basis.row_status)
-        )
-        rows[self.form.slacks] |= columns[n:]
-        return columns[:n], rows
+    return found._replace(solution=vertex[0], basis=vertex[1] if needs_basis else None, is_corner=True)

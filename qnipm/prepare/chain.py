@@ -34,7 +34,7 @@ class Prepared:
     ) -> None:  # fmt: skip
         """Unless `with_noise`, the entries and costs that are only rounding become zeros. `poll` may raise."""
         units = units or units_of(model, previous.units if previous else None, with_noise)
-        self.model = model
+        self.model, self.tol = model, tol
         self.units: Units = units
         own = model.uncrossed().own_part()
         c = own.c if with_noise else significant_costs(own.c)

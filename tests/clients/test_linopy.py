@@ -167,3 +167,31 @@ def test_an_infeasible_model_is_explained_in_its_own_names(places):
     assert m.solve(solver_name="qnipm")[1] == "infeasible"
     assert "demand" in m.solver.result.message and "cap[...]" in m.solver.result.message
     assert "cap[north,2]" in str(qnipm.iis(m.solver_model))
+
+
+def test_a_second_objective_ends_simultaneous_charging_and_keeps_the_cost_and_the_prices():
+    pytest.importorskip("pypsa")
+    network = runpy.run_path(str(Path(__file__).parents[2] / "examples/clients/pypsa_year.py"))["network"]
+
+    def solved(is_second):
+        n = network(hours=672)
+        n.generators.loc[n.generators.carrier != "gas", "marginal_cost"] = 0.0
+        model = n.optimize.create_model()
+        options = {"second_objective": model["StorageUnit-p_store"].sum()} if is_second else {}
+        assert n.optimize.solve_model(solver_name="qnipm", solver_options=options) == ("ok", "optimal")
+        return n, ((n.storage_units_t.p_store > 1e-6) & (n.storage_units_t.p_dispatch > 1e-6)).sum(axis=None)
+
+    (first, before), (second, after) = solved(False), solved(True)
+    assert before > 50 and after == 0 and second.objective == pytest.approx(first.objective, rel=1e-8)
+    assert_allclose(second.buses_t.marginal_price, first.buses_t.marginal_price, rtol=1e-4, atol=1e-3)
+
+
+def test_a_second_objective_with_slack_and_a_foreign_one():
+    m = linopy.Model()
+    x, y = m.add_variables(0, 3, name="x"), m.add_variables(0, 9, name="y")
+    m.add_constraints(x + y >= 4)
+    m.add_objective(x + 2 * y)
+    m.solve(solver_name="qnipm", second_objective=x, objective_slack=0.2)
+    assert (x.solution.item(), m.objective.value) == pytest.approx((2, 6))
+    with pytest.raises(TypeError, match="linear expression of the model"):
+        m.solve(solver_name="qnipm", second_objective=masked_model()["x"])

@@ -209,3 +209,14 @@ def test_an_infeasible_model_is_explained_in_its_own_names():
     m.constraints["demand"].lb = 100
     assert m.optimize() == "infeasible" and "demand" in m.problem.info.message
     assert "demand: x + 1.5 y + z >= 100" in str(qnipm.iis(m.to_problem()))
+
+
+def test_a_new_constraint_and_variable_are_added_to_the_same_solver(monkeypatch):
+    models = model(ours, "min"), model(optlang.glpk_interface, "min")
+    models[0].optimize()
+    monkeypatch.setattr(qnipm.Solver, "__init__", None)
+    monkeypatch.setattr(qnipm.editing, "reshaped", None)
+    for m in models:
+        w = m.interface.Variable("w", lb=0, ub=0.25)
+        m.add(m.interface.Constraint(m.variables.z + w, lb=1, name="cut"))
+    assert figures(models[0]) == pytest.approx(figures(models[1]), abs=1e-6)

@@ -145,3 +145,23 @@ def test_an_infeasible_model_is_explained_in_its_own_names():
     results = SolverFactory("qnipm").solve(m, load_solutions=False, raise_exception_on_nonoptimal_result=False)
     assert "demand" in results.extra_info.result.message
     assert "x[3] <= 5" in str(qnipm.iis(results.extra_info.problem))
+
+
+def test_added_and_removed_parts_change_the_same_solver(monkeypatch):
+    m, solver, calls = model(), pyo.SolverFactory("qnipm"), []
+    solver.solve(m)
+    monkeypatch.setattr(qnipm.Solver, "__init__", None)
+    for name in ("add_rows", "add_columns"):
+        own = getattr(qnipm.Solver, name)
+        monkeypatch.setattr(qnipm.Solver, name, lambda *args, own=own: calls.append(own.__name__) or own(*args))
+    m.extra = pyo.Var(bounds=(0, 1))
+    m.cost.expr = 0.5 * m.extra + m.cost.expr  # so it is the first column
+    m.cut = pyo.Constraint(expr=m.x[3] + m.extra >= 1.25)
+    assert figures(m, solver) == by_highs(m) and calls == ["add_columns", "add_rows"]
+    for switch in (m.demand.deactivate, m.demand.activate):  # it comes back as the solver's last row
+        switch()
+        m.dual.clear()
+        solver.solve(m)
+        ours = [m.dual[m.cut], m.dual[m.equal], m.extra.value, pyo.value(m.cost)]
+        pyo.SolverFactory("highs").solve(m)
+        assert ours == pytest.approx([m.dual[m.cut], m.dual[m.equal], m.extra.value, pyo.value(m.cost)], abs=1e-5)

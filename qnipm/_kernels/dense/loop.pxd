@@ -12,6 +12,8 @@ cdef enum:
 cdef class Loop:
     cdef System system
     cdef int pairs, steps, factorizations
+    cdef bint is_warm
+    cdef double first_ratio    # of the bounds' residuals to mu
     cdef Errors errors
     cdef double mu, objective, curvature, primal_error, dual_error, typical_slack, x_norm, gradient_norm, share
     cdef int* owner            # the constraint of each pair of a slack and its multiplier

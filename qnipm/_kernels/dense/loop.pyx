@@ -20,7 +20,7 @@ cdef double PROXIMAL_SHARE = 1e-3  # of a typical barrier term: a pull that keep
 cdef double PRIMAL_AIM = 1e-3  # share of `tol` for the primal residual, which exposes a slight infeasibility
 cdef double HARMLESS_SPREAD = 1e3  # of sizes that should be alike, up to which the loop does without scaling
 cdef double POLLED_FLOPS = 1e7  # of a step, from which the clock and Ctrl-C are looked at before each
-cdef double WARM_MU_SHARE = 0.01, MIN_DATA_CHANGE = 1e-7  # as in the main loop's warm start
+cdef double WARM_MU_SHARE = 0.01, MIN_DATA_CHANGE = 1e-7, MAX_KEPT_RESIDUAL = 0.9  # as in the main loop's warm start
 cdef double MIN_TOLERANCE_SHARE = 0.01  # share of `tol` under which a smaller gap or residual only costs accuracy
 cdef double REFINED_GAP = 1e-3  # under which the weights are so far apart that a direction may need refinement
 cdef int MAX_REFUSALS = 3  # of converged points, after which more steps only try their luck with rounding
@@ -52,7 +52,8 @@ cdef class Loop:
         cdef double primal = 0, dual = 0, gap
         cdef int refusals = 0
         _start(self, self.system)
-        if x != NULL:
+        self.is_warm = x != NULL
+        if self.is_warm:
             _start_near(self, self.system, x, y)
         while True:
             gap = _evaluate(self, self.system)
@@ -327,8 +328,23 @@ cdef void _predict_and_correct(Loop w, double least_sigma) noexcept nogil:
         sigma, trust = clip(left / (w.mu * w.pairs), 0, 1) ** 3, min(1, 10 * primal, 10 * dual)
         for k in range(w.pairs):
             w.target[k] += max(sigma, min(least_sigma, 0.1)) * w.mu - trust * w.ds[k] * w.dz[k]
+        if w.is_warm:
+            _keep_pace(w, sigma)
         _find_direction(w, w.system)
     w.share = 1 - clip(sigma, 1e-6, MOST_DAMPING)
+
+
+cdef void _keep_pace(Loop w, double sigma) noexcept nogil:
+    """Remove the bounds' residuals no faster than mu falls, or multipliers grow from one warm solve to the next."""
+    cdef double size = 1e-300
+    cdef int k
+    for k in range(w.pairs):
+        size += fabs(w.pair_residual[k]) / w.system.norm[w.owner[k]]
+    if not w.steps:
+        w.first_ratio = size / w.mu
+    cdef double removed = 1 - min(w.first_ratio * sigma * w.mu / size, MAX_KEPT_RESIDUAL)
+    for k in range(w.pairs):
+        w.pair_residual[k] *= removed
 
 
 cdef bint _refine(Loop w, System p, double aim) noexcept nogil:

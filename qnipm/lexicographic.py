@@ -1,0 +1,117 @@
+"""`solve_lexicographic`: several objectives, in order of priority."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnipm._kernels import Vector
+from qnipm._kernels.core.sparse import no_entries
+from qnipm.core import arrays
+from qnipm.core.model import Model
+from qnipm.core.run import Run
+from qnipm.core.units import units_of
+from qnipm.pipeline.report import report
+from qnipm.pipeline.stages import run_stages
+from qnipm.pipeline.values import Outcome, Reusable
+from qnipm.prepare.face import optimal_face, with_rows
+from qnipm.problem import Problem
+from qnipm.result import Result, Status
+from qnipm.settings import Keywords, Settings, listing_settings
+from qnipm.solver import checked_settings, require_problem, task_for
+
+
+@listing_settings
+def solve_lexicographic(
+    problem: Problem, costs: Iterable[ArrayLike], slack: float = 0.0, **settings: Unpack[Keywords]
+) -> list[Result]:
+    """Optimize several objectives, each among the optima of those before it.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its own objective comes first, and may be quadratic if `slack` is 0.
+    costs : sequence of array_like
+        The later objectives, in order: a vector each, minimized or maximized as the problem's own is.
+    slack : float
+        The share of its magnitude by which each earlier objective may worsen.
+    **settings
+        The settings of `solve`. `time_limit` is for all stages together.
+
+    Returns
+    -------
+    list of Result
+        One for each stage, the problem's own first. The list ends early at a stage that has no optimum. In a later
+        result, `objective` is that stage's, `y` and `z` price it with the earlier ones held, and `basis` is None.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For bad costs or settings, a negative `slack`, or a `slack` on a quadratic objective.
+
+    Examples
+    --------
+    >>> problem = qnipm.Problem([1, 1], A=[[1, 1]], row_lower=4, lower=0, upper=3)
+    >>> cheapest, cleanest = qnipm.solve_lexicographic(problem, [[5, 2]])
+    >>> cleanest.x.round(6)
+    array([1., 3.])
+    """
+    require_problem(problem)
+    checked, vectors = checked_settings(settings), _checked_costs(costs, len(problem.c))
+    slack, sign = arrays.scalar(slack, "slack"), -1.0 if problem.maximize else 1.0
+    if slack < 0:
+        raise ValueError(f"slack must be at least 0, not {slack:g}")
+    if not problem.minimization.has_entries:
+        raise ValueError("solve_lexicographic needs the entries of A and Q, which an operator does not give")
+    if slack and problem.minimization.Q.nnz:
+        raise ValueError("with a quadratic objective slack must be 0, since more would take a quadratic constraint")
+    clock, model, results = Run(checked.time_limit), problem.minimization, list[Result]()
+    for later in [*vectors, None]:
+        stage = replace(checked, time_limit=clock.seconds_left if clock.deadline < math.inf else None)
+        result, outcome = _solve_stage(problem, model, stage, for_face=later is not None and not slack)
+        results.append(result)
+        if later is None or outcome.status != Status.optimal:
+            break
+        model = replace(_near_optima(model, outcome, slack), c=sign * later)
+        checked = replace(checked, vertex=checked.vertex and "primal")
+    return results
+
+
+def _checked_costs(costs: Any, size: int) -> list[Vector]:
+    if isinstance(costs, str | dict) or not np.iterable(costs):
+        raise TypeError(f"costs must be a sequence of vectors, not {costs!r}")
+    listed = list(np.asarray(costs) if hasattr(costs, "columns") else costs)  # a table iterates over its labels
+    if size != 1 and any(np.isscalar(cost) for cost in listed):
+        raise ValueError("costs must be a sequence of vectors, but it holds numbers; for one objective, pass [costs]")
+    return [arrays.vector(cost, f"costs[{k}]", size) for k, cost in enumerate(listed)]
+
+
+def _solve_stage(problem: Problem, model: Model, settings: Settings, for_face: bool) -> tuple[Result, Outcome]:
+    """Solve a stage's model, and report it without its extra rows. Polishing makes the active set certain."""
+    stage = problem
+    if model is not problem.minimization:
+        given = replace(model, c=-model.c) if problem.maximize else model
+        stage = problem.with_model(given, None, problem.column_names)
+    task = task_for(stage, replace(settings, polish=settings.polish or for_face), Run(threads=settings.threads))
+    outcome, _ = run_stages(task, Reusable())
+    if stage is not problem and outcome.status == Status.primal_infeasible:  # only rounding can have made it so
+        outcome = outcome._replace(status=Status.numerical_error, ray=None)
+    result = report(stage, task._replace(settings=settings), outcome)
+    result.y, result.row_names = result.y[: len(problem.row_lower)], problem.row_names
+    return result, outcome
+
+
+def _near_optima(model: Model, outcome: Outcome, slack: float) -> Model:
+    """The points of the model whose objective is within the share `slack` of the optimum, as a model without one."""
+    assert outcome.solution is not None
+    (x, y, z, errors), n = outcome.solution, len(model.c)
+    if not slack:
+        return optimal_face(model, units_of(model), x, y, z)
+    limit = errors.objective + slack * abs(errors.objective + model.offset)
+    bare = replace(model, Q=no_entries(n, n), offset=0.0)
+    return with_rows(bare, arrays.matrix(model.c, "c"), np.array([-np.inf]), np.array([limit]))

@@ -1,0 +1,59 @@
+"""The set of all optima of a problem, as a model of its own.
+
+Whatever optimal multipliers are taken, a feasible point of an LP is optimal exactly if it lies on each limit whose
+multiplier is not zero. The optima of a QP also share Qx.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qnipm._kernels import Vector
+from qnipm._kernels.core.blocks import joined, submatrix
+from qnipm._kernels.core.sparse import Sparse, no_entries
+from qnipm._kernels.core.units import Units
+from qnipm.core.model import Model
+from qnipm.core.point import is_active
+
+MIN_MULTIPLIER = 1e-8  # in the model's units; a smaller one is rounding, in the solve or in the data
+# A row whose unfixed terms are smaller cannot matter to the objective, but as an equation it would pin their variables:
+# with p fixed at 0, p <= 1e-12 size would become size = 0.
+MIN_ROW_TERMS = 1e-7
+
+
+def optimal_face(model: Model, units: Units, x: Vector, y: Vector, z: Vector) -> Model:
+    """The model without its objective, and with the limits that are active at the optimum (x, y, z) as equations.
+
+    For a QP, more rows may follow the model's own.
+    """
+    n, m = len(x), len(y)
+    assert isinstance(model.Q, Sparse)
+    model.A.multiply(x, activity := np.empty(m))
+    values, multipliers = np.append(x, activity), np.append(z, y)
+    lower, upper = np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper)
+    limits = np.where(multipliers > 0, lower, upper)
+    slacks = np.maximum(np.where(multipliers > 0, values - limits, limits - values) / units.primal, MIN_MULTIPLIER)
+    is_held = is_active(slacks, np.abs(multipliers) * units.primal / units.objective)
+    is_fixed = is_held[:n] | (model.lower == model.upper)
+    model.A.multiply(np.where(is_fixed, 0, np.abs(x) + units.primal[:n]), activity, terms := np.empty(m))
+    is_held[n:] &= terms > MIN_ROW_TERMS * units.primal[n:]
+    # Qx is held at x, which may miss its limits by the tolerance. So a QP's limits must be held there too.
+    lower[is_held] = upper[is_held] = (values if model.Q.nnz else limits)[is_held]
+    face = Model(np.zeros(n), no_entries(n, n), model.A, lower[n:], upper[n:], lower[:n], upper[:n])
+    return _with_gradient_held(face, model.Q, x) if model.Q.nnz else face
+
+
+def _with_gradient_held(face: Model, Q: Sparse, x: Vector) -> Model:
+    """The face with Qx held: by fixing each variable that is alone in its row of Q, and by rows for the others."""
+    entries = np.diff(Q.indptr)
+    lower, upper = np.where(entries == 1, x, face.lower), np.where(entries == 1, x, face.upper)
+    rows = submatrix(Q, np.flatnonzero(entries > 1).astype(np.intc), np.arange(len(x), dtype=np.intc))
+    rows.multiply(x, gradient := np.empty(rows.rows))
+    return with_rows(replace(face, lower=lower, upper=upper), rows, gradient, gradient)
+
+
+def with_rows(model: Model, rows: Sparse, lower: Vector, upper: Vector) -> Model:
+    A = model.A
+    assert isinstance(A, Sparse)
+    A = joined(A.rows + rows.rows, A.columns, [(0, 0, A), (A.rows, 0, rows)])
+    return replace(model, A=A, row_lower=np.append(model.row_lower, lower), row_upper=np.append(model.row_upper, upper))
