@@ -66,7 +66,7 @@ def with_osqp(d: Data) -> Resolve:
 
 def control_loop(d: Data, resolve: Resolve) -> Iterator[np.ndarray]:
     """100 steps. The next state is the planned one plus a disturbance."""
-    states, rng, b = 10, np.random.default_rng(0), d["row_lower"].copy()
+    states, rng, b = 10 if len(d["c"]) >= 100 else 4, np.random.default_rng(0), d["row_lower"].copy()
     dynamics = d["A"][states : 2 * states, :states].toarray()
     for _ in range(100):
         yield (x := resolve("b", b))
@@ -80,7 +80,7 @@ def frontier(d: Data, resolve: Resolve) -> Iterator[np.ndarray]:
 
 def against_peers() -> None:
     print(f"{'ms in all':34}{'qnipm':>9}{'PIQP':>9}{'OSQP':>9}{'over PIQP':>11}  largest difference in x")
-    cases = [(f"control, {n} variables", control_loop, problems.control(n, False)) for n in (300, 1500)]
+    cases = [(f"control, {n} variables", control_loop, problems.control(n, False)) for n in (50, 300, 1500)]
     cases += [("frontier, 300 assets, dense", frontier, problems.portfolio(300, True))]
     cases += [("frontier, 2000 assets, factors", frontier, problems.portfolio(2000, False))]
     for title, sequence, problem in cases:
@@ -93,8 +93,40 @@ def against_peers() -> None:
                 times.append(time.perf_counter() - started)
             seconds.append(min(times))
             answers.append(np.array(found))
-        cells = "".join(f"{1e3 * value:9.1f}" for value in seconds)
-        print(f"{title:34}{cells}{seconds[0] / seconds[1]:11.2f}  {np.abs(answers[0] - answers[1]).max():.0e}")
+        show(title, seconds, answers)
+    through_cvxpy()
+
+
+def show(title: str, seconds: list[float], answers: list[np.ndarray]) -> None:
+    cells = "".join(f"{1e3 * value:9.1f}" for value in seconds)
+    print(f"{title:34}{cells}{seconds[0] / seconds[1]:11.2f}  {np.abs(answers[0] - answers[1]).max():.0e}")
+
+
+def through_cvxpy(assets: int = 500, factors: int = 10, points: int = 30) -> None:
+    """A frontier with the appetite for risk as a parameter. The first solve, which compiles the model, is left out."""
+    import cvxpy as cp
+
+    from qnipm.cvxpy import QNIPM
+
+    rng, w, appetite = np.random.default_rng(0), cp.Variable(assets), cp.Parameter(nonneg=True)
+    F, specific, returns = (
+        rng.standard_normal((assets, factors)),
+        rng.uniform(0.1, 1, assets),
+        rng.standard_normal(assets),
+    )
+    risk = cp.sum_squares(F.T @ w) + cp.sum_squares(cp.multiply(np.sqrt(specific), w))
+    seconds, answers = [], []
+    for solver, options in ((QNIPM(), {}), ("PIQP", {}), ("OSQP", {"eps_abs": 1e-8, "eps_rel": 1e-8})):
+        problem, times = cp.Problem(cp.Minimize(risk - appetite * (returns @ w)), [cp.sum(w) == 1, w >= 0]), []
+        for _ in range(4):
+            started, found = time.perf_counter(), []
+            for appetite.value in np.geomspace(0.01, 1, points):
+                problem.solve(solver=solver, **options)
+                found.append(w.value)
+            times.append(time.perf_counter() - started)
+        seconds.append(min(times[1:]))
+        answers.append(np.array(found))
+    show(f"frontier, {assets} assets, CVXPY", seconds, answers)
 
 
 def warm_against_cold(sources: list[str]) -> None:

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from qnipm._kernels import Vector
+from qnipm._kernels.compiled.members import Members
 from qnipm._kernels.core.thread_pool import ThreadPool
-from qnipm._kernels.dense.members import Members
 from qnipm._kernels.derivatives.adjoint import Verdict
 from qnipm.core import arrays
 from qnipm.core.model import NO_BOUND
@@ -22,7 +22,7 @@ from qnipm.core.run import OutOfTime, Run
 from qnipm.derivatives.adjoint import Adjoint, solve_dense, solve_one, unsolved, warn_of_doubts
 from qnipm.derivatives.gradient import LEAST_TOLERANCE, Gradient, checked_smoothing, require_optimum
 from qnipm.factor.threads import blas_limit
-from qnipm.pipeline.compiled import MAX_COLUMNS, MIN_DENSITY, can_compile, is_dense
+from qnipm.pipeline.compiled import MAX_COLUMNS, MIN_DENSITY, fits_dense, is_dense, is_plain
 from qnipm.problem import Problem
 from qnipm.result import Result, Status, error_figures
 from qnipm.settings import Keywords, Settings, listing_settings
@@ -151,7 +151,8 @@ class Batch:
         self._figures = np.zeros((count, 7))
         self._others: dict[int, Result] = {}  # of the members that were solved alone
         run = Run(settings.time_limit)
-        if data.n and data.suits_compiled_loop() and can_compile(settings, data.n, data.m, MAX_COLUMNS * min(count, 2)):
+        fits = data.n and fits_dense(data.n, data.m, MAX_COLUMNS * min(count, 2))
+        if fits and is_plain(settings) and data.suits_compiled_loop():
             with suppress(OutOfTime):
                 self._solve_compiled(run)
         self._seconds = run.seconds / max(count, 1)

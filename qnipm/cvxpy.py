@@ -10,6 +10,7 @@ from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
+from qnipm.core import arrays
 from qnipm.interfaces.adapter_support import solve_for_client
 from qnipm.interfaces.options import translated
 from qnipm.interfaces.series import Series
@@ -67,10 +68,10 @@ class QNIPM(QpSolver):
     ) -> Result:
         options = {name: value for name, value in (solver_opts or {}).items() if name not in NOT_OURS}
         rows = stacked(len(data[keys.Q]), F=data[keys.F], g=data[keys.G], A=data[keys.A], b=data[keys.B])
-        P = data[keys.P]
+        P = arrays.matrix(data[keys.P], "P")
         arguments = {
             "c": data[keys.Q],
-            "Q": (P + P.T) / 2,
+            "Q": P if P.is_symmetric() else (data[keys.P] + data[keys.P].T) / 2,
             "A": rows.A,
             "row_lower": rows.lower,
             "row_upper": rows.upper,

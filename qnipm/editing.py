@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -82,7 +83,7 @@ class _Names:
         return listed
 
     def add(self, names: list[str] | None, count: int) -> NDArray[np.intp]:
-        self._added += [None] * count if names is None else names
+        self._added.extend(names or itertools.repeat(None, count))
         if self._taken is not None:
             self._taken.update(names or ())
         self.count += count

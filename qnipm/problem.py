@@ -221,7 +221,7 @@ def _checked_model(
 
 def _kind(matrix: Any) -> str | None:
     """How a matrix was given, which is how its gradient comes back."""
-    return None if matrix is None else "dense" if type(matrix) is np.ndarray or not sp.issparse(matrix) else "sparse"
+    return None if matrix is None else "sparse" if type(matrix) is Sparse or sp.issparse(matrix) else "dense"
 
 
 def _index(names: list[str] | None, name: str, kind: str) -> int:

@@ -1,7 +1,7 @@
 kernels = {
   'core': ['blocks', 'noise', 'optimality', 'plain', 'scaling', 'space', 'sparse', 'thread_pool', 'units', 'vectors'],
   'derivatives': ['adjoint', 'face', 'storage'],
-  'dense': ['loop', 'members', 'single', 'system'],
+  'compiled': ['dense_system', 'loop', 'members', 'single', 'sparse_system', 'system'],
   'factor': ['backsolve', 'graph', 'ldl', 'ordering', 'panels', 'peeling'],
   'kkt': ['dense', 'gradients', 'krylov', 'normal', 'reduced'],
   'jacobian': ['newton', 'secant', 'selection'],

@@ -99,6 +99,8 @@ def scalar(value: Any, name: str) -> float:
 
 def matrix(value: Any, name: str) -> Sparse:
     """A new matrix with sorted indices, and neither duplicates nor stored zeros. A vector is one row."""
+    if type(value) is Sparse:  # an adapter's, which is checked already and never changed
+        return value
     if sp.issparse(value):
         return _from_sparse(value, name)
     array = real_array(value, name)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
+from qnipm._kernels.compiled.members import Members
 from qnipm._kernels.core.sparse import Sparse
-from qnipm._kernels.dense.members import Members
 from qnipm._kernels.derivatives.adjoint import Verdict
 from qnipm._kernels.derivatives.storage import SparseFace
 from qnipm.core import arrays

@@ -94,9 +94,10 @@ def linprog(
     for j, kind in enumerate(np.broadcast_to(integrality, len(c)) if np.any(integrality) else ()):
         if kind and not (kind == 1 and is_fixed_integer(lower[j], upper[j])):
             raise ValueError("integrality is not supported: qnipm solves continuous problems")
-    result = solve(Problem(c, None, rows.A, rows.lower, rows.upper, lower, upper), **_settings(method, options or {}))
+    problem = Problem(c, None, rows.A, rows.lower, rows.upper, lower, upper)
+    result = solve(problem, **_settings(method, options or {}))
     x, code, split = result.x, CODES[result.status], [rows.inequalities]
-    (slack, con), (y_ub, y_eq) = np.split(rows.upper - rows.A @ x, split), np.split(result.y, split)
+    (slack, con), (y_ub, y_eq) = np.split(rows.upper - problem.A @ x, split), np.split(result.y, split)
     values = {"x": x, "fun": result.objective, "slack": slack, "con": con}
     parts: dict[str, tuple[Any, Any]] = {
         "ineqlin": (slack, y_ub),

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from qnipm.core import arrays
+from qnipm.core.operators import equal
 from qnipm.problem import Problem
 from qnipm.result import Basis, Result, Status
 from qnipm.solver import Solver
@@ -43,8 +44,9 @@ class Series:
             if parts and before and not all(map(_are_same, before, parts)):
                 data, orders = _follow(solver, data, before, parts)
                 parts = Parts(*([own[i] for i in order.tolist()] for own, order in zip(parts, orders, strict=True)))
-            old = solver.problem.given
-            solver.update(**{name: new for name, new in data.items() if not _is_unchanged(new, getattr(old, name))})
+            old, changes = solver.problem.given, data | {name: arrays.matrix(data[name], name) for name in "AQ"}
+            same = [name for name in "AQ" if equal(changes[name], getattr(old, name))]
+            solver.update(**{name: value for name, value in changes.items() if name not in same})
         self._solver, self._parts = solver, parts
         result = solver.solve(**settings)
         return _in_client_order(result, *orders) if orders else result
@@ -52,15 +54,6 @@ class Series:
 
 def _are_same(old: Sequence[Any], new: Sequence[Any]) -> bool:
     return list(map(id, old)) == list(map(id, new))  # the clients make constraints of `==`
-
-
-def _is_unchanged(new: Any, old: Any) -> bool:
-    """Whether a sparse matrix equals the solver's own. Other data cost less to replace than to compare."""
-    if not sp.issparse(new) or new.shape != (old.rows, old.columns) or new.nnz != old.nnz:
-        return False
-    new = new.tocsc()
-    pairs = (new.indptr, old.indptr), (new.indices, old.indices[: old.nnz]), (new.data, old.data[: old.nnz])
-    return all(np.array_equal(*pair) for pair in pairs)
 
 
 def _matched(old: Sequence[Any], new: Sequence[Any]) -> tuple[Order, Order]:

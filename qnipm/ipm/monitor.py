@@ -71,7 +71,7 @@ class Monitor:
         if not (self._settings.verbose or self._settings.callback):
             self.unread = len(records), entries
             return len(records)
-        self.say("solved by the compiled dense loop")
+        self.say("solved by the compiled loop")
         for entry in entries():
             if not self._stop:
                 self._add(entry)

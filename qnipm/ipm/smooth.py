@@ -79,6 +79,8 @@ class Smooth:
 class SmoothVerifier(Verifier):
     """Reports the loop's own errors, which without presolve and scaling are those of the given problem."""
 
+    wants_feasibility = False  # it has no verdict of infeasibility, and near rounding the line search finds no descent
+
     def __init__(self, iterate: Iterate, objective: Smooth) -> None:
         self._iterate, self._objective = iterate, objective
 

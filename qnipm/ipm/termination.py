@@ -62,7 +62,7 @@ class Termination:
         if found is None:
             return can_go_on
         passes = found.errors.worst <= self._tol and self._hidden_gap <= HIDDEN_GAP_RATIO * self._tol
-        if passes and can_go_on:
+        if passes and can_go_on and self._verifier.wants_feasibility:
             return self._iterate.primal <= primal_aim(self._tol) and found.errors.if_fixed <= self._tol
         return passes
 

@@ -46,6 +46,8 @@ def origin(model: Model) -> Candidate:
 class Verifier:
     """The base class accepts the loop's own errors, and finds no rays."""
 
+    wants_feasibility = True  # beyond `tol`, which is worth a few steps where it may expose a conflict
+
     def solution(self, point: Vector) -> Candidate | None:
         """A point of the standard form as one of the given problem, with its errors there."""
         return None

@@ -31,8 +31,9 @@ def run_stages(task: Task, reusable: Reusable, strategies: Sequence[Strategy] = 
     """The verdict, and what the next solve can use. Each strategy that applies makes one trial."""
     outcome = NO_VERDICT
     try:
-        if (found := try_compiled(task)) is not None:
-            return found, reusable
+        quick, reusable = try_compiled(task, reusable)
+        if quick is not None:
+            return quick, reusable
         with np.errstate(all="ignore"):
             outcome, reusable = validate(task, reusable)
             for strategy in strategies if outcome is NO_VERDICT else ():

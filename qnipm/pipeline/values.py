@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from qnipm._kernels import Vector
+from qnipm._kernels.compiled.single import Workspace
 from qnipm.core.model import Model
 from qnipm.core.operators import same_pattern
 from qnipm.core.run import Run
@@ -112,10 +113,13 @@ class Reusable(NamedTuple):
     kkt: KKTSolver | None = None  # the analysis
     newton: Newton | None = None  # the last factor, with its point
     start_sizes: tuple[float, float] | None = None  # the typical slack and multiplier at the start that it served
+    workspace: Workspace | None = None  # of the compiled loop
+    compiled_failures: int = 0  # in a row
 
     def fitted_to(self, task: Task, prepared: Prepared) -> Reusable:
         """Only what still fits the new form, so that the rest is freed before another factor is made."""
-        bare = Reusable(self.convexity, self.point, prepared if task.strategy.is_as_asked else self.prepared)
+        kept = prepared if task.strategy.is_as_asked else self.prepared
+        bare = self._replace(prepared=kept, kkt=None, newton=None, start_sizes=None)
         if not (task.strategy.is_as_asked and self.prepared and self.kkt):
             return bare
         new, old = prepared.form, self.prepared.form

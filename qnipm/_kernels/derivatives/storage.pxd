@@ -1,9 +1,9 @@
-from qnipm._kernels.dense.system cimport System
+from qnipm._kernels.compiled.dense_system cimport DenseSystem
 from qnipm._kernels.derivatives.face cimport Face
 
 
 cdef class DenseFace(Face):
-    cdef System system
+    cdef DenseSystem system
     cdef double* squares  # of the entries of A
 
     cdef void load(self) noexcept nogil

@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.string cimport memcpy, memset
 
 from qnipm._kernels.common cimport cloned, doubles, empty, new_doubles, subtract_dots, subtract_product
-from qnipm._kernels.dense.system cimport System
+from qnipm._kernels.compiled.dense_system cimport DenseSystem
 from qnipm._kernels.derivatives.adjoint cimport Adjoint, Member
 from qnipm._kernels.derivatives.face cimport Face, Pair
 
@@ -26,7 +26,7 @@ cdef inline void _negate(int size, double* values) noexcept nogil:
 cdef class DenseFace(Face):
     """It adds each held row to Q, with its stiffness as the weight. That changes no solution, and makes Q definite."""
 
-    def __init__(self, System system not None):
+    def __init__(self, DenseSystem system not None):
         Face.__init__(self, system.n, system.m)
         self.system, self.low, self.high = system, system.low, system.high
         self.squares = new_doubles(self._memory, <Py_ssize_t> self.m * self.n)

@@ -1,4 +1,4 @@
-"""Mehrotra's predictor-corrector method on a dense problem, without Python.
+"""Mehrotra's predictor-corrector method on a problem as it is given, without Python.
 
 It is short because it need not always succeed: it has no presolve, no scaling and no rays, and whatever it cannot
 finish goes to the main loop. It has the same test of optimality, but excuses no rounding.
@@ -7,11 +7,11 @@ finish goes to the main loop. It has the same test of optimality, but excuses no
 cimport cython
 cimport numpy  # no-cython-lint
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
-from qnipm._kernels.common cimport clip, dot, noise_level, subtract_product
+from qnipm._kernels.common cimport clip, dot, noise_level
+from qnipm._kernels.compiled.system cimport Products, System
 from qnipm._kernels.core.optimality cimport Errors, Point, errors_of, product_size
-from qnipm._kernels.dense.system cimport System, add_magnitudes
 
 cdef double FAR_BOUND_RATIO = 1e4  # times the start's other distances, from which a bound stays out of their mean
 cdef double MOST_DAMPING = 0.01  # share of the way to the boundary that a step leaves, unless sigma is smaller
@@ -19,10 +19,10 @@ cdef double FIRST_PIVOT_SHIFT = 1e-15  # share by which each pivot is raised; it
 cdef double PROXIMAL_SHARE = 1e-3  # of a typical barrier term: a pull that keeps x from drifting along optima
 cdef double PRIMAL_AIM = 1e-3  # share of `tol` for the primal residual, which exposes a slight infeasibility
 cdef double HARMLESS_SPREAD = 1e3  # of sizes that should be alike, up to which the loop does without scaling
-cdef double POLLED_FLOPS = 1e7  # of a step, from which the clock and Ctrl-C are looked at before each
 cdef double WARM_MU_SHARE = 0.01, MIN_DATA_CHANGE = 1e-7, MAX_KEPT_RESIDUAL = 0.9  # as in the main loop's warm start
 cdef double MIN_TOLERANCE_SHARE = 0.01  # share of `tol` under which a smaller gap or residual only costs accuracy
 cdef double REFINED_GAP = 1e-3  # under which the weights are so far apart that a direction may need refinement
+cdef double MIN_RESUMED_STEP = 0.7  # from the last optimum; a shorter one shows a new active set
 cdef int MAX_REFUSALS = 3  # of converged points, after which more steps only try their luck with rounding
 cdef int DIRECTION_REFINEMENTS = 3
 
@@ -32,8 +32,8 @@ cdef class Loop:
     def __init__(self, System system not None, poll=None):
         """`poll` is called before each long step, and may raise."""
         cdef Py_ssize_t n = system.n, size = system.size
-        self.system, self.poll = system, poll if n * n * size > POLLED_FLOPS else None
-        cdef double* memory = system.vector(20 * size + 6 * n + MAX_DENSE_STEPS * RECORDED)
+        self.system, self.poll = system, poll if system.is_long else None
+        cdef double* memory = system.vector(20 * size + 6 * n + MAX_STEPS * RECORDED)
         self.owner, memory = <int*> memory, memory + size
         self.sign, self.s, self.z, self.ds = memory, memory + 2 * size, memory + 4 * size, memory + 6 * size
         self.dz, self.target, self.pair_residual = memory + 8 * size, memory + 10 * size, memory + 12 * size
@@ -47,14 +47,15 @@ cdef class Loop:
     cdef bint optimize(self, double tol, int max_steps, const double* x, const double* y) except -1 nogil:
         """True if it found an optimum of the system's problem. `x`, `multiplier` and `errors` describe its last point.
 
-        It starts near (x, y), unless they are NULL.
+        It starts near (x, y), unless they are NULL. If x is its own last optimum, it first tries to go on from there.
         """
         cdef double primal = 0, dual = 0, gap
         cdef int refusals = 0
-        _start(self, self.system)
-        self.is_warm = x != NULL
-        if self.is_warm:
-            _start_near(self, self.system, x, y)
+        self.is_warm, self.steps, self.factorizations = x != NULL, 0, 0
+        cdef bint is_resumed = self.is_warm and _resume(self, self.system, x)
+        self.is_at_optimum = False
+        if not is_resumed:
+            _start(self, self.system, x, y)
         while True:
             gap = _evaluate(self, self.system)
             if self.steps:
@@ -62,7 +63,8 @@ cdef class Loop:
             if (gap <= tol and max(self.dual_error, self.primal_error) <= 100 * tol) or self.steps == max_steps:
                 self.errors = self.measure(False)
                 if gap <= tol and _is_beyond_doubt(self.errors, self.system, tol):
-                    return not _has_strayed(self, self.system)
+                    self.is_at_optimum = not _has_strayed(self, self.system)
+                    return self.is_at_optimum
                 refusals += 1
                 if refusals > MAX_REFUSALS:
                     return False
@@ -71,13 +73,19 @@ cdef class Loop:
                     self.poll()
             if self.steps == max_steps or not isfinite(gap) or not _factor(self, self.system):
                 return False
-            _predict_and_correct(self, MIN_TOLERANCE_SHARE * tol / gap if gap > 0 else 0)
+            # A long series of resumed solves must not take mu to zero.
+            _predict_and_correct(self, min(MIN_TOLERANCE_SHARE * tol / gap, 1 if is_resumed else 0.1) if gap > 0 else 0)
+            if is_resumed and min(_longest(self, self.s, self.ds), _longest(self, self.z, self.dz)) < MIN_RESUMED_STEP:
+                is_resumed = False  # the active set has changed
+                _start(self, self.system, x, y)
+                continue
+            is_resumed = False
             for _round in range(DIRECTION_REFINEMENTS if gap < REFINED_GAP else 0):
                 if not _refine(self, self.system, MIN_TOLERANCE_SHARE * tol):
                     break
             primal = min(1, self.share * _longest(self, self.s, self.ds))
             dual = min(1, self.share * _longest(self, self.z, self.dz))
-            if self.system.Q != NULL and self.dual_error > gap:  # unequal steps leave (primal - dual) Q dx behind
+            if self.system.is_curved and self.dual_error > gap:  # unequal steps leave (primal - dual) Q dx behind
                 primal = dual = min(primal, dual)
             _move(self, self.system, primal, dual)
 
@@ -127,24 +135,14 @@ cdef bint _has_strayed(Loop w, System p) noexcept nogil:
 
 cdef Errors _measure(Loop w, System p, bint excuses_rounding) noexcept nogil:
     cdef int j, n = p.n, m = p.m
-    cdef double* Aty_terms = w.terms + m
-    cdef double* Qx_terms = Aty_terms + n
-    cdef double* Qx = Qx_terms + n
-    cdef double* Aty = w.dx
+    cdef Products found = Products(w.value, w.terms, w.dx, w.terms + m, w.terms + m + n, w.terms + m + 2 * n)
     for j in range(n):
-        w.x[j] = clip(w.x[j], p.low[m + j], p.high[m + j])
-        Aty_terms[j] = Qx_terms[j] = Qx[j] = Aty[j] = 0
-    p.multiply(w.x, w.value)
-    subtract_product(n, m, p.A, n, w.multiplier, Aty)
-    add_magnitudes(m, n, p.A, w.x, w.multiplier, w.terms, Aty_terms)
-    if p.Q != NULL:
-        p.subtract_hessian(w.x, Qx)
-        add_magnitudes(n, n, p.Q, w.x, NULL, Qx_terms, NULL)
-    for j in range(n):
-        Aty[j], Qx[j] = -Aty[j], -Qx[j]
+        w.x[j] = w.value[m + j] = clip(w.x[j], p.low[m + j], p.high[m + j])
+    p.multiply_all(w.x, w.multiplier, found)
     cdef Point point = Point(
         n, m, 0, 0, w.x, w.multiplier, w.multiplier + m, p.c, p.low + m, p.high + m, p.low, p.high,
-        w.value, w.terms, NULL, NULL, Aty, Aty_terms, Qx, Qx_terms, p.row_norm, p.column_norm, p.hessian_norm,
+        found.Ax, found.Ax_terms, NULL, NULL, found.Aty, found.Aty_terms, found.Qx, found.Qx_terms,
+        p.row_norm, p.column_norm, p.hessian_norm,
     )
     return errors_of(&point, excuses_rounding)
 
@@ -165,7 +163,30 @@ cdef inline double _distance(Loop w, int k) noexcept nogil:
     return w.value[i] - w.system.low[i] if w.sign[k] > 0 else w.system.high[i] - w.value[i]
 
 
-cdef void _start(Loop w, System p) noexcept nogil:
+cdef bint _resume(Loop w, System p, const double* x) noexcept nogil:
+    """Keep the last point with its slacks and multipliers, if it is the optimum x and the same limits are finite."""
+    cdef int i, side, k = 0
+    if not w.is_at_optimum or memcmp(x, w.x, p.n * sizeof(double)):
+        return False
+    for i in range(p.size):
+        if p.is_held[i] and i >= p.m and x[i - p.m] != p.low[i]:
+            return False
+        for side in range(0 if p.is_held[i] else 2):
+            if isfinite(p.high[i] if side else p.low[i]):
+                if k == w.pairs or w.owner[k] != i or w.sign[k] != 1 - 2 * side:
+                    return False
+                k += 1
+    p.multiply(w.x, w.value)
+    return k == w.pairs
+
+
+cdef void _start(Loop w, System p, const double* x, const double* y) noexcept nogil:
+    _start_cold(w, p)
+    if x != NULL:
+        _start_near(w, p, x, y)
+
+
+cdef void _start_cold(Loop w, System p) noexcept nogil:
     """Start at the point nearest to zero, with equal products and no slack under the typical distance of a bound."""
     cdef int i, k, n = p.n, near = 0
     cdef double violation = 0, nearest = INFINITY, roots = 0, distance, price
@@ -189,7 +210,7 @@ cdef void _start(Loop w, System p) noexcept nogil:
         w.s[k] = max(w.s[k], w.typical_slack) * p.norm[w.owner[k]]
         w.z[k] = w.typical_slack * price / w.s[k]
     memset(w.multiplier, 0, p.size * sizeof(double))
-    w.curvature, w.steps, w.factorizations = price / w.typical_slack, 0, 0
+    w.curvature = price / w.typical_slack
 
 
 cdef void _start_near(Loop w, System p, const double* x, const double* y) noexcept nogil:
@@ -227,7 +248,7 @@ cdef double _evaluate(Loop w, System p) noexcept nogil:
     """Set the multipliers, the residuals and rough relative errors. Returns s'z over its own size."""
     cdef int i, k, n = p.n, m = p.m
     cdef double x_norm = 0, primal = 0, dual = 0, gradient = 0, products = 0
-    cdef double multiplier_sum = 0, roots = 0, costs = 0, slack, size
+    cdef double multiplier_sum = 0, roots = 0, costs = 0, term, slack, size
     for i in range(p.size):
         w.multiplier[i] = w.multiplier[i] if i < m and p.is_held[i] else 0
         if p.is_held[i]:
@@ -244,7 +265,8 @@ cdef double _evaluate(Loop w, System p) noexcept nogil:
     p.subtract_hessian(w.x, w.negated_Qx)
     for i in range(n):
         w.dual_residual[i] = p.c[i] - w.negated_Qx[i]
-        gradient, costs = max(gradient, fabs(p.c[i]) + fabs(w.negated_Qx[i])), costs + fabs(p.c[i])
+        term = fabs(p.c[i]) + fabs(w.negated_Qx[i])
+        gradient, costs = max(gradient, term), costs + term
     p.subtract_transposed(w.multiplier, w.dual_residual)
     for i in range(n):
         if p.is_held[m + i]:
@@ -269,8 +291,8 @@ cdef void _record(Loop w, double gap, double primal, double dual) noexcept nogil
     row[4], row[5], row[6], row[7] = w.dual_error, min(gap, 1e100), primal, dual
 
 
-cdef bint _factor(Loop w, System p) noexcept nogil:
-    """Factorize the Newton system; False if that fails. Equations get a weight too, to make the matrix definite."""
+cdef int _factor(Loop w, System p) except -1 nogil:
+    """Factorize the Newton system; False if that fails."""
     cdef int i, k
     cdef double shift = FIRST_PIVOT_SHIFT, barrier = w.mu / (w.typical_slack * w.typical_slack)
     for i in range(p.size):
@@ -279,29 +301,27 @@ cdef bint _factor(Loop w, System p) noexcept nogil:
         p.weight[w.owner[k]] += w.z[k] / w.s[k]
     while shift < 1e-8:
         w.factorizations += 1
-        if p.factor(PROXIMAL_SHARE * min(barrier, w.curvature), shift, NULL):
+        if p.factor_newton(PROXIMAL_SHARE * min(barrier, w.curvature), w.curvature, shift):
             return True
         shift *= 1000
     return False
 
 
-cdef void _find_direction(Loop w, System p) noexcept nogil:
+cdef int _find_direction(Loop w, System p) except -1 nogil:
     """Newton's direction, in which the products change by `target` and all other residuals vanish."""
     cdef int i, k
     for i in range(p.size):
-        w.dmultiplier[i] = p.low[i] - w.value[i] if p.is_held[i] else 0
-        w.dvalue[i] = -p.weight[i] * w.dmultiplier[i]
+        w.dmultiplier[i], w.dvalue[i] = p.low[i] - w.value[i] if p.is_held[i] else 0, 0
     for k in range(w.pairs):
         w.dvalue[w.owner[k]] -= w.sign[k] * (w.target[k] - w.z[k] * w.pair_residual[k]) / w.s[k]
     for i in range(p.n):
         w.dx[i] = -w.dual_residual[i]
-    p.subtract_transposed(w.dvalue, w.dx)
-    p.solve(w.dx, w.dmultiplier)
-    p.multiply(w.dx, w.dvalue)
+    p.find_direction(w.dx, w.dvalue, w.dmultiplier)
     for k in range(w.pairs):
         w.ds[k] = w.sign[k] * w.dvalue[w.owner[k]] + w.pair_residual[k]
     for k in range(w.pairs):
         w.dz[k] = (w.target[k] - w.z[k] * w.ds[k]) / w.s[k]
+    return 0
 
 
 cdef inline double _longest(Loop w, const double* v, const double* dv) noexcept nogil:
@@ -314,7 +334,7 @@ cdef inline double _longest(Loop w, const double* v, const double* dv) noexcept 
     return step
 
 
-cdef void _predict_and_correct(Loop w, double least_sigma) noexcept nogil:
+cdef int _predict_and_correct(Loop w, double least_sigma) except -1 nogil:
     """Set the direction, and the share of the way to the boundary that the step may go."""
     cdef int k
     cdef double left = 0, sigma = 0, trust
@@ -327,11 +347,12 @@ cdef void _predict_and_correct(Loop w, double least_sigma) noexcept nogil:
             left += (w.s[k] + primal * w.ds[k]) * (w.z[k] + dual * w.dz[k])
         sigma, trust = clip(left / (w.mu * w.pairs), 0, 1) ** 3, min(1, 10 * primal, 10 * dual)
         for k in range(w.pairs):
-            w.target[k] += max(sigma, min(least_sigma, 0.1)) * w.mu - trust * w.ds[k] * w.dz[k]
+            w.target[k] += max(sigma, least_sigma) * w.mu - trust * w.ds[k] * w.dz[k]
         if w.is_warm:
             _keep_pace(w, sigma)
         _find_direction(w, w.system)
     w.share = 1 - clip(sigma, 1e-6, MOST_DAMPING)
+    return 0
 
 
 cdef void _keep_pace(Loop w, double sigma) noexcept nogil:
@@ -347,7 +368,7 @@ cdef void _keep_pace(Loop w, double sigma) noexcept nogil:
         w.pair_residual[k] *= removed
 
 
-cdef bint _refine(Loop w, System p, double aim) noexcept nogil:
+cdef int _refine(Loop w, System p, double aim) except -1 nogil:
     """One step of iterative refinement on the direction. False if its relative residuals are under `aim` already."""
     cdef double* change = w.terms
     cdef double* step = w.terms + p.size
@@ -366,13 +387,10 @@ cdef bint _refine(Loop w, System p, double aim) noexcept nogil:
         error = max(error, 0 if p.is_held[p.m + i] else fabs(step[i]) / w.gradient_norm)
     for i in range(p.size):
         change[i] = p.low[i] - w.value[i] - w.dvalue[i] if p.is_held[i] else 0
-        moved[i], error = -p.weight[i] * change[i], max(error, fabs(change[i]) / (PRIMAL_AIM * p.norm[i] * w.x_norm))
+        moved[i], error = 0, max(error, fabs(change[i]) / (PRIMAL_AIM * p.norm[i] * w.x_norm))
     if not error > aim:
         return False
-    if p.equations:
-        p.subtract_transposed(moved, step)
-    p.solve(step, change)
-    p.multiply(step, moved)
+    p.find_direction(step, moved, change)
     for i in range(p.n):
         w.dx[i] += step[i]
     for i in range(p.size):
@@ -387,10 +405,12 @@ cdef void _move(Loop w, System p, double primal, double dual) noexcept nogil:
     cdef int i
     for i in range(p.n):
         w.x[i] += primal * w.dx[i]
-    for i in range(p.size):
+    if p.has_inexact_rows:
+        p.multiply(w.x, w.value)
+    for i in range(0 if p.has_inexact_rows else p.size):
         w.value[i] += primal * w.dvalue[i]
-    for i in range(p.equations):
-        w.multiplier[p.equation[i]] += dual * w.dmultiplier[p.equation[i]]
+    for i in range(p.m):
+        w.multiplier[i] += dual * w.dmultiplier[i] if p.is_held[i] else 0
     for i in range(w.pairs):
         w.s[i] += primal * w.ds[i]
         w.z[i] += dual * w.dz[i]

@@ -5,10 +5,11 @@ cimport numpy as cnp
 from libc.string cimport memcpy
 
 from qnipm._kernels.common cimport atomic_next, atomic_store, doubles, flush_subnormals, restore_mode
+from qnipm._kernels.compiled.dense_system cimport DenseSystem
+from qnipm._kernels.compiled.loop cimport MAX_STEPS, Loop
+from qnipm._kernels.compiled.system cimport Data
 from qnipm._kernels.core.optimality cimport Errors
 from qnipm._kernels.core.thread_pool cimport share
-from qnipm._kernels.dense.loop cimport MAX_DENSE_STEPS, Loop
-from qnipm._kernels.dense.system cimport Data, System
 from qnipm._kernels.derivatives.adjoint cimport UNSOLVED, Adjoint, Member
 from qnipm._kernels.derivatives.storage cimport DenseFace
 
@@ -55,12 +56,12 @@ cdef class Members:
         cdef int k
         for k in range(7):
             (<const double**> &data)[k] = self.start[k] + member * self.stride[k]
-        return loop.system.load(&data)
+        return (<DenseSystem> loop.system).load(&data)
 
     cdef int _solve(self, Loop loop, Py_ssize_t member) except -1 nogil:
         cdef double* figures = self.figures + FIGURES * member
         loop.steps = loop.factorizations = 0
-        cdef bint is_usable = self._load(loop, member) and loop.system.is_convex()
+        cdef bint is_usable = self._load(loop, member) and (<DenseSystem> loop.system).is_convex()
         figures[0] = is_usable and loop.optimize(self.tol, self.max_steps, NULL, NULL)
         figures[1], figures[2], figures[3] = loop.errors.objective, loop.errors.primal, loop.errors.dual
         figures[4], figures[5], figures[6] = loop.errors.gap, loop.steps, loop.factorizations
@@ -83,8 +84,8 @@ cdef class Members:
         cdef Errors errors
         self.figures[member] = <int> UNSOLVED
         if verdict != UNSOLVED:  # the equations at a known point need only the matrices
-            loop.system.Q = self.start[1] + member * self.stride[1]
-            loop.system.A = self.start[2] + member * self.stride[2]
+            (<DenseSystem> loop.system).Q = self.start[1] + member * self.stride[1]
+            (<DenseSystem> loop.system).A = self.start[2] + member * self.stride[2]
         elif not self._load(loop, member):
             return 0
         else:
@@ -99,7 +100,7 @@ cdef class Members:
     cdef int _work(self, int threads, int capacity, bint differentiates) except -1:
         cdef Loop loop
         threads = max(1, min(threads, self.count))
-        self.loops = [Loop(System(self.n, self.m, capacity), self.poll) for _ in range(threads)]
+        self.loops = [Loop(DenseSystem(self.n, self.m, capacity), self.poll) for _ in range(threads)]
         self.adjoints = [Adjoint(DenseFace(loop.system)) if differentiates else None for loop in self.loops]
         self.next_member = 0
         with nogil:
@@ -115,7 +116,7 @@ cdef class Members:
         `poll` is called before each long step. What it raises ends the work on all threads, and is raised here.
         """
         cdef Py_ssize_t count = self.count
-        self.tol, self.max_steps, self.poll = tol, min(max_steps, MAX_DENSE_STEPS), poll
+        self.tol, self.max_steps, self.poll = tol, min(max_steps, MAX_STEPS), poll
         self.x, self.y, self.z = doubles(x, count * self.n), doubles(y, count * self.m), doubles(z, count * self.n)
         self.figures = doubles(figures, count * FIGURES)
         self._work(threads, self.capacity, False)

@@ -1,10 +1,10 @@
 cimport cython
 
 from qnipm._kernels.core.optimality cimport Errors
-from qnipm._kernels.dense.system cimport System
+from qnipm._kernels.compiled.system cimport System
 
 cdef enum:
-    MAX_DENSE_STEPS = 40  # about four times the usual number; the main solver takes over after them
+    MAX_STEPS = 40  # about four times the usual number; the main solver takes over after them
     RECORDED = 8    # numbers for each step: mu, both objectives, both residuals, the gap and both step lengths
 
 
@@ -12,7 +12,7 @@ cdef enum:
 cdef class Loop:
     cdef System system
     cdef int pairs, steps, factorizations
-    cdef bint is_warm
+    cdef bint is_warm, is_at_optimum
     cdef double first_ratio    # of the bounds' residuals to mu
     cdef Errors errors
     cdef double mu, objective, curvature, primal_error, dual_error, typical_slack, x_norm, gradient_norm, share

@@ -1,25 +1,21 @@
-"""The Newton system of a dense problem, with all inequalities eliminated.
+"""The compiled loop's Newton system for a dense problem, with all inequalities eliminated.
 
-With B = [A; I], a weight for each constraint, and E the rows that are held as equations, it solves
-
-    (Q + B' diag(weight) B) dx - E' dy = rhs,    E dx = change
-
-by a Cholesky factor of the first matrix and one of the Schur complement on E.
+It takes a Cholesky factor of Q + B' diag(weight) B, and one of the Schur complement on the held rows. Those have their
+weights in the first matrix too, which changes no solution and makes it definite.
 """
 
 cimport cython
 cimport numpy  # no-cython-lint
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dsyrk, dtrsm
 from scipy.linalg.cython_lapack cimport dpotrf
 
-from qnipm._kernels.common cimport (
-    ROUNDING, cloned, dot, dot_and_size, new_doubles, subtract_dots, subtract_product,
-)
+from qnipm._kernels.common cimport cloned, dot, dot_and_size, subtract_dots, subtract_product
+from qnipm._kernels.compiled.system cimport Data, Products, System
 from qnipm._kernels.core.plain cimport asymmetry
 
-cdef double INFINITE = 1e19  # a bound from which there is none, as in `Problem`
+cdef double POLLED_FLOPS = 1e7  # of a step, from which the clock and Ctrl-C are looked at before each
 cdef double CONVEXITY_SHIFT = 1e-12  # share of its diagonal that Q may need, for the rounding in it
 cdef enum:
     SYRK_FROM = 14   # columns from which BLAS beats our own loops
@@ -28,54 +24,33 @@ cdef enum:
 
 
 @cython.final
-cdef class System:
+cdef class DenseSystem(System):
     def __init__(self, int n, int m, int capacity):
-        self._memory, self.n, self.m, self.size, self.capacity = [], n, m, m + n, capacity
-        cdef Py_ssize_t size = m + n, rows = min(m, BLOCK_ROWS)
-        self.low = self.vector(7 * size + 2 * n + m + (rows + n + capacity) * n + <Py_ssize_t> capacity * capacity)
-        self.high, self.norm, self.weight = self.low + size, self.low + 2 * size, self.low + 3 * size
-        self.work, self.row_norm = self.low + 4 * size, self.low + 7 * size
-        self.is_held, self.equation = <bint*> (self.low + 5 * size), <int*> (self.low + 6 * size)
-        self.column_norm, self.hessian_norm = self.row_norm + m, self.row_norm + size
-        self.block = self.hessian_norm + n
+        System.__init__(self, n, m)
+        cdef Py_ssize_t rows = min(m, BLOCK_ROWS)
+        self.capacity, self.is_long = capacity, <double> n * n * (n + m) > POLLED_FLOPS
+        self.block = self.vector(m + (rows + n + capacity) * n + <Py_ssize_t> capacity * capacity)
         self.H = self.block + rows * n
         self.V = self.H + <Py_ssize_t> n * n
         self.S = self.V + <Py_ssize_t> capacity * n
+        self.equation = <int*> (self.S + <Py_ssize_t> capacity * capacity)
         if n < SYRK_FROM:  # our own product also writes above the diagonal
             memset(self.H, 0, n * n * sizeof(double))
 
-    cdef double* vector(self, Py_ssize_t size) except NULL:
-        return new_doubles(self._memory, size)
-
     cdef bint load(self, const Data* data) noexcept nogil:
-        """False if a number is not finite or two bounds cross. Equations and fixed variables become held."""
+        """False if a number is not finite or two bounds cross."""
         cdef int i, n = self.n, m = self.m
-        cdef double low, high, total = 0, largest = 0, curvature = 0
-        self.c, self.A = data.c, data.A
+        self.A = data.A
         for i in range(n):
             self.work[i], self.column_norm[i], self.hessian_norm[i] = 1, 0, 0
         if data.Q != NULL:
-            add_magnitudes(n, n, data.Q, self.work, NULL, self.hessian_norm, NULL)
+            _add_magnitudes(n, n, data.Q, self.work, NULL, self.hessian_norm, NULL)
         for i in range(m):
-            self.weight[i] = 1
-        add_magnitudes(m, n, data.A, self.work, self.weight, self.row_norm, self.column_norm)
-        for i in range(n):
-            total, curvature = total + fabs(data.c[i]) + self.column_norm[i], curvature + self.hessian_norm[i]
-        for i in range(m):
-            largest = max(largest, self.row_norm[i])
-        self.Q = data.Q if curvature != 0 else NULL
-        for i in range(m + n):
-            low = data.row_lower[i] if i < m else data.lower[i - m]
-            high = data.row_upper[i] if i < m else data.upper[i - m]
-            if not (low <= high and low < INFINITE and high > -INFINITE):
-                return False
-            self.low[i], self.high[i] = low if low > -INFINITE else -INFINITY, high if high < INFINITE else INFINITY
-            self.is_held[i], self.norm[i] = low == high, 1
-            if i < m and self.row_norm[i] > ROUNDING * min(largest, 1):
-                self.norm[i] = sqrt(dot(n, data.A + <Py_ssize_t> i * n, data.A + <Py_ssize_t> i * n))
-            elif i < m:  # it is empty, or has only rounding noise
-                self.row_norm[i] = 1
-        return isfinite(total + curvature)
+            self.weight[i], self.norm[i] = 1, sqrt(dot(n, data.A + <Py_ssize_t> i * n, data.A + <Py_ssize_t> i * n))
+        _add_magnitudes(m, n, data.A, self.work, self.weight, self.row_norm, self.column_norm)
+        cdef bint is_finite = self.finish_norms()
+        self.Q = data.Q if self.is_curved else NULL
+        return is_finite and self.take_limits(data)
 
     cdef bint is_convex(self) noexcept nogil:
         """Whether Q is symmetric and positive semidefinite beyond doubt."""
@@ -91,7 +66,6 @@ cdef class System:
         return True
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
-        """out = B x."""
         cdef int j
         for j in range(self.n):
             self.work[j], out[self.m + j] = -x[j], x[j]
@@ -99,16 +73,40 @@ cdef class System:
         subtract_dots(self.n, self.m, self.A, self.n, self.work, out)
 
     cdef void subtract_transposed(self, const double* multipliers, double* out) noexcept nogil:
-        """out -= B' multipliers."""
         cdef int j
         subtract_product(self.n, self.m, self.A, self.n, multipliers, out)
         for j in range(self.n):
             out[j] -= multipliers[self.m + j]
 
     cdef void subtract_hessian(self, const double* x, double* out) noexcept nogil:
-        """out -= Q x."""
         if self.Q != NULL:
             subtract_product(self.n, self.n, self.Q, self.n, x, out)
+
+    cdef void multiply_all(self, const double* x, const double* y, Products out) noexcept nogil:
+        cdef int j, n = self.n, m = self.m
+        for j in range(n):
+            out.Aty[j] = out.Aty_terms[j] = out.Qx[j] = out.Qx_terms[j] = 0
+        self.multiply(x, out.Ax)
+        subtract_product(n, m, self.A, n, y, out.Aty)
+        _add_magnitudes(m, n, self.A, x, y, out.Ax_terms, out.Aty_terms)
+        if self.Q != NULL:
+            self.subtract_hessian(x, out.Qx)
+            _add_magnitudes(n, n, self.Q, x, NULL, out.Qx_terms, NULL)
+        for j in range(n):
+            out.Aty[j], out.Qx[j] = -out.Aty[j], -out.Qx[j]
+
+    cdef int factor_newton(self, double proximal, double curvature, double shift) except -1 nogil:
+        return self.factor(proximal, shift, NULL)
+
+    cdef int find_direction(self, double* dx, double* dvalue, double* dmultiplier) except -1 nogil:
+        cdef int k, i
+        for k in range(self.equations):
+            i = self.equation[k]
+            dvalue[i] = -self.weight[i] * dmultiplier[i]
+        self.subtract_transposed(dvalue, dx)
+        self.solve(dx, dmultiplier)
+        self.multiply(dx, dvalue)
+        return 0
 
     cdef bint factor(self, double proximal, double shift, const double* row_proximal) noexcept nogil:
         """Factorize; False if a pivot is not positive.
@@ -163,7 +161,7 @@ cdef cloned _scale(int size, double factor, const double* source, double* target
         target[j] = factor * source[j]
 
 
-cdef void _add_weighted_rows(System s) noexcept nogil:
+cdef void _add_weighted_rows(DenseSystem s) noexcept nogil:
     """The lower triangle of H += A' diag(weight) A."""
     cdef int i, j, n = s.n, count = 0
     cdef double one = 1
@@ -182,7 +180,7 @@ cdef void _add_weighted_rows(System s) noexcept nogil:
             count = 0
 
 
-cdef bint _factor_schur(System s, double shift, const double* row_proximal) noexcept nogil:
+cdef bint _factor_schur(DenseSystem s, double shift, const double* row_proximal) noexcept nogil:
     cdef int j, k, n = s.n, count = s.equations
     cdef double one = 1, zero = 0
     cdef double* column
@@ -257,7 +255,7 @@ cdef cloned _add_scaled_magnitudes(int size, double factor, const double* source
         target[j] += factor * fabs(source[j])
 
 
-cdef void add_magnitudes(
+cdef void _add_magnitudes(
     int rows, int columns, const double* A, const double* x, const double* y, double* by_row, double* by_column
 ) noexcept nogil:
     """by_row = |A||x|, and by_column += |A|'|y| unless y is NULL."""
