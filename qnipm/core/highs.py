@@ -1,5 +1,6 @@
 """Handing a linear program to HiGHS, whose crossover and simplex method find and examine vertices."""
 
+import sys
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
@@ -13,7 +14,7 @@ MAX_DATA_RATIO = 1e6  # beyond which fewer than ten digits of the smaller number
 
 
 def is_installed() -> bool:
-    return find_spec("highspy") is not None
+    return sys.modules["highspy"] is not None if "highspy" in sys.modules else find_spec("highspy") is not None
 
 
 def library(purpose: str) -> Any:
@@ -28,9 +29,8 @@ def library(purpose: str) -> Any:
 def _silent() -> Any:
     class Silent(library("this").Highs):  # type: ignore[misc]
         def enableCallbacks(self) -> None:
-            """The constructor calls this, and it would print a banner."""
+            """The constructor calls this. It would print a banner, and put slow dispatching before each callback."""
             self.setOptionValue("output_flag", False)
-            super().enableCallbacks()
 
     return Silent
 

@@ -88,9 +88,10 @@ def improved(tree: Tree, run: Run) -> Tree:
     first = [simplicial_nodes(graph, placed) for _ in range(2)]
     core = subgraph(graph, rest := np.flatnonzero(~placed).astype(np.intc))
     # METIS cannot be interrupted, and takes up to four times its predicted time.
-    if DISSECTION_GAIN * tree.flops <= _dissection_cost(core) or not run.has_time_for(4 * _dissection_cost(core)):
+    cost = _dissection_cost(core)
+    if DISSECTION_GAIN * tree.flops <= cost * _unevenness(core) or not run.has_time_for(4 * cost):
         return tree
-    run.announce(f"ordering {core.size:,} nodes by nested dissection", _dissection_cost(core))
+    run.announce(f"ordering {core.size:,} nodes by nested dissection", cost)
     run.poll()
     with METIS_LOCK:
         order = nested_dissection(core) if len(core.indices) else np.arange(core.size)
@@ -102,6 +103,12 @@ def improved(tree: Tree, run: Run) -> Tree:
 
 def _dissection_cost(graph: Graph) -> float:
     return DISSECTION_COST * (len(graph.indices) + DISSECTION_NODE_EDGES * graph.size) * math.log2(graph.size + 2)
+
+
+def _unevenness(graph: Graph) -> float:
+    """The mean square of the degrees over their squared mean. METIS is slower by that, as stars are hard to coarsen."""
+    degrees = np.diff(graph.indptr).astype(float)
+    return max(float(graph.size * (degrees * degrees).sum()) / max(len(graph.indices), 1) ** 2, 1.0)
 
 
 def nested_dissection(graph: Graph) -> Indices | None:

@@ -15,7 +15,6 @@ from qnipm.core.model import Model
 from qnipm.ipm.monitor import Monitor
 from qnipm.ipm.verifier import Candidate, candidate
 from qnipm.pipeline.values import Outcome, Task
-from qnipm.prepare.face import optimal_face
 from qnipm.settings import Settings
 
 SolveAside = Callable[[Task, Model], Outcome]  # the polished optimum of a feasible LP, within the task's limits
@@ -25,16 +24,11 @@ ROUNDING = 1e-11  # in the model's units; a value so near to a bound or a whole 
 MIN_WEIGHTED_SLACK = 0.01  # in the model's units, since an optimum that presolve has undone may lie on bounds
 
 
-def find_corner(task: Task, units: Units, optimum: Candidate, solve: SolveAside) -> Candidate | None:
+def find_corner(task: Task, face: Model, units: Units, optimum: Candidate, solve: SolveAside) -> Candidate | None:
     """An optimal vertex, with the multipliers of `optimum`; None if the solve on the face does not prove one."""
-    model, run, (x, y, z, _) = task.model, task.run, optimum
+    model, (x, y, z, _) = task.model, optimum
     task.monitor.say("solving on the optimal face, for a vertex")
-    face, say = optimal_face(model, units, x, y, z), run.say
-    silent = Monitor(Settings(max_iterations=MAX_ITERATIONS), run, False, 0.0)
-    found = solve(task._replace(monitor=silent), replace(face, c=_random_costs(face, units, x))).solution
-    run.say = say
-    run.poll()
-    if found is None or found.errors.worst > MAX_FACE_ERROR:
+    if (found := _solved_silently(task, replace(face, c=_random_costs(face, units, x)), solve)) is None:
         return None
     corner = _tidied(model, units, found.x, y, z)
     return corner if corner.errors.worst <= task.settings.tol else None
@@ -62,3 +56,12 @@ def _tidied(model: Model, units: Units, x: Vector, y: Vector, z: Vector) -> Cand
         exact = np.where(np.abs(x - values) <= near + 1e-15 * np.abs(x), values, exact)
     tidy, plain = candidate(model, exact, y.copy(), z.copy()), candidate(model, x, y.copy(), z.copy())
     return tidy if tidy.errors.primal <= max(plain.errors.primal, ROUNDING) else plain
+
+
+def _solved_silently(task: Task, model: Model, solve: SolveAside) -> Candidate | None:
+    """The optimum of an LP if it is exact enough. The user's log, callback and history get none of its steps."""
+    run, say = task.run, task.run.say
+    found = solve(task._replace(monitor=Monitor(Settings(max_iterations=MAX_ITERATIONS), run, False, 0.0)), model)
+    run.say = say
+    run.poll()
+    return found.solution if found.solution and found.solution.errors.worst <= MAX_FACE_ERROR else None

@@ -103,14 +103,16 @@ class _Crossover:
         face = self._on_face(start)
         c, lower, upper = highs.without_far_data(form.c, *form.bounds(), face.x, face.y)
         self._highs = highs.loaded(form.A, c, (lower, upper), (form.b, form.b), CROSSOVER_TOLERANCE)
-        for event in (self._highs.cbIpmInterrupt, self._highs.cbSimplexInterrupt):
-            event.subscribe(self._poll)
-        given = highs.library("vertex=True").HighsSolution()
+        library = highs.library("vertex=True")
+        self._highs.setCallback(self._poll, None)
+        for event in ("kCallbackIpmInterrupt", "kCallbackSimplexInterrupt"):
+            self._highs.startCallback(getattr(library.cb.HighsCallbackType, event))
+        given = library.HighsSolution()
         given.col_value, given.row_dual = face.x.tolist(), face.y.tolist()
         given.col_dual = np.where(c == form.c, face.z, np.sign(face.z)).tolist()
         given.value_valid = given.dual_valid = True
         self._run.poll()
-        self._highs.setOptionValue("time_limit", self._run.seconds_left)  # crossover makes no callbacks
+        self._highs.setOptionValue("time_limit", self._run.seconds_left)
         self._read(self._highs.crossover(given))
 
     def cancel(self) -> None:
@@ -124,13 +126,10 @@ class _Crossover:
         x[owners], z[owners] = signs * form.bound[active], signs * point.multipliers[active]
         return _Point(x, point.y, z)
 
-    def _poll(self, event: Any) -> None:
-        try:
-            self._run.poll()
-        except BaseException as stop:  # it must not unwind through HiGHS
-            self._stop = stop
+    def _poll(self, kind: int, message: str, state: Any, request: Any, data: Any) -> None:
+        """HiGHS calls this before each push, so it must be quick."""
         if self._stop:
-            event.interrupt()
+            request.user_interrupt = True
 
     def _read(self, status: Any) -> None:
         if self._stop:
@@ -151,13 +150,8 @@ class _Crossover:
 
     def basic(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Boolean masks of the basic columns and rows."""
-        basis, state, n = (
-            self._highs.getBasis(),
-            highs.library("vertex=True").HighsBasisStatus.kBasic,
-            len(self.form.column_scale),
-        )
-        columns, rows = (
-            np.array([one.value for one in part]) == state.value for part in (basis.col_status, basis.row_status)
-        )
+        basis, n = self._highs.getBasis(), len(self.form.column_scale)  # `getBasicVariables` crashes after crossover
+        code = highs.library("vertex=True").HighsBasisStatus.kBasic.value
+        columns, rows = (np.fromiter(map(int, part), np.int8) == code for part in (basis.col_status, basis.row_status))
         rows[self.form.slacks] |= columns[n:]
         return columns[:n], rows

@@ -101,8 +101,8 @@ def _choose_directions(iterate: Iterate, task: Task) -> Directions:
         from qnipm.ipm.short_step import ShortStep
 
         return ShortStep(iterate)
-    if task.start:
+    if task.start and task.strategy.applies is None:  # not a retry from the best point, which has its own residuals
         return PacedSteps(iterate)
     is_large_lp = iterate.space.whole_k >= MIN_CLIPPED_PAIRS and not iterate.space.max(iterate.form.Q.nnz)
-    may_clip = is_large_lp and task.strategy.is_as_asked
+    may_clip = is_large_lp and task.strategy.is_as_asked and not task.start
     return ClippedSteps(iterate) if may_clip else PredictorCorrector(iterate)

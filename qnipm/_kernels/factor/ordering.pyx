@@ -15,6 +15,9 @@ from qnipm._kernels.factor.graph cimport Graph
 cdef enum:
     POLL_VISITS = 20000000  # list entries visited between two calls of `poll`
 
+# A visit takes as long as 100 flops of a matrix product, and a search may take as long as three iterations.
+cdef double VISIT_COST = 33
+
 
 cdef struct Node:
     int start     # of its list: in `links` for a variable, in `members` for a clique
@@ -44,6 +47,7 @@ cdef class _Elimination:
     cdef int size, remaining, lowest, pivot_count, used, capacity, stamp
     cdef Py_ssize_t work
     cdef double cost, limit, entry_cost  # of the columns so far: flops, and so much for each entry
+    cdef double visits                   # of list entries, in all
     cdef bint mean
 
     def __init__(self, Graph graph):
@@ -249,10 +253,14 @@ cdef class _Elimination:
             self.used += 1
         clique.length = self.used - clique.start
 
+    cdef inline bint is_affordable(self) noexcept nogil:
+        return max(self.cost, VISIT_COST * (self.visits + self.work)) <= self.limit
+
     cdef void advance(self) noexcept nogil:
         cdef int p, pivot
+        self.visits += self.work
         self.work = 0
-        while self.remaining > 0 and self.work < POLL_VISITS and self.cost <= self.limit:
+        while self.remaining > 0 and self.work < POLL_VISITS and self.is_affordable():
             while self.bucket[self.lowest] < 0:
                 self.lowest += 1
             pivot = self.bucket[self.lowest]
@@ -271,7 +279,8 @@ def minimum_fill(Graph graph not None, int dense, poll, bint mean=True, double l
     """An elimination order. Nodes with more than `dense` neighbours come last, by rising degree.
 
     With `mean`, the fill of nodes that are eliminated together is divided by their number. The result is None
-    as soon as the flops, with `entry_cost` for each entry of the factor, are sure to pass `limit`.
+    as soon as the flops, with `entry_cost` for each entry of the factor, are sure to pass `limit`, or the search has
+    taken longer than a cheaper factor could repay.
     """
     cdef _Elimination state = _Elimination(graph)
     state.mean, state.limit, state.entry_cost = mean, limit, entry_cost
@@ -282,7 +291,7 @@ def minimum_fill(Graph graph not None, int dense, poll, bint mean=True, double l
         state.load(graph, dense)
         state.advance()
     while state.remaining > 0:
-        if state.cost > limit:
+        if not state.is_affordable():
             return None
         poll()
         with nogil:
