@@ -9,7 +9,7 @@ PIP := $(PY) -m pip install --quiet
 HEADERS := $(wildcard $(addsuffix /cholmod.h,/usr/include/suitesparse /usr/local/include/suitesparse /usr/include))
 EDITABLE := --no-build-isolation --editable
 
-.PHONY: install demo test roundings clients lint docs bench wheel sanitize pythons arm windows clean
+.PHONY: install demo test roundings clients lint docs bench counts wheel sanitize pythons arm windows clean
 
 install: $(VENV)/.installed
 
@@ -88,6 +88,9 @@ arm windows: install
 bench: $(VENV)/.extra-bench
 	$(PY) bench/kernels.py --save bench/results/kernels.json
 	$(PY) bench/compare.py $(or $(wildcard $(QNIPM_DATA)/netlib/qap12.mps.gz),qap:12) --solvers qnipm,hipo,ipx
+
+counts: $(VENV)/.extra-bench
+	$(PY) bench/counts.py
 
 clean:
 	rm -rf build dist site $(VENV)

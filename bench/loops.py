@@ -30,9 +30,9 @@ class Answer(NamedTuple):
 
 
 class Warm:
-    """A model that changes, in a `Solver`. `factorizations` counts those of all instances."""
+    """A model that changes, in a `Solver`. The two counts are those of all instances."""
 
-    factorizations = 0
+    iterations = factorizations = 0
 
     def __init__(self, c: Any, A: Any, row_lower: Any, row_upper: Any, lower: Any, upper: Any) -> None:
         self.solver = solver = qnipm.Solver(qnipm.Problem(c, None, A, row_lower, row_upper, lower, upper), threads=1)
@@ -44,6 +44,7 @@ class Warm:
     def solve(self) -> Answer:
         result = self.result()
         assert result.status in ("optimal", "primal_infeasible"), result.message
+        Warm.iterations += result.iterations
         Warm.factorizations += result.factorizations
         return Answer(result.objective, result.x, result.y, result.certificate)
 

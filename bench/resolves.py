@@ -21,6 +21,7 @@ from peers import Data, plain_data
 import qnipm
 
 Resolve = Callable[[str, np.ndarray], np.ndarray]  # ("c" or "b", its new value) -> x. All rows are equations.
+Sequence = Callable[[Data, Resolve], Iterator[np.ndarray]]
 
 
 def with_qnipm(d: Data) -> Resolve:
@@ -78,12 +79,16 @@ def frontier(d: Data, resolve: Resolve) -> Iterator[np.ndarray]:
         yield resolve("c", appetite * d["c"])
 
 
+def cases() -> Iterator[tuple[str, Sequence, qnipm.Problem]]:
+    for n in (50, 300, 1500):
+        yield f"control, {n} variables", control_loop, problems.control(n, False)
+    yield "frontier, 300 assets, dense", frontier, problems.portfolio(300, True)
+    yield "frontier, 2000 assets, factors", frontier, problems.portfolio(2000, False)
+
+
 def against_peers() -> None:
     print(f"{'ms in all':34}{'qnipm':>9}{'PIQP':>9}{'OSQP':>9}{'over PIQP':>11}  largest difference in x")
-    cases = [(f"control, {n} variables", control_loop, problems.control(n, False)) for n in (50, 300, 1500)]
-    cases += [("frontier, 300 assets, dense", frontier, problems.portfolio(300, True))]
-    cases += [("frontier, 2000 assets, factors", frontier, problems.portfolio(2000, False))]
-    for title, sequence, problem in cases:
+    for title, sequence, problem in cases():
         d, seconds, answers = plain_data(problem), [], []
         for make in (with_qnipm, with_piqp, with_osqp):
             times = []

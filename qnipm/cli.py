@@ -50,6 +50,8 @@ def _parser() -> argparse.ArgumentParser:
     one.add_argument("--basis", type=Path, metavar="FILE", help="write the basis in the MPS format; implies --vertex")
     one.add_argument("--plot", type=Path, metavar="FILE", help="draw the history to a .png, .svg or .pdf")
     one.add_argument("--mpi", action="store_true", help="share the work between the ranks that mpiexec started")
+    text = "finish an LP on a vertex, without a basis; faster than --vertex, and needs no extra"
+    one.add_argument("--primal-vertex", dest="vertex", action="store_const", const="primal", help=text)
     _add_settings(one)
 
     one = add("ranging", show_ranges, "print how far each cost and bound of an LP can move before its basis changes")

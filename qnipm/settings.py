@@ -39,7 +39,7 @@ MEANINGS = {
     "threads": "most threads to use (default: all cores)",
     "presolve": "simplify the problem first (default: yes)",
     "polish": "finish on the exact active set (default: no)",
-    "vertex": "finish an LP on a vertex, with its basis, which needs qnipm[vertex]; 'primal' gives none (default: no)",
+    "vertex": "finish an LP on a vertex, with its basis, which needs qnipm[vertex]; or 'primal' (default: no)",
     "verbose": "print the iteration log",
     "callback": "called with the record of each iteration; a true result stops the solve",
 }

@@ -23,8 +23,9 @@ def _require_outputs(arguments: argparse.Namespace) -> None:
         require_solution_format(arguments.solution)
     for path in filter(None, (arguments.solution, arguments.basis, arguments.plot)):
         require_writable(path, arguments.file)
-    if arguments.basis and arguments.vertex is False:
-        raise ValueError("--basis needs a vertex, so it cannot go with --no-vertex")
+    if arguments.basis and arguments.vertex in (False, "primal"):
+        flag = "--primal-vertex" if arguments.vertex else "--no-vertex"
+        raise ValueError(f"--basis needs a vertex with its basis, so it cannot go with {flag}")
     if arguments.plot:
         if arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise ValueError(f"a plot must end in .png, .svg or .pdf: {arguments.plot}")

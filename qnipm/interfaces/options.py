@@ -100,7 +100,9 @@ def translated(options: Mapping[Any, Any]) -> Options:
                 settings[name] = int(value) if value == int(value) else value
         else:
             settings[name] = value if name in CHOICES or is_number else raw
-    for name, values, choose in (("tol", tolerances, min), ("verbose", verbose, all), ("vertex", vertices, any)):
+    for name, values, choose in (("tol", tolerances, min), ("verbose", verbose, all)):
         if values:
             settings.setdefault(name, choose(values))
+    if vertices:
+        settings.setdefault("vertex", any(vertices) and "primal")
     return result

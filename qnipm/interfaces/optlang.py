@@ -181,7 +181,7 @@ class Configuration(interface.MathematicalProgrammingConfiguration):
             "presolve": bool(self.presolve),
             "time_limit": self.timeout or None,
             "verbose": self.verbosity >= LOG_FROM,
-            "vertex": self.lp_method in SIMPLEX_METHODS,
+            "vertex": self.lp_method in SIMPLEX_METHODS and "primal",
         }
 
 

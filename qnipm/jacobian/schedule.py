@@ -37,8 +37,9 @@ BEFORE_QUASI_NEWTON = Style(
     centrality=0.3,
     undamped_under=0.06,
 )
+# Its solves are loose, as its direction is only approximate: at an accuracy of 0.05 they take a third more backsolves.
 QUASI_NEWTON = Style(
-    min_share=0.65, max_share=0.65, min_sigma=0.4, min_gain=1.1, centrality=0.75, accuracy=0.05, correctors=3
+    min_share=0.65, max_share=0.65, min_sigma=0.4, min_gain=1.1, centrality=0.75, accuracy=0.4, correctors=3
 )
 ITERATIVE = Style(
     min_share=0.8, max_share=0.9, min_sigma=0.2, sufficient_step=0.7, centrality=0.4, accuracy=0.25, correctors=4
@@ -48,8 +49,8 @@ MAX_CORRECTORS = 10  # k correctors are allowed once a factorization costs 1 + 2
 COSTLY_FROM = 20.0  # solves for one factorization, from which longer steps are worth more correctors
 MEMORY, COSTLY_MEMORY = 5, 20  # the second is only a cap, as progress decides there
 MAX_MU_SHARE = 0.95  # Criterion 3: the share of mu that a cheap step may leave
-# The share of its cycle's progress for its work that a cheap step must make, as the next is worse.
-MIN_PROGRESS_RATE = 1.2
+# The share of its cycle's progress for its work that a cheap step must make; a poor one still centres.
+MIN_PROGRESS_RATE = 0.9
 
 
 class Schedule:

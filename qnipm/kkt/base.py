@@ -10,7 +10,7 @@ from qnipm.core.operators import Matrix
 
 # Solves that a factorization must cost for method="auto" to take quasi-Newton steps. This is for a sparse factor, and
 # was measured on assignment relaxations of size 12 to 18.
-CHEAP_STEPS_FROM = 70.0
+CHEAP_STEPS_FROM = 60.0
 
 
 class Pivoting(Enum):

@@ -37,7 +37,7 @@ def replace_default(router: Router) -> None:
     name = other.__name__.removeprefix("optlang.").removesuffix("_interface")
 
     def routed(model: Any) -> str:
-        model.configuration.options.setdefault("vertex", True)
+        model.configuration.options.setdefault("vertex", "primal")
 
         def objective(_: str) -> Any:
             return model.objective.value

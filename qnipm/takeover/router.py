@@ -29,7 +29,7 @@ def options_for(solver: str, options: Mapping[Any, Any]) -> dict[Any, Any]:
     """The options of another solver that qnipm knows, with a vertex wherever that solver would have given one."""
     known = {name: value for name, value in options.items() if is_known(name)}
     gives_vertex = not any(name in solver.lower() for name in NO_VERTEX)
-    return {**known, "vertex": translated(known).settings.get("vertex", gives_vertex)}
+    return {**known, "vertex": translated(known).settings.get("vertex", gives_vertex and "primal")}
 
 
 class Router:

@@ -142,7 +142,8 @@ def test_models_with_parts_missing_give_what_glpk_gives():
 def test_sloppy_objectives_lp_text_and_the_simplex_method():
     m = example(ours, sloppy=True)
     m.configuration.lp_method = "simplex"
-    assert value(m) == 11 and m.problem.info.basis
+    assert value(m) == 11 and m.configuration.settings()["vertex"] == "primal"
+    assert all(v.primal == round(v.primal) for v in m.variables) and "interior" not in m.problem.info.message
     assert value(GLPK.Model.from_lp(m.to_lp())) == value(ours.Model.from_lp(example(GLPK).to_lp())) == 11
     m.variables.x.type = "integer"
     assert GLPK.Model.from_lp(m.to_lp()).is_integer
