@@ -1,6 +1,7 @@
 """A primal-dual interior point solver for linear and convex quadratic programs."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 try:
@@ -18,7 +19,7 @@ from qnipm.result import Result, Status
 from qnipm.solver import Solver, solve, solve_many
 from qnipm.verify import check
 
-__version__ = "0.1.0"
+__version__ = Path(__file__).with_name("VERSION").read_text().strip()
 __all__ = [
     "Problem", "Result", "Solver", "Status",
     "check", "feasibility_relaxation", "gradient", "iis", "linprog", "pdco", "ranging", "read", "register",

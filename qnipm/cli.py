@@ -1,6 +1,7 @@
 """The `qnipm` command."""
 
 import argparse
+import itertools
 import os
 import sys
 import warnings
@@ -70,7 +71,6 @@ def _parser() -> argparse.ArgumentParser:
     one.add_argument("output", type=Path, help="a name ending in .mps, .qps or .lp, and perhaps .gz, .bz2 or .xz")
 
     one = commands.add_parser("run", help="run a Python program, with qnipm in place of the solvers that it asks for")
-    one.set_defaults(command=None)
     one.add_argument(
         "--compare", action="store_true", help="run both solvers, keep the original's answer, and end with a table"
     )
@@ -94,11 +94,14 @@ def _convert(arguments: argparse.Namespace) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
-    if arguments.command is None:  # the program's warnings and exceptions are its own
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["run"]:  # argparse would take what follows the program's name for its own
+        own = list(itertools.takewhile(lambda word: word.startswith("--") or word == "-h", words[1:]))
+        compare = _parser().parse_args(["run", *(word for word in own if word != "--")]).compare
         from qnipm.commands.run import run
 
-        return run(arguments)
+        return run(words[1 + len(own) :], compare, replaces_process=argv is None)
+    arguments = _parser().parse_args(words)
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"qnipm: warning: {message}", file=sys.stderr)

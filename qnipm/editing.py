@@ -92,7 +92,8 @@ class _Names:
     def all(self) -> list[str] | None:
         if not self._added or (self._given is None and self._taken is None):
             return self._given
-        return _completed([*(self._given or [None] * (self.count - len(self._added))), *self._added], self._prefix)
+        earlier = self._given or itertools.repeat(None, self.count - len(self._added))
+        return _completed([*earlier, *self._added], self._prefix)
 
 
 def _completed(names: list[Any], prefix: str) -> list[str]:

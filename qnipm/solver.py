@@ -35,7 +35,7 @@ def checked_settings(keywords: Mapping[str, Any]) -> Settings:
     """The `Settings` for keyword arguments. It also refuses a linear solver that is not installed."""
     settings = read_settings(keywords)
     if settings.linear_solver == "cholmod" and not cholmod.is_installed():
-        raise ValueError("linear_solver='cholmod' needs scikit-sparse 0.4: install the extra qnipm[suitesparse]")
+        raise ValueError("linear_solver='cholmod' needs scikit-sparse: install the extra qnipm[suitesparse]")
     return settings
 
 

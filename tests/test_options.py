@@ -3,9 +3,10 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from qnipm.interfaces.options import translated
+from qnipm.interfaces.options import is_known, translated
 
 
 @pytest.mark.parametrize(
@@ -23,6 +24,11 @@ from qnipm.interfaces.options import translated
         ({"Crossover": 0, "method": "Newton"}, {"vertex": False, "method": "newton"}),
         ({"crossover": 1, "vertex": False}, {"vertex": False}),
         ({"BarConvTol": 1e-5, "FeasibilityTol": "1e-7", "tol": 1e-6}, {"tol": 1e-7}),
+        ({"primal_feasibility_tolerance": 1e-3}, {"tol": 1e-8}),
+        ({"FeasibilityTol": 1e-9}, {"tol": 1e-9}),
+        ({"BarConvTol": 0, "Threads": -1, "presolve_mode": 1, "GomoryPasses": 0}, {"tol": 1e-12}),
+        ({"Method": np.int64(1), "Threads": np.int32(2)}, {"vertex": "primal", "threads": 2}),
+        ({"solver": "pdlp"}, {"vertex": False}),
     ],
 )
 def test_translations(options, settings):
@@ -50,3 +56,10 @@ def test_a_vertex_leaves_the_threads_of_highs_to_the_user():
         assert highs.getModelStatus().name == "kOptimal"
     """
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
+def test_every_option_of_the_installed_highs_is_known():
+    import highspy
+
+    names = [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
+    assert len(names) > 50 and [name for name in names if not is_known(name)] == []

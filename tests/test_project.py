@@ -70,4 +70,5 @@ def test_imports_point_down_the_architecture_page():
 
 
 def test_versions_agree():
-    assert f"version: '{qnipm.__version__}'" in (ROOT / "meson.build").read_text()
+    assert qnipm.__version__ == (ROOT / "qnipm/VERSION").read_text().strip()
+    assert "version: files('qnipm/VERSION')" in (ROOT / "meson.build").read_text()

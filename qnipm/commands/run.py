@@ -1,53 +1,24 @@
-"""`qnipm run`."""
+"""`qnipm run`. The program gets a Python process of its own, so its arguments, errors and exit are Python's doing."""
 
-import argparse
-import runpy
+import os
+import subprocess
 import sys
-import traceback
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
-from qnipm.takeover.clients import HOOKS
-from qnipm.takeover.imports import after_import
-from qnipm.takeover.router import Router
+from qnipm.commands.common import BAD_INPUT
+from qnipm.takeover import router
+
+STARTUP = Path(router.__file__).with_name("startup")
 
 
-def _hook(name: str, router: Router) -> None:
-    """Route a client's solves to qnipm. One whose version does not fit keeps its solvers, with a warning."""
-    try:
-        HOOKS[name](router)
-    except (ImportError, AttributeError) as error:
-        print(f"qnipm: warning: {name} keeps its own solvers: {error}", file=sys.stderr)
-
-
-def _program(words: list[str], is_module: bool) -> Callable[[], object]:
-    """Sets the arguments and the import path as Python itself would."""
-    sys.argv = list(words)
-    if is_module:
-        sys.path.insert(0, str(Path.cwd()))
-        return partial(runpy.run_module, words[0], run_name="__main__", alter_sys=True)
-    sys.path.insert(0, str(Path(words[0]).resolve().parent))
-    return partial(runpy.run_path, words[0], run_name="__main__")
-
-
-def run(arguments: argparse.Namespace) -> int:
-    """The program's exit status. Its `sys.exit` passes through, and any other exception is shown as Python would."""
-    words = arguments.module or arguments.program
-    if not words or not (arguments.module or Path(words[0]).exists()):
-        print(f"qnipm: error: {words[0] + ': no such file' if words else 'run needs a script, or -m'}", file=sys.stderr)
-        return 2
-    router, program = Router(arguments.compare), _program(words, bool(arguments.module))
-    after_import({name: partial(_hook, name, router) for name in HOOKS})
-    try:
-        program()
-    except Exception as error:
-        frames = error.__traceback__
-        while frames and frames.tb_frame.f_globals.get("__name__") in (__name__, "runpy"):
-            frames = frames.tb_next
-        traceback.print_exception(type(error), error, frames)
-        return 1
-    finally:
-        if router.comparisons:
-            print(router.table(), file=sys.stderr)
-    return 0
+def run(words: list[str], compare: bool, replaces_process: bool) -> int:
+    """Run Python with these arguments, and return its exit status; or become that process, so that signals reach it."""
+    if words in ([], ["-m"]) or not (words[0].startswith("-m") or Path(words[0]).exists()):
+        cause = "run needs a script, or -m and a module" if words in ([], ["-m"]) else f"{words[0]}: no such file"
+        print(f"qnipm: error: {cause}", file=sys.stderr)
+        return BAD_INPUT
+    path = os.pathsep.join(filter(None, (str(STARTUP), os.environ.get("PYTHONPATH"))))
+    environment = os.environ | {"PYTHONPATH": path, router.COMPARE_VARIABLE: "1" if compare else ""}
+    if replaces_process and os.name == "posix":
+        os.execve(sys.executable, [sys.executable, *words], environment)
+    return subprocess.call([sys.executable, *words], env=environment)

@@ -22,10 +22,53 @@ SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3, 1.0)
 @cache
 def _library() -> Any:
     try:
-        module = import_module("sksparse.cholmod")
+        return import_module("sksparse.cholmod")
     except ImportError:
         return None
-    return module if hasattr(module, "analyze") else None  # from 0.5 on it has another interface
+
+
+class _Factor04:
+    """CHOLMOD's factor through scikit-sparse 0.4. Its supernodal code takes only definite matrices."""
+
+    def __init__(self, lower: sp.csc_array, definite: bool, order: str = "default") -> None:
+        mode = "auto" if definite else "simplicial"
+        self._factor = _library().analyze(sp.csc_matrix(lower), mode=mode, ordering_method=order)
+
+    def permutation(self) -> Indices:
+        return np.array(self._factor.P(), dtype=np.intc)
+
+    def pivots(self, lower: sp.csc_array) -> Any:
+        """Factorize, and return the pivots."""
+        self._factor.cholesky_inplace(sp.csc_matrix(lower))
+        return self._factor.D()
+
+    def solve(self, rhs: Vector) -> Any:
+        return self._factor.solve_A(rhs)
+
+
+class _Factor05:
+    """The same through scikit-sparse 0.5."""
+
+    def __init__(self, lower: sp.csc_array, definite: bool, order: str = "default") -> None:
+        mode, self._definite = "auto" if definite else "simplicial", definite
+        self._factor = _library().CholeskyFactor(lower, supernodal_mode=mode, lower=True, order=order)
+
+    def permutation(self) -> Indices:
+        return np.array(self._factor.perm, dtype=np.intc)
+
+    def pivots(self, lower: sp.csc_array) -> Any:
+        """Those of a Cholesky factor that exists are positive, which is all that is asked of them."""
+        self._factor.factorize(lower, ldl=not self._definite)
+        return np.ones(lower.shape[0]) if self._definite else self._factor.D.diagonal()
+
+    def solve(self, rhs: Vector) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", _library().CholmodWarning)  # of a poor condition, which is usual here
+            return self._factor.solve(rhs)
+
+
+def _analysed(lower: sp.csc_array, definite: bool, order: str = "default") -> _Factor04 | _Factor05:
+    return (_Factor04 if hasattr(_library(), "analyze") else _Factor05)(lower, definite, order)
 
 
 def is_installed() -> bool:
@@ -34,9 +77,9 @@ def is_installed() -> bool:
 
 def nested_dissection(graph: Graph) -> Indices | None:
     shape = graph.size, graph.size
-    pattern = sp.csc_matrix((np.ones(len(graph.indices)), graph.indices, graph.indptr), shape=shape, copy=True)
+    pattern = sp.csc_array((np.ones(len(graph.indices)), graph.indices, graph.indptr), shape=shape, copy=True)
     try:
-        return np.array(_library().analyze(pattern, mode="simplicial", ordering_method="metis").P(), dtype=np.intc)
+        return _analysed(pattern, False, "metis").permutation()
     except _library().CholmodError:  # built without METIS, or the factor is past its 32-bit indices
         return None
 
@@ -49,11 +92,10 @@ class CholmodFactorization:
         self._run, self._first_shift = run, 0
         places = np.arange(lower.nnz, dtype=float)
         parts = places, lower.indices[: lower.nnz], lower.indptr
-        self._matrix = sp.csc_matrix(parts, shape=(lower.rows, lower.rows), copy=True)
+        self._matrix = sp.csc_array(parts, shape=(lower.rows, lower.rows), copy=True)
         self._matrix.sort_indices()
         self._source = self._matrix.data.astype(np.intp)
-        # Its supernodal code takes only definite matrices.
-        self._factor = _library().analyze(self._matrix, mode="auto" if definite else "simplicial")
+        self._factor = _analysed(self._matrix, definite)
 
     def factorize(self, values: Vector, magnitudes: Vector, single: bool = False) -> None:
         for attempt in range(self._first_shift, len(SHIFTS)):
@@ -70,11 +112,11 @@ class CholmodFactorization:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", _library().CholmodWarning)
-                self._factor.cholesky_inplace(self._matrix)
+                pivots = self._factor.pivots(self._matrix)
         except _library().CholmodNotPositiveDefiniteError:
             return False
-        return bool(np.all(self._factor.D() * np.sign(magnitudes[self._factor.P()]) > 0))
+        return bool(np.all(pivots * np.sign(magnitudes[self._factor.permutation()]) > 0))
 
     def solve(self, rhs: Vector, out: Vector) -> None:
         self._run.backsolves += 1
-        out[:] = self._factor.solve_A(rhs)
+        out[:] = self._factor.solve(rhs)

@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from contextvars import ContextVar
 from typing import Any, TextIO
 
 import numpy as np
@@ -12,12 +13,29 @@ import scipy.sparse as sp
 from qnipm.interfaces.options import Options
 from qnipm.ipm.monitor import LOG_STREAMS
 from qnipm.pipeline.report import no_solution_message
+from qnipm.pipeline.vertex import STAYS_INTERIOR
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 
 INTEGRALITY = 1e-5  # by which a value that a MIP solver calls whole may miss
 USABLE_RESIDUAL = 1e-7  # the primal residual of an unfinished solve's point that a client may load; HiGHS's tolerance
 MAX_LISTED_VARIABLES = 5  # variables that a refusal lists, which fit on a line
+# Whether a solve without an optimum raises, before the client hears of it, so that another solver can take it.
+ONLY_OPTIMA = ContextVar("only_optima", default=False)
+
+
+class NoOptimum(Exception):
+    """A solve under `ONLY_OPTIMA` has ended without the answer that was asked for."""
+
+
+def require_optimum(result: Result, settings: Mapping[str, Any]) -> None:
+    """Under `ONLY_OPTIMA`, raise `NoOptimum` unless there is an optimum, a vertex if asked for, or no time left."""
+    if not ONLY_OPTIMA.get() or result.status == Status.time_limit:
+        return
+    if result.status != Status.optimal:
+        raise NoOptimum(str(result.status))
+    if settings.get("vertex") and STAYS_INTERIOR in result.message:
+        raise NoOptimum(result.message.partition("; ")[2])
 
 
 def matrix(entries: Iterable[tuple[int, int, float]], rows: int, columns: int) -> sp.csc_array:
@@ -80,6 +98,7 @@ def solve_for_client(
         if ignored:
             say(f"qnipm ignores: {', '.join(ignored)}")
         result = solve(**settings | {"verbose": bool(targets)})
+        require_optimum(result, settings)
         if named is not None and result.status in (Status.primal_infeasible, Status.dual_infeasible):
             result.message = no_solution_message(named(), result.status, result.certificate) or result.message
         say(f"{result.status}, objective {result.objective:.10g}, in {result.seconds:.3g} s; {result.message}")

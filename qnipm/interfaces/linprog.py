@@ -10,9 +10,10 @@ from qnipm._kernels import Vector
 from qnipm.core import arrays
 from qnipm.core.labels import require_aligned
 from qnipm.interfaces.adapter_support import is_fixed_integer
+from qnipm.interfaces.options import translated
 from qnipm.interfaces.stacking import stacked
 from qnipm.problem import Problem
-from qnipm.result import Status
+from qnipm.result import Result, Status
 from qnipm.settings import CHOICES, Settings
 from qnipm.solver import solve
 
@@ -52,13 +53,13 @@ def _settings(method: str, options: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(f"method must be one of SciPy's or of qnipm's, not {method!r}")
     settings = {"method": method.lower()} if method.lower() in CHOICES["method"] else {}
     given = {RENAMED.get(name, name): value for name, value in options.items()}
-    if tolerances := [value for name in TOLERANCES if (value := given.pop(name, None)) is not None]:
-        given.setdefault("tol", min(tolerances))
+    if tolerances := {name: value for name in TOLERANCES if (value := given.pop(name, None)) is not None}:
+        given.setdefault("tol", translated(tolerances).settings["tol"])
     if unknown := sorted(given.keys() - Settings.__dataclass_fields__.keys()):
         warnings.warn(
             f"Unrecognized options detected: { ({name: given[name] for name in unknown}) }. qnipm ignores them.",
             OptimizeWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return settings | {name: value for name, value in given.items() if name not in unknown}
 
@@ -84,6 +85,15 @@ def linprog(
     >>> print(found.status, found.x.round(6))
     0 [3. 1.]
     """
+    return solved_linprog(c, A_ub, b_ub, A_eq, b_eq, bounds, method, callback, options, x0, integrality)[0]
+
+
+def solved_linprog(
+    c: Any, A_ub: Any = None, b_ub: Any = None, A_eq: Any = None, b_eq: Any = None, bounds: Any = (0, None),
+    method: str = "auto", callback: Callable[..., object] | None = None, options: dict[str, Any] | None = None,
+    x0: Any = None, integrality: Any = None,
+) -> tuple[Any, Result]:  # fmt: skip
+    """What `linprog` returns, and qnipm's own result."""
     from scipy.optimize import OptimizeResult
 
     if callback is not None:
@@ -107,7 +117,7 @@ def linprog(
     }
     if code in (2, 3):
         values, parts = dict.fromkeys(values), dict.fromkeys(parts, (None, None))
-    return OptimizeResult(
+    found = OptimizeResult(
         **values,
         **{name: OptimizeResult(residual=residual, marginals=y) for name, (residual, y) in parts.items()},
         success=code == 0,
@@ -116,3 +126,4 @@ def linprog(
         nit=result.iterations,
         crossover_nit=0,
     )
+    return found, result

@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from qnipm.interfaces import option_names
 from qnipm.settings import CHOICES, INTEGER_RANGES, SWITCHES, Settings, suggestion
 
 
@@ -16,35 +19,24 @@ def _key(name: object) -> str:
 
 _TRANSLATED = {
     "max_iterations": "ipm_iteration_limit BarIterLimit",
-    "tol": """ipm_optimality_tolerance BarConvTol primal_feasibility_tolerance dual_feasibility_tolerance kkt_tolerance
-        optimality_tolerance primal_residual_tolerance dual_residual_tolerance FeasibilityTol OptimalityTol""",
+    "gap": "ipm_optimality_tolerance BarConvTol kkt_tolerance optimality_tolerance",
+    "residual": """primal_feasibility_tolerance dual_feasibility_tolerance primal_residual_tolerance
+        dual_residual_tolerance FeasibilityTol OptimalityTol""",
     "crossover": "run_crossover crossover",
     "solver": "solver",
     "verbose": "output_flag log_to_console",
     "log_file": "log_file",
 }
-# HiGHS's, then Gurobi's, and then the barrier options of CPLEX and COPT.
-_IGNORED = """
-    allow_unbounded_or_infeasible allowed_matrix_scale_factor blend_multi_objectives glpsol_cost_row_location
-    infinite_bound infinite_cost large_matrix_value log_dev_level log_githash objective_bound objective_target
-    parallel random_seed ranging read_basis_file read_solution_file small_matrix_value solution_file solve_relaxation
-    timeless_log user_bound_scale user_cost_scale user_objective_scale use_warm_start run_centring max_centring_steps
-    AggFill Aggregate BarCorrectors BarHomogeneous BarOrder BarQCPConvTol BestBdStop BestObjStop BranchDir
-    ConcurrentMethod CrossoverBasis Cutoff Cuts DegenMoves Disconnected DisplayInterval DualReductions FeasRelaxBigM
-    Heuristics IgnoreNames IISMethod ImproveStartGap ImproveStartTime InfUnbdInfo IntegralityFocus IntFeasTol
-    IterationLimit LazyConstraints LPWarmStart MarkowitzTol MemLimit MIQCPMethod NetworkAlg NodefileDir NodefileStart
-    NodeLimit NodeMethod NonConvex NoRelHeurTime NormAdjust NumericFocus ObjScale PerturbValue PreCrush PreDepRow
-    PreDual PrePasses PreQLinearize PreSparsify PSDTol QCPDual Quad ResultFile RINS ScaleFlag Seed Sifting SiftMethod
-    SoftMemLimit SolutionLimit SolutionTarget Symmetry UpdateMode VarBranch WorkLimit
-    lpmethod solutiontype barrier.convergetol feasopt.tolerance RelGap AbsGap Dualize
-"""
-_IGNORED_PREFIXES = ("mip", "simplex", "pdlp", "pdhg", "hipo", "ipx", "qp", "iis", "highs", "write", "pool", "guropar")
+_FOREIGN = [*option_names.HIGHS.split(), *option_names.GUROBI.split(), *option_names.OTHERS.split()]
+_FOREIGN_KEYS = set(map(_key, _FOREIGN))
 _MEANINGS = {_key(name): name for name in Settings.__dataclass_fields__} | {
     _key(theirs): ours for ours, names in _TRANSLATED.items() for theirs in names.split()
 }
-_IGNORED_KEYS = set(map(_key, _IGNORED.split()))
+_CHANGE_MEANING = set(map(_key, option_names.CHANGE_MEANING.split()))
+TOLERANCE_RANGE = 1e-12, 0.1  # into which another solver's is moved: for Gurobi, 0 and 1 are valid
 _WORDS = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False, "choose": None}
 GUROBI_SIMPLEX_METHODS = (0, 1)
+FIRST_ORDER_SOLVERS = ("pdlp", "hipdlp")  # of HiGHS, which have no crossover
 
 
 @dataclass
@@ -53,29 +45,55 @@ class Options:
     log_file: str | None = None
     ignored: list[str] = field(default_factory=list)
 
+    def as_keywords(self) -> dict[str, Any]:
+        """The options that translate to these again."""
+        return self.settings | ({"log_file": self.log_file} if self.log_file else {})
+
+
+def is_foreign(name: object) -> bool:
+    """Whether it is an option of HiGHS or Gurobi. Other solvers use some of qnipm's own names in other senses."""
+    return _key(name) in _FOREIGN_KEYS
+
+
+def changes_meaning(name: object) -> bool:
+    return _key(name) in _CHANGE_MEANING
+
 
 def is_known(name: object) -> bool:
-    key = _key(name)
-    return key in _MEANINGS or key in _IGNORED_KEYS or key.startswith(_IGNORED_PREFIXES)
+    return _key(name) in _MEANINGS or is_foreign(name) or _key(name).startswith(option_names.PREFIXES)
 
 
 def _parsed(value: Any) -> Any:
-    """The number or truth value that a string spells, or else the value itself."""
+    """The number or truth value that a string spells, or else the value itself, as a plain Python object."""
     if not isinstance(value, str):
-        return value
+        return value.item() if isinstance(value, np.generic) else value
     try:
         return float(value)
     except ValueError:
         return _WORDS.get(value.strip().lower(), value.strip().lower())
 
 
+def _tolerance(given: dict[str, list[Any]]) -> Any:
+    """The least of those given. One for the residuals alone cannot loosen the gap."""
+    low, high = TOLERANCE_RANGE
+    gaps, residuals = (
+        [
+            min(max(value, low), high) if isinstance(value, int | float) and 0 <= value <= 1 else value
+            for value in values
+        ]
+        for values in (given["gap"], given["residual"])
+    )
+    every = (given["tol"] + gaps or [Settings().tol]) + residuals
+    return next((value for value in every if not isinstance(value, int | float)), None) or min(every)
+
+
 def translated(options: Mapping[Any, Any]) -> Options:
     """A name that no solver knows raises TypeError. The values are checked later, as those of any settings are."""
-    result, tolerances, verbose, vertices = Options(), [], [], []
-    settings = result.settings
+    result, verbose, vertices = Options(), [], []
+    settings, tolerances = result.settings, {kind: list[Any]() for kind in ("tol", "gap", "residual")}
     for given, raw in options.items():
         if not is_known(given):
-            known = [*Settings.__dataclass_fields__, *" ".join(_TRANSLATED.values()).split(), *_IGNORED.split()]
+            known = [*Settings.__dataclass_fields__, *_FOREIGN]
             raise TypeError(f"unknown setting {given!r}{suggestion(str(given), known)}")
         name, value = _MEANINGS.get(_key(given)), _parsed(raw)
         is_number = isinstance(value, int | float)
@@ -85,24 +103,26 @@ def translated(options: Mapping[Any, Any]) -> Options:
             result.log_file = raw or None
         elif value is None:
             continue
-        elif name == "tol":
-            tolerances.append(value)
+        elif name in tolerances:
+            tolerances[name].append(value)
         elif name == "verbose":
             verbose.append(bool(value))
         elif name == "solver" or (name == "method" and is_number):
             vertices += [True] if value == "simplex" or value in GUROBI_SIMPLEX_METHODS else []
+            vertices += [False] * (value in FIRST_ORDER_SOLVERS)
         elif name == "crossover":
             vertices.append(bool(value))
         elif name in SWITCHES and is_number:  # Gurobi's presolve is -1, 0, 1 or 2
             settings[name] = bool(value)
         elif name in INTEGER_RANGES and is_number and not isinstance(value, bool):
-            if value != float("inf") and (name, value) != ("threads", 0):
+            if value != float("inf") and not (name == "threads" and value in (0, -1)):  # both leave it to the solver
                 settings[name] = int(value) if value == int(value) else value
         else:
             settings[name] = value if name in CHOICES or is_number else raw
-    for name, values, choose in (("tol", tolerances, min), ("verbose", verbose, all)):
-        if values:
-            settings.setdefault(name, choose(values))
+    if any(tolerances.values()):
+        settings["tol"] = _tolerance(tolerances)
+    if verbose:
+        settings["verbose"] = all(verbose)
     if vertices:
         settings.setdefault("vertex", any(vertices) and "primal")
     return result

@@ -1,4 +1,4 @@
-"""qnipm as a solver of PuLP."""
+"""qnipm as a solver of PuLP 3 and 4."""
 
 from functools import partial
 from typing import Any
@@ -19,10 +19,18 @@ from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.solver import solve
 
+IS_VERSION_4 = hasattr(pulp, "LpSolveStats")  # whose solves return statistics, and not a status
 STATUSES = {
-    Status.optimal: pulp.LpStatusOptimal,
-    Status.primal_infeasible: pulp.LpStatusInfeasible,
-    Status.dual_infeasible: pulp.LpStatusUnbounded,
+    Status.optimal: "Optimal",
+    Status.primal_infeasible: "Infeasible",
+    Status.dual_infeasible: "Unbounded",
+}
+STOPS = {  # which only version 4 tells apart
+    Status.inaccurate: "NumericalError",
+    Status.numerical_error: "NumericalError",
+    Status.iteration_limit: "IterationLimit",
+    Status.time_limit: "TimeLimit",
+    Status.interrupted: "Interrupted",
 }
 THEIR_OPTIONS = "logPath", "warmStart", "gapRel", "gapAbs", "keepFiles"  # the last three mean nothing here
 
@@ -31,6 +39,7 @@ class QNIPM(pulp.LpSolver):
     """Keywords other than PuLP's are qnipm's settings. A solve leaves its `Result` in `lp.solverModel`."""
 
     name = "QNIPM"
+    gives_prices = True  # and slacks; not where it stands in for a solver that gives none
 
     def available(self) -> bool:
         return True
@@ -38,16 +47,19 @@ class QNIPM(pulp.LpSolver):
     def copy(self) -> "QNIPM":
         return QNIPM(self.mip, self.msg, self.options, self.timeLimit, **self.optionsDict)
 
-    def actualSolve(self, lp: Any, **keywords: Any) -> int:
+    def actualSolve(self, lp: Any, **keywords: Any) -> Any:
+        started = pulp.apis.core.clocks() if IS_VERSION_4 else None
         if self.options:
             raise pulp.PulpSolverError("qnipm takes its settings as keywords, as in getSolver('QNIPM', tol=1e-9)")
-        variables, constraints, options = lp.variables(), list(lp._constraints.values()), self.optionsDict | keywords
+        variables, options = lp.exported_variables() if IS_VERSION_4 else lp.variables(), self.optionsDict | keywords
+        rows = {row.name: row for row in lp.constraints()} if IS_VERSION_4 else lp._constraints
+        constraints = lp.constraints() if IS_VERSION_4 else list(rows.values())
         integers = [
             v.name for v in variables if v.cat == pulp.LpInteger and not is_fixed_integer(v.lowBound, v.upBound)
         ]
         if self.mip and integers:
             raise pulp.PulpSolverError(integer_refusal(integers, "mip=False asks for the relaxation."))
-        if self.mip and (lp.sos1 or lp.sos2):
+        if self.mip and (lp.has_sos() if IS_VERSION_4 else lp.sos1 or lp.sos2):
             raise pulp.PulpSolverError("qnipm takes no special ordered sets. mip=False asks for the relaxation.")
         lp.checkDuplicateVars()
         own = translated({name: value for name, value in options.items() if name not in THEIR_OPTIONS})
@@ -57,18 +69,26 @@ class QNIPM(pulp.LpSolver):
         problem, lp.solverProblem = Problem(**data), None
 
         def named() -> Problem:
-            found = Problem(**data, row_names=list(lp._constraints), column_names=[v.name for v in variables])
+            found = Problem(**data, row_names=list(rows), column_names=[v.name for v in variables])
             lp.solverProblem = found
             return found
 
         defaults = {"time_limit": self.timeLimit, "verbose": bool(self.msg)}
         run = partial(solve, problem, start=start)
         result = lp.solverModel = solve_for_client(run, True, own, defaults, named=named)
-        _store(problem.A, result, variables, constraints)
+        for variable, x in zip(variables, result.x.tolist(), strict=True):
+            variable.varValue = x
+        if self.gives_prices:
+            _store_prices(problem.A, result, variables, constraints)
+        if IS_VERSION_4:
+            status = pulp.LpSolveStatus[(STATUSES | STOPS)[result.status]]
+            return self.buildStats(lp, status, bool(is_usable(result)), start=started)
+        for part in (*variables, *constraints):
+            part.modified = False
         unfinished = pulp.LpSolutionIntegerFeasible if is_usable(result) else pulp.LpSolutionNoSolutionFound
-        status = STATUSES.get(result.status, pulp.LpStatusNotSolved)
+        status = getattr(pulp, "LpStatus" + STATUSES.get(result.status, "NotSolved"))
         lp.assignStatus(status, None if result.status in STATUSES else unfinished)
-        return int(status)
+        return status
 
     actualResolve = actualSolve
 
@@ -76,9 +96,10 @@ class QNIPM(pulp.LpSolver):
 def _arrays(lp: Any, variables: list[Any], constraints: list[Any]) -> dict[str, Any]:
     column = {v.name: j for j, v in enumerate(variables)}
     entries = ((i, column[v.name], value) for i, row in enumerate(constraints) for v, value in row.items())
-    objective = pulp.LpAffineExpression(lp.objective)
+    objective = pulp.LpAffineExpression() if lp.objective is None else lp.objective
+    costs = {v.name: value for v, value in objective.items()}
     return {
-        "c": [objective.get(v, 0.0) for v in variables],
+        "c": [costs.get(v.name, 0.0) for v in variables],
         "A": matrix(entries, len(constraints), len(variables)),
         "row_lower": sides((row.getLb() for row in constraints), -np.inf),
         "row_upper": sides((row.getUb() for row in constraints), np.inf),
@@ -88,15 +109,15 @@ def _arrays(lp: Any, variables: list[Any], constraints: list[Any]) -> dict[str, 
     }
 
 
-def _store(A: Any, result: Result, variables: list[Any], constraints: list[Any]) -> None:
-    """A slack is the right-hand side less the activity, as with PuLP's default solver."""
-    for variable, x, z in zip(variables, result.x.tolist(), result.z.tolist(), strict=True):
-        variable.varValue, variable.dj, variable.modified = x, z, False
+def _store_prices(A: Any, result: Result, variables: list[Any], constraints: list[Any]) -> None:
+    """A slack is the right-hand side less the activity, as with CBC."""
+    for variable, z in zip(variables, result.z.tolist(), strict=True):
+        variable.dj = z
     for row, activity, y in zip(constraints, (A @ result.x).tolist(), result.y.tolist(), strict=True):
-        row.slack, row.pi, row.modified = -row.constant - activity, y, False
+        row.slack, row.pi = -row.constant - activity, y
 
 
 def plug_in() -> None:
     """PuLP looks names up in a list that it keeps to itself."""
-    pulp.LpProblem()._constraints  # noqa: B018  (a version without it fails here, and not in a solve)
+    pulp.LpProblem.add_variable  # noqa: B018  (an older version fails here, and not in a solve)
     pulp.apis._all_solvers.append(QNIPM)

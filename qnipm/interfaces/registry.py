@@ -16,7 +16,7 @@ CLIENTS = {
 }
 ALIASES = {"pypsa": "linopy", "cobrapy": "cobra"}
 
-_lock = threading.Lock()
+_lock = threading.RLock()
 _registered: set[str] = set()
 
 
@@ -35,12 +35,12 @@ def register(client: Literal["linopy", "pyomo", "pulp", "qpsolvers", "cvxpy", "c
     if name not in CLIENTS:
         raise ValueError(f"qnipm has no adapter for {client!r}; the clients are {', '.join(CLIENTS)}")
     adapter, oldest = CLIENTS[name]
+    if find_spec(name) is None:
+        raise ModuleNotFoundError(f"{name} is not installed: pip install '{name}>={oldest}'", name=name)
+    import_module(name)  # not under the lock: under `qnipm run` an import may register the client itself
     with _lock:
         if name in _registered:
             return
-        if find_spec(name) is None:
-            raise ModuleNotFoundError(f"{name} is not installed: pip install '{name}>={oldest}'", name=name)
-        import_module(name)
         try:
             import_module(adapter).plug_in()
         except (ImportError, AttributeError) as error:

@@ -30,6 +30,8 @@ def find_corner(task: Task, face: Model, units: Units, optimum: Candidate, solve
     task.monitor.say("solving on the optimal face, for a vertex")
     if (found := _solved_silently(task, replace(face, c=_random_costs(face, units, x)), solve)) is None:
         return None
+    if task.settings.polish:  # they are exact but for rounding, as a simplex method's are
+        y, z = (np.where(np.abs(v - np.round(v)) <= 1e-14 * np.abs(v), np.round(v), v) for v in (y, z))
     corner = _tidied(model, units, found.x, y, z)
     return corner if corner.errors.worst <= task.settings.tol else None
 

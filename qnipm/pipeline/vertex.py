@@ -15,6 +15,7 @@ from qnipm.settings import Settings
 
 # Measured on relaxations of MIPLIB: the face's dimension over the variables, and a factor's flops for each entry.
 LARGE_FACE, COSTLY_FACTOR = 0.4, 1500
+STAYS_INTERIOR = "so this is the interior solution"
 
 
 def require_vertices(model: Model, settings: Settings) -> None:
@@ -35,13 +36,13 @@ def find_vertex(task: Task, reusable: Reusable, found: Outcome, solve: SolveAsid
         return _on_vertex(task, reusable, found, solve)
     except task.run.stops as stop:
         reason = "ran out of time" if status_of(stop) == Status.time_limit else "was interrupted"
-        return found._replace(remark=f"crossover {reason}, so this is the interior solution")
+        return found._replace(remark=f"crossover {reason}, {STAYS_INTERIOR}")
 
 
 def _suits_crossover(face: Model, kkt: KKTSolver | None) -> bool:
     """Whether the face is so large, and a factorization so costly, that a solve on it would be the slower way."""
     m, n = face.A.rows, face.A.columns
-    dimension = np.count_nonzero(face.lower < face.upper) - np.count_nonzero(face.row_lower == face.row_upper)
+    dimension = int(np.count_nonzero(face.lower < face.upper) - np.count_nonzero(face.row_lower == face.row_upper))
     return dimension > LARGE_FACE * n and kkt is not None and kkt.cost.factor > COSTLY_FACTOR * (m + n + face.A.nnz)
 
 
@@ -54,9 +55,9 @@ def _on_vertex(task: Task, reusable: Reusable, found: Outcome, solve: SolveAside
         if not prefers_crossover and (corner := find_corner(task, face, units, interior, solve)):
             return found._replace(solution=corner, is_corner=True)
     if not highs.is_installed():
-        return found._replace(remark="no vertex was found, so this is the interior solution; qnipm[vertex] may help")
+        return found._replace(remark=f"no vertex was found, {STAYS_INTERIOR}; qnipm[vertex] may help")
     task.monitor.say("crossing over to a vertex")
     vertex = cross_over(task.model, units, interior, task.run)
     if vertex is None or vertex[0].errors.worst > task.settings.tol:
-        return found._replace(remark="crossover failed, so this is the interior solution")
+        return found._replace(remark=f"crossover failed, {STAYS_INTERIOR}")
     return found._replace(solution=vertex[0], basis=vertex[1] if needs_basis else None, is_corner=True)

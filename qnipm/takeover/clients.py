@@ -1,13 +1,25 @@
-"""For each client, the replacement of the call by which a program solves a problem."""
+"""For each client, the replacement of the call by which a program solves a problem.
+
+Functions and methods are replaced where they are defined, so that what holds them can still be pickled. An adapter is
+imported at the first solve, as the program itself may be importing it when its client is taken over.
+"""
 
 import inspect
 import sys
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Any
 
+import numpy as np
+
+from qnipm.interfaces.adapter_support import require_optimum
 from qnipm.interfaces.registry import register
-from qnipm.takeover.router import Router, options_for
+from qnipm.takeover.router import Asked, Router
+
+LINPROG_MESSAGE = "Optimization terminated successfully."
+CVXPY_LP_SOLVERS = ("SCIPY", "GLPK", "GLPK_MI", "CBC", "GLOP", "PDLP")
+# The rest of PuLP's solvers hold their model, or have their own signs for slacks and prices.
+PULP_SOLVERS = ("PULP_CBC_CMD", "COIN_CMD", "GLPK_CMD", "GUROBI_CMD", "CPLEX_CMD")
 
 
 def _arguments(function: Any, *args: Any, **keywords: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -18,30 +30,53 @@ def _arguments(function: Any, *args: Any, **keywords: Any) -> tuple[dict[str, An
     return named, named.pop(rest[0], {}) if rest else {}
 
 
+def _replace_function(ours: Any, *modules: str) -> None:
+    for name in (ours.__module__, *modules):
+        vars(sys.modules[name])[ours.__name__] = ours
+
+
+def _require_scipys_forms(given: dict[str, Any], method: str) -> None:
+    """Raise ValueError for what qnipm's `linprog` takes, but SciPy's does not."""
+    from qnipm.interfaces.linprog import SCIPY_METHODS
+
+    if method.lower() not in SCIPY_METHODS:
+        raise ValueError(f"SciPy has no method {method!r}")
+    for A, b in (("A_ub", "b_ub"), ("A_eq", "b_eq")):
+        if given.get(A) is not None and not (
+            np.ndim(given[A]) == 2 and np.isfinite(np.array(given.get(b), float)).all()
+        ):
+            raise ValueError(f"{A} must be a matrix, and {b} finite")
+
+
 def scipy_optimize(router: Router) -> None:
-    module: Any = sys.modules["scipy.optimize"]
-    theirs = module.linprog
+    theirs = sys.modules["scipy.optimize"].linprog
 
     @wraps(theirs)
     def linprog(*args: Any, **keywords: Any) -> Any:
-        from qnipm.interfaces.linprog import linprog as ours
-        from qnipm.interfaces.options import translated
-
         given, _ = _arguments(theirs, *args, **keywords)
         method, options = str(given.get("method", "highs")), given.get("options") or {}
+        asked = Asked("SciPy", method, True, options, "a limit on its iterations" * ("maxiter" in options))
 
         def by_qnipm() -> Any:
-            kept = {name: options[name] for name in ("disp", "maxiter") if name in options}
-            given["options"] = translated(options_for(method, options)).settings | kept
-            return ours(**given)
+            from qnipm.interfaces.linprog import solved_linprog
 
-        return router.route("SciPy", method, by_qnipm, partial(theirs, *args, **keywords), lambda found: found.fun)
+            _require_scipys_forms(given, method)
+            settings = asked.settings() | {"verbose": bool(options.get("disp"))}
+            found, result = solved_linprog(**dict(given, options=settings))
+            require_optimum(result, settings)
+            if found.success and method.lower().startswith("highs"):
+                message = f"{LINPROG_MESSAGE} (HiGHS Status 7: Optimal)"
+                found.update(message=message, mip_node_count=0, mip_dual_bound=0.0, mip_gap=0.0)
+            elif found.success:
+                found.message = LINPROG_MESSAGE
+            return found
 
-    module.linprog = linprog
+        return router.route(asked, by_qnipm, partial(theirs, *args, **keywords), lambda found: found.fun)
+
+    _replace_function(linprog, "scipy.optimize")
 
 
 def linopy(router: Router) -> None:
-    register("linopy")
     module = sys.modules["linopy"]
     theirs = module.Model.solve
 
@@ -51,89 +86,112 @@ def linopy(router: Router) -> None:
         original = partial(theirs, model, *args, **keywords)
         if given.get("remote") or given.get("mock_solve"):
             return original()
-        solver = given.get("solver_name") or module.available_solvers[0]
+        solver = given.get("solver_name") or next(iter(module.available_solvers), "highs")
+        files = [name for name in ("basis_fn", "solution_fn") if given.get(name)]
+        asked = Asked("linopy", solver, solver in module.available_solvers, options, " and ".join(files))
 
         def ours() -> Any:
-            return theirs(**given | {"solver_name": "qnipm"}, **options_for(solver, options))
+            register("linopy")
+            return theirs(**given | {"solver_name": "qnipm"}, **asked.settings())
 
-        return router.route("linopy", solver, ours, original, lambda _: model.objective.value)
+        if solver == "qnipm":
+            register("linopy")
+        return router.route(asked, ours, original, lambda _: model.objective.value)
 
     module.Model.solve = solve
 
 
 def pulp(router: Router) -> None:
-    from qnipm.interfaces.pulp import QNIPM
-
     module = sys.modules["pulp"]
     theirs = module.LpProblem.solve
 
     @wraps(theirs)
     def solve(lp: Any, solver: Any = None, **keywords: Any) -> Any:
-        asked = solver or lp.solver or module.LpSolverDefault
-        name = getattr(asked, "name", "the default solver")
+        chosen = solver or lp.solver or module.LpSolverDefault
+        name, options = getattr(chosen, "name", "PULP_CBC_CMD"), getattr(chosen, "optionsDict", {})
+        unmet = "the files that it keeps" if getattr(chosen, "keepFiles", False) else ""
+        unmet = unmet if name in PULP_SOLVERS else "the model that it holds, or its way to sign prices"
+        asked = Asked("PuLP", name, bool(chosen and chosen.available()), options, unmet)
 
         def ours() -> Any:
-            common = {key: getattr(asked, key) for key in ("mip", "msg", "timeLimit") if hasattr(asked, key)}
-            options = getattr(asked, "optionsDict", {})
+            from qnipm.interfaces.pulp import QNIPM
+
+            common = {key: getattr(chosen, key) for key in ("mip", "msg", "timeLimit") if hasattr(chosen, key)}
             kept = {key: options[key] for key in ("logPath", "warmStart") if key in options}
-            before, status = lp.solver, theirs(lp, QNIPM(**common, **kept, **options_for(name, options)))
-            lp.solver = before
+            stand_in, before = QNIPM(**common, **kept, **asked.settings()), lp.solver
+            stand_in.gives_prices = name != "GLPK_CMD"
+            try:
+                status = theirs(lp, stand_in)
+            finally:
+                lp.solver = before
+            lp.solver = chosen
+            if hasattr(status, "solver"):  # PuLP 4 returns statistics
+                status.solver = name
             return status
 
         original, refusals = partial(theirs, lp, solver, **keywords), (module.PulpSolverError,)
-        return router.route("PuLP", name, ours, original, lambda _: module.value(lp.objective), refusals)
+        return router.route(asked, ours, original, lambda _: module.value(lp.objective), refusals)
 
     module.LpProblem.solve = solve
 
 
 def cvxpy(router: Router) -> None:
-    from qnipm.cvxpy import QNIPM
-
     module = sys.modules["cvxpy"]
     theirs, beyond = module.Problem.solve, ("method", "gp", "qcp", "nlp", "requires_grad", "solver_path")
     passed = ("verbose", "warm_start", "enforce_dpp", "ignore_dpp", "canon_backend")
+    installed = cache(module.installed_solvers)
 
     @wraps(theirs)
     def solve(problem: Any, *args: Any, **keywords: Any) -> Any:
-        original, asked = partial(theirs, problem, *args, **keywords), args[0] if args else keywords.get("solver")
+        original, chosen = partial(theirs, problem, *args, **keywords), args[0] if args else keywords.get("solver")
         if len(args) > 1 or any(map(keywords.get, beyond)) or problem.is_mixed_integer() or not problem.is_qp():
             return original()
-        name = asked if isinstance(asked, str) else "the default solver" if asked is None else asked.name()
+        name = chosen.upper() if isinstance(chosen, str) else None
+        is_wrong_kind = name in CVXPY_LP_SOLVERS and not problem.objective.expr.is_pwl()
+        if chosen is not None and (name not in module.settings.SOLVERS or is_wrong_kind):
+            return original()
+        options = {key: value for key, value in keywords.items() if key not in (*passed, "solver")}
+        for nested in [value for value in options.values() if isinstance(value, dict)]:  # such as `highs_options`
+            options |= nested
+        asked = Asked("CVXPY", name or "the default solver", name is None or name in installed(), options)
 
         def ours() -> Any:
-            options = {key: value for key, value in keywords.items() if key not in (*passed, "solver")}
-            solver = QNIPM(**options_for(name if asked else "clarabel", options))
-            return theirs(problem, solver, **{key: keywords[key] for key in passed if key in keywords})
+            from qnipm.cvxpy import QNIPM
 
-        return router.route("CVXPY", name, ours, original, lambda value: value, (module.SolverError,))
+            return theirs(
+                problem, QNIPM(**asked.settings()), **{key: keywords[key] for key in passed if key in keywords}
+            )
+
+        return router.route(asked, ours, original, lambda value: value, (module.SolverError,))
 
     module.Problem.solve = solve
 
 
 def qpsolvers(router: Router) -> None:
-    from qnipm.interfaces.qpsolvers import solve_problem as ours
-
     module = sys.modules["qpsolvers"]
     theirs = module.solve_problem
 
     @wraps(theirs)
     def solve_problem(problem: Any, solver: str, initvals: Any = None, verbose: bool = False, **options: Any) -> Any:
-        by_qnipm = partial(ours, problem, initvals, verbose, **options_for(solver, options))
-        original = partial(theirs, problem, solver, initvals, verbose, **options)
+        asked = Asked("qpsolvers", solver, solver in module.available_solvers, options)
+
+        def ours() -> Any:
+            from qnipm.interfaces.qpsolvers import solve_problem
+
+            return solve_problem(problem, initvals, verbose, **asked.settings())
 
         def objective(found: Any) -> float | None:
             return float(found.x @ (problem.P @ found.x / 2 + problem.q)) if found.found else None
 
-        return router.route("qpsolvers", solver, by_qnipm, original, objective)
+        return router.route(asked, ours, partial(theirs, problem, solver, initvals, verbose, **options), objective)
 
-    for name in ("qpsolvers", "qpsolvers.solve_qp"):
-        vars(sys.modules[name])["solve_problem"] = solve_problem
+    _replace_function(solve_problem, "qpsolvers", "qpsolvers.solve_qp")
 
 
 def pyomo(router: Router) -> None:
-    from qnipm.takeover.pyomo import replace_factories
+    from qnipm.takeover.pyomo import replace_solves
 
-    replace_factories(router)
+    replace_solves(router)
 
 
 def optlang(router: Router) -> None:
@@ -153,3 +211,12 @@ HOOKS: dict[str, Callable[[Router], None]] = {
     "pyomo.environ": pyomo,
     **{hook.__name__: hook for hook in (linopy, pulp, cvxpy, qpsolvers, optlang, cobra)},
 }
+_router = cache(Router)
+
+
+def take_over(name: str) -> None:
+    """Route the solves of the client that has just been imported. One whose version does not fit keeps them."""
+    try:
+        HOOKS[name](_router())
+    except (ImportError, AttributeError) as error:
+        print(f"qnipm: warning: {name} keeps its own solvers: {error}", file=sys.stderr)

@@ -8,7 +8,7 @@ from optlang.exceptions import SolverError
 
 from qnipm.interfaces import optlang as ours
 from qnipm.interfaces.registry import register
-from qnipm.takeover.router import Router
+from qnipm.takeover.router import Asked, Router
 
 PARTS = ("Model", "Variable", "Constraint", "Objective")
 COBRA_SOLVERS = ("glpk", "glpk_exact", "gurobi", "cplex", "hybrid", "osqp", "scipy")
@@ -42,9 +42,9 @@ def replace_default(router: Router) -> None:
         def objective(_: str) -> Any:
             return model.objective.value
 
-        return router.route(
-            "optlang", name, lambda: optimize(model), lambda: _solved_by(other, model), objective, (SolverError,)
-        )
+        # Its statuses are those of every interface, and a clone for each infeasible knockout would be slow.
+        asked = Asked("optlang", name, False, {})
+        return router.route(asked, lambda: optimize(model), lambda: _solved_by(other, model), objective, (SolverError,))
 
     model_class.optimize = routed  # type: ignore[method-assign, assignment]
     vars(optlang).update({part: getattr(ours, part) for part in PARTS})

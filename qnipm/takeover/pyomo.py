@@ -1,85 +1,161 @@
-"""Pyomo's two solver factories, made to give solvers that ask qnipm first."""
+"""Pyomo's solvers that keep nothing between solves, made to ask qnipm first. Their classes stay what they are."""
 
-import logging
+import math
+import sys
+from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any
+from weakref import WeakKeyDictionary
 
+from pyomo.contrib.appsi.base import LegacySolverInterface
 from pyomo.contrib.solver.common import util
-from pyomo.contrib.solver.common.base import Availability
+from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
-from pyomo.core import value
+from pyomo.contrib.solver.common.persistent import PersistentSolverMixin
+from pyomo.core import Suffix, maximize, value
+from pyomo.opt.base.solvers import OptSolver, UnknownSolver
 from pyomo.opt.base.solvers import SolverFactory as OldFactory
+from pyomo.opt.solver import SystemCallSolver
 
 from qnipm.interfaces.registry import register
-from qnipm.takeover.router import Router, options_for
+from qnipm.takeover.router import Asked, Router
 
+OLD_SOLVERS = (
+    "glpk",
+    "cbc",
+    "clp",
+    "cplex",
+    "gurobi",
+    "scip",
+    "ipopt",
+    "baron",
+    "conopt",
+    "knitroampl",
+    "highs",
+    "copt",
+)
+NEW_SOLVERS = ("ipopt", "gurobi_direct", "scip_direct", "xpress_direct", "knitro_direct")
+OLD_KEYWORDS = ("tee", "timelimit", "load_solutions", "options", "symbolic_solver_labels", "warmstart")
 NEW_KEYWORDS = ("tee", "load_solutions", "raise_exception_on_nonoptimal_result", "time_limit", "threads")
+HOLDS_MODEL = "a solver that holds its model between solves"
+REFUSALS = (util.IncompatibleModelError,)
+
+_stand_ins: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # each keeps the last optimum of one solver's model
 
 
 class _Options(dict[str, Any]):
     """Those of a solver that is not installed, which a program may also set as attributes."""
 
-    __getattr__, __setattr__ = dict.get, dict.__setitem__
+    __setattr__ = dict.__setitem__
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self.get(name)
 
 
-def _objective(model: Any) -> float | None:
-    goal = util.get_objective(model)
-    return None if goal is None else value(goal, exception=False)
+def _stand_in(solver: Any, factory: Any) -> Any:
+    if solver not in _stand_ins:
+        register("pyomo")
+        _stand_ins[solver] = factory("qnipm")
+    return _stand_ins[solver]
 
 
-def _by_old_interface(ours: Any, model: Any, keywords: dict[str, Any], options: dict[str, Any]) -> Any:
+def _is_called_by_a_program(args: tuple[Any, ...]) -> bool:
+    """Whether a solve is of one model, and not a step of one of Pyomo's own algorithms, such as GDPopt or PyROS."""
+    caller = sys._getframe(2).f_globals.get("__name__", "")  # noqa: SLF001
+    return len(args) == 1 and hasattr(args[0], "collect_ctypes") and not caller.startswith("pyomo.contrib")
+
+
+def _unmet(model: Any, keywords: dict[str, Any], known: tuple[str, ...]) -> str:
+    suffixes = [one for one in model.component_objects(Suffix, active=True) if one.import_enabled()]
+    wanted = [f"the suffix {one.name}" for one in suffixes if one.name not in ("dual", "rc")]
+    return " and ".join(wanted + [name for name, given in keywords.items() if given and name not in known])
+
+
+def _old_objective(model: Any, keywords: dict[str, Any], results: Any) -> float | None:
+    if (goal := util.get_objective(model)) is None:
+        return None
+    if keywords.get("load_solutions", True):
+        return value(goal, exception=False)  # type: ignore[no-any-return]
+    found = results.problem.lower_bound if goal.sense == maximize else results.problem.upper_bound
+    return found if isinstance(found, int | float) and math.isfinite(found) else None
+
+
+def _by_old_interface(solver: Any, model: Any, keywords: dict[str, Any], asked: Asked) -> Any:
     """As the solvers of that interface do, it reports a model without a solution and does not raise."""
     given = {name: keywords[name] for name in ("tee", "timelimit") if name in keywords}
-    results = ours.solve(model, load_solutions=False, options=options, **given)
+    ours = _stand_in(solver, OldFactory)
+    ours.options.reset()
+    results = ours.solve(model, load_solutions=False, options=asked.settings(), **given)
     if keywords.get("load_solutions", True) and len(results.solution):
         model.solutions.load_from(results)
+        results.solution.clear()
     return results
 
 
-def _routed(solver: Any, name: str, ours: Any, router: Router, is_old: bool) -> Any:
-    """The same object, with another `solve`. It claims to be available, since qnipm is."""
-    theirs = solver.solve
-    if type(getattr(solver, "options", None)) is dict:
-        solver.options = _Options(solver.options)
+def _old_solve(theirs: Callable[..., Any], router: Router) -> Callable[..., Any]:
+    @wraps(theirs)
+    def solve(solver: Any, *args: Any, **keywords: Any) -> Any:
+        original, is_unknown = partial(theirs, solver, *args, **keywords), isinstance(solver, UnknownSolver)
+        name = str(solver.options.get("solver") or solver.type) if solver.type == "asl" else str(solver.type)
+        is_plain = is_unknown or isinstance(solver, SystemCallSolver)
+        if not (is_plain and name in OLD_SOLVERS and _is_called_by_a_program(args)):
+            return original()
+        model, options = args[0], {**solver.options, **(keywords.get("options") or {})}
+        is_installed = not is_unknown and bool(solver.available(exception_flag=False))
+        asked = Asked("Pyomo", name, is_installed, options, _unmet(model, keywords, OLD_KEYWORDS))
+        ours = partial(_by_old_interface, solver, model, keywords, asked)
+        return router.route(asked, ours, original, partial(_old_objective, model, keywords), REFUSALS)
 
-    def solve(*args: Any, **keywords: Any) -> Any:
-        if len(args) != 1 or not hasattr(model := args[0], "component_data_objects"):
-            return theirs(*args, **keywords)
+    return solve
 
-        def by_qnipm() -> Any:
-            own = solver.options if is_old else solver.config.solver_options
-            given = {**own, **(keywords.get("options") or {}), **(keywords.get("solver_options") or {})}
-            if is_old:
-                return _by_old_interface(ours, model, keywords, options_for(name, given))
+
+def _new_solve(theirs: Callable[..., Any], name: str, router: Router) -> Callable[..., Any]:
+    @wraps(theirs)
+    def solve(solver: Any, *args: Any, **keywords: Any) -> Any:
+        original = partial(theirs, solver, *args, **keywords)
+        if solver.is_persistent() or not _is_called_by_a_program(args):
+            return original()
+        model, options = args[0], {**solver.config.solver_options.value(), **(keywords.get("solver_options") or {})}
+        unmet = _unmet(model, keywords, (*NEW_KEYWORDS, "solver_options", "symbolic_solver_labels"))
+        asked = Asked("Pyomo", name, bool(solver.available()), options, unmet)
+
+        def ours() -> Any:
             passed = {key: keywords.get(key, getattr(solver.config, key)) for key in NEW_KEYWORDS}
-            return ours.solve(model, solver_options=options_for(name, given), **passed)
+            return _stand_in(solver, NewFactory).solve(model, solver_options=asked.settings(), **passed)
 
-        refusals = (util.IncompatibleModelError,)
-        return router.route(
-            "Pyomo", name, by_qnipm, lambda: theirs(model, **keywords), lambda _: _objective(model), refusals
-        )
+        return router.route(asked, ours, original, lambda results: results.incumbent_objective, REFUSALS)
 
-    solver.solve, solver.available = solve, lambda *_, **__: True if is_old else Availability.FullLicense
-    return solver
+    return solve
 
 
-def replace_factories(router: Router) -> None:
-    register("pyomo")
-    for factory in (OldFactory, NewFactory):
-        _replace(factory, router)
+def _announcing(theirs: Callable[..., Any], router: Router) -> Callable[..., Any]:
+    @wraps(theirs)
+    def solve(solver: Any, *args: Any, **keywords: Any) -> Any:
+        if _is_called_by_a_program(args) and solver.is_persistent():
+            kind = next(one for one in type(solver).__mro__ if "Legacy" not in one.__name__)
+            router.announce(
+                "Pyomo", f"{kind.__name__.lower()} is left as it is: qnipm cannot stand in for {HOLDS_MODEL}"
+            )
+        return theirs(solver, *args, **keywords)
+
+    return solve
 
 
-def _replace(factory: Any, router: Router) -> None:
-    make = type(factory).__call__
+def replace_solves(router: Router) -> None:
+    for kind in (OptSolver, UnknownSolver):
+        kind.solve = _old_solve(kind.solve, router)
+    for name in NEW_SOLVERS:
+        kind = NewFactory.get_class(name)
+        kind.solve = _new_solve(kind.solve, name, router)
+    for kind in (LegacySolverInterface, LegacySolverWrapper, PersistentSolverMixin):
+        kind.solve = _announcing(kind.solve, router)
+    initialize = UnknownSolver.__init__
 
-    def call(self: Any, name: Any = None, **keywords: Any) -> Any:
-        if self is not factory or name is None or "persistent" in str(name):  # those hold the model between solves
-            return make(self, name, **keywords)
-        log = logging.getLogger("pyomo.opt")
-        was_disabled, log.disabled = log.disabled, True  # it would warn of a solver that is not installed
-        try:
-            solver = make(self, name, **keywords)
-        finally:
-            log.disabled = was_disabled
-        return solver if solver is None else _routed(solver, str(name), make(self, "qnipm"), router, self is OldFactory)
+    @wraps(initialize)
+    def with_options(solver: Any, *args: Any, **keywords: Any) -> None:
+        initialize(solver, *args, **keywords)
+        solver.options = _Options()
 
-    type(factory).__call__ = call
+    UnknownSolver.__init__ = with_options

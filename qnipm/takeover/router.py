@@ -1,19 +1,46 @@
 """Deciding who solves a problem, and keeping the record."""
 
+import atexit
+import os
 import sys
 import time
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
-from qnipm.interfaces.options import is_known, translated
+from qnipm.interfaces.adapter_support import ONLY_OPTIMA, NoOptimum
+from qnipm.interfaces.options import changes_meaning, is_foreign, translated
+from qnipm.settings import Settings
 
 T = TypeVar("T")
 
-# Those that return an interior point or an approximate one. All others end on a vertex by default.
-NO_VERTEX = ("ipopt", "clarabel", "ecos", "scs", "osqp", "piqp", "proxqp", "cvxopt", "pdlp", "interior-point", "qnipm")
+COMPARE_VARIABLE = "QNIPM_RUN_COMPARE"  # in the environment, which child processes inherit
+# Parts of the names of the solvers that end an LP on a vertex by default, by the simplex method or crossover, or that
+# end a QP on its active set. Any other, such as Ipopt, Clarabel, PDLP or cuOpt, gives an interior or approximate point.
+VERTEX_SOLVERS = (
+    "highs", "gurobi", "cplex", "xpress", "mosek", "copt", "mindopt", "glpk", "glop", "cbc", "clp", "coin", "scip",
+    "simplex", "daqp", "quadprog", "qpoases",
+)  # fmt: skip
 
 _is_routing = ContextVar("is_routing", default=False)  # a solver that is running may call another client itself
+
+
+class Asked(NamedTuple):
+    """The solver that a program has asked for."""
+
+    client: str
+    name: str
+    is_installed: bool
+    options: Mapping[Any, Any]
+    unmet: str = ""  # what else the call asks for that qnipm cannot do
+
+    def settings(self) -> dict[str, Any]:
+        """qnipm's settings for the options. A solver that ends on a vertex is exact, however loose its tolerances."""
+        settings = translated({name: value for name, value in self.options.items() if is_foreign(name)}).as_keywords()
+        settings.setdefault("vertex", any(name in self.name.lower() for name in VERTEX_SOLVERS) and "primal")
+        if settings["vertex"]:
+            settings |= {"polish": True, "tol": min(settings.get("tol", 1.0), Settings().tol)}
+        return settings
 
 
 class Comparison(NamedTuple):
@@ -25,23 +52,16 @@ class Comparison(NamedTuple):
     our_objective: float | None
 
 
-def options_for(solver: str, options: Mapping[Any, Any]) -> dict[Any, Any]:
-    """The options of another solver that qnipm knows, with a vertex wherever that solver would have given one."""
-    known = {name: value for name, value in options.items() if is_known(name)}
-    gives_vertex = not any(name in solver.lower() for name in NO_VERTEX)
-    return {**known, "vertex": translated(known).settings.get("vertex", gives_vertex and "primal")}
-
-
 class Router:
-    def __init__(self, compare: bool) -> None:
-        self._compare = compare
+    def __init__(self) -> None:
+        self.compares = bool(os.environ.get(COMPARE_VARIABLE))
         self._announced: set[tuple[str, str]] = set()
-        self.comparisons: list[Comparison] = []
+        self._comparisons: list[Comparison] = []
+        atexit.register(self._print_table)
 
     def route(
         self,
-        client: str,
-        solver: str,
+        asked: Asked,
         ours: Callable[[], T],
         theirs: Callable[[], T],
         objective: Callable[[T], Any],
@@ -49,43 +69,57 @@ class Router:
     ) -> T:
         """The answer of `ours`, or that of `theirs` if we refuse the problem or are only being compared.
 
-        A refusal is a ValueError, a TypeError, or one of `refusals`. `objective` is called right after each solve.
+        A refusal is a ValueError, a TypeError, an ImportError or one of `refusals`. An installed solver also keeps each
+        problem without an optimum, since solvers report those in different ways. `objective` reads each answer.
         """
-        if _is_routing.get() or solver.lower() == "qnipm":
+        if _is_routing.get() or asked.name.lower() == "qnipm":
             return theirs()
-        refusals = (ValueError, TypeError, *refusals)
-        token, started = _is_routing.set(True), time.perf_counter()
+        client, solver = asked.client, asked.name
+        unmet = asked.unmet or next((f"the option {name}" for name in asked.options if changes_meaning(name)), "")
+        if unmet and asked.is_installed:
+            self.announce(client, f"{solver} is left as it is: qnipm cannot stand in for {unmet}")
+            return theirs()
+        refusals = (ValueError, TypeError, ImportError, *refusals)
+        tokens, started = (_is_routing.set(True), ONLY_OPTIMA.set(asked.is_installed)), time.perf_counter()
         try:
             try:
                 answer = ours()
+            except NoOptimum as error:
+                self.announce(client, f"{solver} keeps a problem for which qnipm has no answer to give: {error}")
             except refusals as error:
-                self._announce(client, f"{solver} keeps a problem that qnipm refuses: {str(error).splitlines()[0]}")
+                self.announce(
+                    client, f"{solver} keeps a problem that qnipm refuses: {str(error).partition(chr(10))[0]}"
+                )
             else:
-                self._announce(client, f"qnipm {'runs beside' if self._compare else 'replaces'} {solver}")
-                if not self._compare:
+                self.announce(client, f"qnipm {'runs beside' if self.compares else 'replaces'} {solver}")
+                if not self.compares:
                     return answer
                 seconds, value, started = time.perf_counter() - started, objective(answer), time.perf_counter()
                 answer = theirs()
                 taken = time.perf_counter() - started
-                self.comparisons.append(Comparison(client, solver, taken, seconds, objective(answer), value))
+                self._comparisons.append(Comparison(client, solver, taken, seconds, objective(answer), value))
                 return answer
             return theirs()
         finally:
-            _is_routing.reset(token)
+            for token in tokens:
+                token.var.reset(token)
 
-    def _announce(self, client: str, text: str) -> None:
+    def announce(self, client: str, text: str) -> None:
+        """Write a line to standard error, unless one was written that is the same up to its colon."""
         if (key := (client, text.split(":")[0])) not in self._announced:
             self._announced.add(key)
             print(f"qnipm: in {client}, {text}", file=sys.stderr, flush=True)
 
-    def table(self) -> str:
+    def _print_table(self) -> None:
         """Each comparison on a line, and the total times."""
 
         def number(value: float | None) -> str:
             return f"{'none':>18}" if value is None else f"{float(value):18.10g}"
 
+        if not (rows := self._comparisons):
+            return
         lines = [f"{'client':10}{'solver':14}{'its seconds':>12}{'qnipm':>10}{'its objective':>18}{'qnipm':>18}"]
-        for client, solver, theirs, ours, *objectives in self.comparisons:
+        for client, solver, theirs, ours, *objectives in rows:
             lines.append(f"{client:10}{solver:14}{theirs:12.3f}{ours:10.3f}{''.join(map(number, objectives))}")
-        theirs, ours = sum(c.their_seconds for c in self.comparisons), sum(c.our_seconds for c in self.comparisons)
-        return "\n".join([*lines, f"{'total':24}{theirs:12.3f}{ours:10.3f}"])
+        theirs, ours = sum(row.their_seconds for row in rows), sum(row.our_seconds for row in rows)
+        print(*lines, f"{'total':24}{theirs:12.3f}{ours:10.3f}", sep="\n", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""PuLP, against its default solver."""
+"""PuLP 3 and 4, against CBC."""
 
 import pytest
 
@@ -6,6 +6,23 @@ import qnipm
 
 pulp = pytest.importorskip("pulp")
 qnipm.register("pulp")
+IS_VERSION_4 = hasattr(pulp, "LpSolveStats")
+OPTIMAL, INFEASIBLE, OUT_OF_TIME = 1, -1, -4 if IS_VERSION_4 else 0
+CBC = pulp.COIN_CMD(msg=False) if IS_VERSION_4 else None  # version 3 brings it, as its default
+
+
+def status(lp, solver):
+    found = lp.solve(solver)
+    return found.status if IS_VERSION_4 else found
+
+
+def has_solution(lp, solver):
+    found = lp.solve(solver)
+    return (
+        found.has_solution
+        if IS_VERSION_4
+        else lp.sol_status in (pulp.LpSolutionIntegerFeasible, pulp.LpSolutionOptimal)
+    )
 
 
 def model(sense):
@@ -21,7 +38,7 @@ def model(sense):
 
 
 def figures(lp, solver):
-    assert lp.solve(solver) == pulp.LpStatusOptimal
+    assert status(lp, solver) == OPTIMAL
     by_row = [value for row in lp.constraints() for value in (row.pi, row.slack)]
     return [lp.objective.value(), *by_row, *(value for v in lp.variables() for value in (v.varValue, v.dj))]
 
@@ -29,16 +46,16 @@ def figures(lp, solver):
 @pytest.mark.parametrize("sense", [pulp.LpMinimize, pulp.LpMaximize])
 def test_values_prices_and_slacks_are_those_of_the_default_solver(sense):
     ours = figures(model(sense), pulp.getSolver("QNIPM", msg=False))
-    assert ours == pytest.approx(figures(model(sense), None), abs=1e-6)
+    assert ours == pytest.approx(figures(model(sense), CBC), abs=1e-6)
 
 
 def test_statuses_options_and_the_log(tmp_path, capsys):
     lp = model(pulp.LpMinimize)
-    assert lp.solve(pulp.getSolver("QNIPM", msg=False, timeLimit=0)) == pulp.LpStatusNotSolved
-    assert lp.solve(pulp.getSolver("QNIPM", msg=False, vertex=True, logPath=tmp_path / "log", warmStart=True)) == 1
+    assert status(lp, pulp.getSolver("QNIPM", msg=False, timeLimit=0)) == OUT_OF_TIME
+    assert status(lp, pulp.getSolver("QNIPM", msg=False, vertex=True, logPath=tmp_path / "log", warmStart=True)) == 1
     assert lp.solverModel.basis and "crossing over" in (tmp_path / "log").read_text() and not capsys.readouterr().out
     lp += pulp.lpSum(lp.variables()) >= 100
-    assert lp.solve(pulp.getSolver("QNIPM")) == pulp.LpStatusInfeasible
+    assert status(lp, pulp.getSolver("QNIPM")) == INFEASIBLE
     assert "QNIPM" in pulp.listSolvers(onlyAvailable=True)
 
 
@@ -53,26 +70,25 @@ def test_integers_are_refused_unless_the_relaxation_is_asked_for():
 
 def test_an_unfinished_solve_does_not_say_that_there_is_no_solution():
     lp = model(pulp.LpMinimize)
-    lp.solve(pulp.getSolver("QNIPM", msg=False, timeLimit=0))
-    assert lp.sol_status == pulp.LpSolutionNoSolutionFound
-    assert lp.solve(pulp.getSolver("QNIPM", msg=False, tol=1e-30, presolve="off")) in (0, 1)
-    assert lp.sol_status in (pulp.LpSolutionIntegerFeasible, pulp.LpSolutionOptimal)
+    assert not has_solution(lp, pulp.getSolver("QNIPM", msg=False, timeLimit=0))
+    assert IS_VERSION_4 or lp.sol_status == pulp.LpSolutionNoSolutionFound
+    assert has_solution(lp, pulp.getSolver("QNIPM", msg=False, tol=1e-30, presolve="off"))
 
 
 def test_prices_after_an_integer_solve():
     def prices(solver):
         lp = model(pulp.LpMinimize)
         (x := lp.variablesDict()["x"]).cat = pulp.LpInteger
-        lp.solve()
+        lp.solve(CBC)
         x.fixValue()
-        x.cat = pulp.LpInteger if solver else pulp.LpContinuous
+        x.cat = pulp.LpInteger if solver is not CBC else pulp.LpContinuous
         return figures(lp, solver)[0]
 
-    assert prices(pulp.getSolver("QNIPM", msg=False)) == pytest.approx(prices(None))
+    assert prices(pulp.getSolver("QNIPM", msg=False)) == pytest.approx(prices(CBC))
 
 
 def test_an_infeasible_model_is_explained_in_its_own_names():
     lp = model(pulp.LpMinimize)
     lp += pulp.lpSum(lp.variables()) >= 100, "plenty"
-    assert lp.solve(pulp.getSolver("QNIPM", msg=False)) == pulp.LpStatusInfeasible
+    assert status(lp, pulp.getSolver("QNIPM", msg=False)) == INFEASIBLE
     assert "plenty" in lp.solverModel.message and "plenty: w + x + y + z >= 100" in str(qnipm.iis(lp.solverProblem))

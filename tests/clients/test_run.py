@@ -18,7 +18,7 @@ PROGRAMS = {
             x, y = lp.add_variable("x", 0, 2, kind), lp.add_variable("y", 0, 5)
             lp += x + 2 * y
             lp += x + y <= 6.5
-            lp.solve(pulp.PULP_CBC_CMD(msg=False))
+            lp.solve(getattr(pulp, "PULP_CBC_CMD", pulp.COIN_CMD)(msg=False))
             print("found", lp.objective.value())
     """,
     "pyomo": """
@@ -30,7 +30,7 @@ PROGRAMS = {
             m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT if name == "gurobi" else pyo.Suffix.LOCAL)
             solver = pyo.SolverFactory(name)
             solver.options["threads"] = 1
-            assert solver.available() and pyo.check_optimal_termination(solver.solve(m))
+            assert pyo.check_optimal_termination(solver.solve(m))
             assert name == "highs" or m.dual[m.sum] == 1
             print("found", m.gain())
     """,
