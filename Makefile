@@ -14,6 +14,7 @@ EDITABLE := --no-build-isolation --editable
 install: $(VENV)/.installed
 
 # The install is editable: importing qnipm recompiles any kernel that changed.
+# scikit-sparse 0.5 needs a newer SuiteSparse than Debian 12 has; `.ci/platform newest` tests it.
 $(VENV)/.installed: pyproject.toml
 	test -x $(PY) || $(PYTHON) -m venv $(VENV)
 	$(PIP) meson-python ninja Cython numpy scipy
@@ -73,11 +74,11 @@ wheel: $(VENV)/.extra-wheel
 	venv/bin/pytest -q -p no:cacheprovider $(CURDIR)/tests/clients
 
 sanitize: $(VENV)/.extra-test
-	meson setup --reconfigure build/sanitize -Db_sanitize=address -Db_lundef=false -Doptimization=1 -Dpython.platlibdir=site
+	meson setup --reconfigure build/sanitize -Db_sanitize=address -Db_lundef=false -Doptimization=0 -Dpython.platlibdir=site
 	meson install --quiet -C build/sanitize --destdir root
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 	PYTHONPATH=$$(find $$PWD/root -name site):$$($(PY) -c 'import sysconfig; print(sysconfig.get_path("platlib"))') \
-	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams verdicts presolve files scanners))
+	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams presolve scanners compiled editing))
 
 pythons:
 	for version in 3.12 3.13 3.14; do .ci/platform python $$version || exit; done

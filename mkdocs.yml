@@ -13,6 +13,7 @@ nav:
   - Vertices and ranges: questions.md
   - Interfaces: interfaces.md
   - Files and the command: files.md
+  - Reference: reference.md
   - Methods: methods.md
   - Modified Newton: modified-newton.md
   - PDCO: pdco.md
@@ -23,3 +24,18 @@ nav:
   - Architecture: architecture.md
   - One LP through the stages: walkthrough.md
   - Contributing: contributing.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            allow_inspection: false
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            members_order: source

@@ -98,7 +98,7 @@ def mean_steps(problem: qnipm.Problem) -> np.ndarray:
         parts.jacobian.refresh(iterate.point, iterate.residual, parts.regularization.proximity())
         iterate.set_accuracy(parts.kkt, settings.tol, NEWTON.accuracy)
         rows.append([_trial(iterate, parts), *cheap])
-        parts.jacobian.observe(parts.directions.step("newton", NEWTON._replace(max_share=0.99)))
+        parts.jacobian.observe(parts.directions.step("newton", NEWTON._replace(max_fraction=0.99)))
         cheap = [_trial(iterate, parts), _perturbed(iterate, parts), _trial(iterate, parts, 6), _gentle(iterate, parts)]
     return np.mean(rows[1:], axis=0)
 

@@ -15,13 +15,14 @@ except ModuleNotFoundError as error:
     ) from error
 
 from qnipm.problem import Problem
-from qnipm.result import Result, Status
+from qnipm.result import Basis, Iteration, Result, Status
 from qnipm.solver import Solver, solve, solve_many
-from qnipm.verify import check
+from qnipm.verify import Check, check
 
 __version__ = Path(__file__).with_name("VERSION").read_text().strip()
 __all__ = [
-    "Problem", "Result", "Solver", "Status",
+    "Basis", "Batch", "Check", "Conflict", "Gradient", "Iteration", "Problem", "Ranges", "Relaxation", "Result",
+    "Solver", "Status",
     "check", "feasibility_relaxation", "gradient", "iis", "linprog", "pdco", "ranging", "read", "register",
     "solve", "solve_batch", "solve_blocks", "solve_distributed", "solve_lexicographic", "solve_many", "solve_qp",
     "write",
@@ -29,6 +30,11 @@ __all__ = [
 
 # These are imported on first use, which keeps `import qnipm` quick.
 _LATER = {
+    "Batch": "qnipm.batch",
+    "Conflict": "qnipm.explain.conflict",
+    "Gradient": "qnipm.derivatives.gradient",
+    "Ranges": "qnipm.explain.ranging",
+    "Relaxation": "qnipm.explain.relaxation",
     "read": "qnipm.io",
     "write": "qnipm.io",
     "iis": "qnipm.explain.iis",
@@ -46,13 +52,14 @@ _LATER = {
 }
 
 if TYPE_CHECKING:
-    from qnipm.batch import solve_batch
+    from qnipm.batch import Batch, solve_batch
     from qnipm.blocks.distributed import solve_distributed
     from qnipm.blocks.solve import solve_blocks
-    from qnipm.derivatives.gradient import gradient
+    from qnipm.derivatives.gradient import Gradient, gradient
+    from qnipm.explain.conflict import Conflict
     from qnipm.explain.iis import iis
-    from qnipm.explain.ranging import ranging
-    from qnipm.explain.relaxation import feasibility_relaxation
+    from qnipm.explain.ranging import Ranges, ranging
+    from qnipm.explain.relaxation import Relaxation, feasibility_relaxation
     from qnipm.interfaces.linprog import linprog
     from qnipm.interfaces.pdco import pdco
     from qnipm.interfaces.qp import solve_qp

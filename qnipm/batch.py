@@ -110,10 +110,15 @@ class BatchData:
         size = max(threads, int(CHUNK_WORK / self.work))
         return (slice(begin, min(begin + size, self.count)) for begin in range(0, self.count, size))
 
-    def threads(self, settings: Settings, share: float = 1.0) -> int:
-        """For that share of the work of solving all members."""
+    def threads(self, settings: Settings, work_ratio: float = 1.0) -> int:
+        """For `work_ratio` times the work of solving all members."""
         return max(
-            1, min(Run(threads=settings.threads).threads, self.count, int(share * self.count * self.work / HELPER_WORK))
+            1,
+            min(
+                Run(threads=settings.threads).threads,
+                self.count,
+                int(work_ratio * self.count * self.work / HELPER_WORK),
+            ),
         )
 
     def differentiate(
@@ -138,10 +143,21 @@ class BatchData:
 
 
 class Batch:
-    """The results of `solve_batch`. `x`, `y`, `z`, `objective`, `status` and `iterations` have a leading axis.
+    """The results of `solve_batch`. `batch[i]` is the `Result` of one member, or raises its error.
 
-    `batch[i]` is the `Result` of one member. A member with bad data has the status "numerical_error" and NaN for its
-    values; `errors` has its ValueError by its index, and `batch[i]` raises that.
+    Attributes
+    ----------
+    x, y, z : ndarray
+        A row for each member.
+    objective, status, iterations : ndarray
+        An entry for each member.
+    errors : dict of int to ValueError
+        That of each member with bad data, which has the status "numerical_error" and NaN for its values.
+
+    Examples
+    --------
+    >>> qnipm.solve_batch([[1], [-1]], lower=0, upper=2)[1].x.round(6)
+    array([2.])
     """
 
     def __init__(self, data: BatchData, settings: Settings) -> None:
@@ -230,6 +246,23 @@ class Batch:
 
         A member that is not optimal raises ValueError, unless its `w` is zero; its gradients are then zero too. The
         arguments of `solve_batch` were not copied, and must not have changed.
+
+        Parameters
+        ----------
+        w : array_like
+            A weight for each variable, for all members or for each.
+        smoothing : float
+            As in `qnipm.gradient`.
+
+        Returns
+        -------
+        Gradient
+            Each of its arrays has a leading axis.
+
+        Raises
+        ------
+        ValueError
+            If `w` or `smoothing` is bad.
         """
         data, smoothing, weights = self._data, checked_smoothing(smoothing), arrays.real_array(w, "w")
         if weights.shape not in ((), (data.n,), self.x.shape):
@@ -253,12 +286,27 @@ def solve_batch(
     c: Any, Q: Any = None, A: Any = None, row_lower: Any = None, row_upper: Any = None, lower: Any = None,
     upper: Any = None, **settings: Unpack[Keywords],
 ) -> Batch:  # fmt: skip
-    """Solve many dense problems of one shape. The arguments are those of `Problem`.
+    """Solve many dense problems of one shape.
 
-    An argument with one more axis, in front, has a value for each member; any other is shared. Statuses and `tol` mean
-    what they do in `solve`, and `time_limit` is for the whole batch. By default, `tol` is no less than the rounding
-    in the constraints: 2.4e-7 if they have fractions in single precision.
+    Parameters
+    ----------
+    c, Q, A, row_lower, row_upper, lower, upper : array_like
+        As in `Problem`. One with one more axis, in front, has a value for each member; any other is shared.
+    **settings
+        The settings of `solve`. `time_limit` is for the whole batch. By default, `tol` is no less than the rounding in
+        the constraints: 2.4e-7 if they have fractions in single precision.
 
+    Returns
+    -------
+    Batch
+
+    Raises
+    ------
+    TypeError, ValueError
+        For a wrong shape or a bad setting. A member with bad values only gets a status.
+
+    Examples
+    --------
     >>> batch = qnipm.solve_batch([[-1, -1], [-4, 0]], Q=[[2, 0], [0, 2]], upper=1)
     >>> print(batch.status, batch.x.round(6) + 0)
     ['optimal' 'optimal'] [[0.5 0.5]

@@ -38,7 +38,14 @@ class _Refused(SolverError, ValueError):
 
 
 class QNIPM(QpSolver):
-    """Options go here or into `problem.solve`. CVXPY keeps the name `method` for itself, so that one goes here."""
+    """qnipm as a solver of CVXPY: `problem.solve(solver=QNIPM())`.
+
+    Parameters
+    ----------
+    **settings
+        The settings of `qnipm.solve`, or another solver's options. They may also go into `problem.solve`, but for
+        `method`, a name that CVXPY keeps for itself.
+    """
 
     BOUNDED_VARIABLES = True
     MIP_CAPABLE = False

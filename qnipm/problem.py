@@ -49,12 +49,37 @@ def _shown(path: str, view: Callable[[Any], Any] | None = None) -> Any:
 class Problem:
     """minimize c'x + x'Qx/2 + offset  subject to  row_lower <= Ax <= row_upper,  lower <= x <= upper.
 
-    None means no bound, a scalar is broadcast, and a magnitude of 1e19 or more is infinite. `Q` is
-    the full symmetric matrix. The data is checked and copied, and cannot be changed afterwards.
+    The data is checked and copied, and cannot be changed afterwards. Each argument can be read as an attribute. Among
+    limits and bounds, None means none, a scalar is broadcast, and a magnitude of 1e19 or more is infinite.
 
-    `A` and `Q` may be dense, sparse or linear operators. Variables are free unless they are given bounds. With
-    `maximize`, the same objective is maximized. The names serve messages, files and `Result.values`.
+    Parameters
+    ----------
+    c : array_like
+        The linear costs.
+    Q : dense or sparse matrix, or linear operator, optional
+        The Hessian, as the full symmetric matrix.
+    A : dense or sparse matrix, or linear operator, optional
+        The constraints' coefficients. A vector is one row.
+    row_lower, row_upper : array_like, optional
+        The limits of Ax. Equal ones make an equation.
+    lower, upper : array_like, optional
+        The bounds of x. Variables are free unless they are given bounds.
+    offset : float
+        The objective's constant.
+    maximize : bool
+        Whether the same objective is maximized.
+    name : str, optional
+        The problem's name, for files.
+    row_names, column_names : sequence of str, optional
+        Distinct names, for messages, files and `Result.values`.
 
+    Raises
+    ------
+    TypeError, ValueError
+        For data that is not real and finite, shapes that do not match, an asymmetric Q or a repeated name.
+
+    Examples
+    --------
     >>> qnipm.Problem(c=[3, 5], A=[[3, 2], [0, 2]], row_upper=[18, 12], lower=0, maximize=True)
     <Problem: maximize LP, 2 rows, 2 columns, 3 entries>
     """
@@ -170,11 +195,41 @@ class Problem:
         self._matrix_kinds = state.get("matrix_kinds", self._matrix_kinds)
 
     def row(self, name: str) -> int:
-        """The index of the row with this name, in A, row_lower, row_upper and a result's y."""
+        """The index of the row with this name, in A, row_lower, row_upper and a result's y.
+
+        Parameters
+        ----------
+        name : str
+            The name of a constraint.
+
+        Returns
+        -------
+        int
+
+        Raises
+        ------
+        KeyError
+            If there is no such name.
+        """
         return _index(self._row_names, name, "row")
 
     def column(self, name: str) -> int:
-        """The index of the variable with this name, in c, lower, upper and a result's x and z."""
+        """The index of the variable with this name, in c, lower, upper and a result's x and z.
+
+        Parameters
+        ----------
+        name : str
+            The name of a variable.
+
+        Returns
+        -------
+        int
+
+        Raises
+        ------
+        KeyError
+            If there is no such name.
+        """
         return _index(self._column_names, name, "variable")
 
     def __repr__(self) -> str:

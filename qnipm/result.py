@@ -19,6 +19,8 @@ class Status(StrEnum):
     `optimal`, `primal_infeasible` and `dual_infeasible` (unbounded) are checked on the problem's own data. The
     others come with the best point found.
 
+    Examples
+    --------
     >>> qnipm.solve(qnipm.Problem([1], upper=0)).status == "dual_infeasible"
     True
     """
@@ -35,7 +37,33 @@ class Status(StrEnum):
 
 @dataclass(slots=True)
 class Iteration:
-    """The state after one step. `kind` is "newton", "quasi-newton" or "modified-newton"."""
+    """The state after one step, as `Result.history` and a callback get it.
+
+    Attributes
+    ----------
+    iteration : int
+        Its number, from 1.
+    kind : str
+        "newton", "quasi-newton" or "modified-newton".
+    mu : float
+        The mean product of a slack and its multiplier.
+    primal_objective, dual_objective : float
+        In the problem's sense and units.
+    primal_residual, dual_residual, gap : float
+        The loop's own relative errors.
+    primal_step, dual_step : float
+        The step lengths.
+    factorizations : int
+        So far.
+    seconds : float
+        So far.
+
+    Examples
+    --------
+    >>> problem = qnipm.Problem([-1, -1], Q=[[2, 1], [1, 2]], upper=0.25)
+    >>> qnipm.solve(problem).history[0].kind
+    'newton'
+    """
 
     iteration: int
     kind: str
@@ -58,7 +86,18 @@ class Iteration:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """For each variable and each row: "basic", at its "lower" or "upper" bound, or free and at "zero"."""
+    """The state of each variable and row at a vertex.
+
+    Attributes
+    ----------
+    columns, rows : ndarray of str
+        "basic", at its "lower" or "upper" bound, or free and at "zero".
+
+    Examples
+    --------
+    >>> qnipm.solve(qnipm.Problem([1], lower=2), vertex=True).basis.columns.tolist()
+    ['lower']
+    """
 
     columns: NDArray[np.str_]
     rows: NDArray[np.str_]
@@ -78,10 +117,37 @@ def _by_name(names: list[str] | None, values: Vector, argument: str) -> dict[str
 class Result:
     """The verdict and the best point, for the problem as it was given. Qx + c = A'y + z at an optimum.
 
-    `x` has the variables, `y` the rows' multipliers and `z` the reduced costs. `message` explains the `status`, and
-    `certificate` is the ray that proves an infeasibility. `history` has a record of each iteration. `basis` is None
-    unless `vertex=True` found one.
+    Attributes
+    ----------
+    status : Status
+        The verdict. Look at it before the point.
+    message : str
+        What the status means here.
+    x : ndarray
+        The variables.
+    y, z : ndarray
+        The rows' multipliers and the reduced costs: the objective's change for a unit of each active limit.
+    objective : float
+        Its value at x; infinite if the problem is infeasible or unbounded.
+    primal_residual, dual_residual, gap : float
+        The relative errors that `tol` bounds.
+    iterations, factorizations, backsolves : int
+        The work done.
+    seconds : float
+        The time taken.
+    history : list of Iteration
+        A record of each iteration.
+    certificate : ndarray or None
+        The rows' multipliers that prove infeasibility, or a direction of unbounded descent.
+    row_names, column_names : list of str or None
+        Those of the problem.
+    polished : bool
+        Whether the point lies exactly on its active set.
+    basis : Basis or None
+        None unless `vertex=True` found one.
 
+    Examples
+    --------
     >>> result = qnipm.solve(qnipm.Problem([2], A=[[1]], row_lower=4, row_names=["demand"], column_names=["coal"]))
     >>> round(result["coal"], 6), round(result.multipliers()["demand"], 6)
     (4.0, 2.0)
@@ -141,19 +207,64 @@ class Result:
         return {name: j for j, name in enumerate(self.column_names or ())}
 
     def values(self) -> dict[str, float]:
-        """x by the columns' names."""
+        """x by the columns' names.
+
+        Returns
+        -------
+        dict of str to float
+
+        Raises
+        ------
+        ValueError
+            If the problem has no `column_names`.
+        """
         return _by_name(self.column_names, self.x, "column_names")
 
     def multipliers(self) -> dict[str, float]:
-        """y by the rows' names."""
+        """y by the rows' names.
+
+        Returns
+        -------
+        dict of str to float
+
+        Raises
+        ------
+        ValueError
+            If the problem has no `row_names`.
+        """
         return _by_name(self.row_names, self.y, "row_names")
 
     def reduced_costs(self) -> dict[str, float]:
-        """z by the columns' names."""
+        """z by the columns' names.
+
+        Returns
+        -------
+        dict of str to float
+
+        Raises
+        ------
+        ValueError
+            If the problem has no `column_names`.
+        """
         return _by_name(self.column_names, self.z, "column_names")
 
     def plot(self, axes: Any = None) -> Any:
-        """Draw the residuals and the gap of each iteration, with the factorizations marked. Returns the axes."""
+        """Draw the residuals and the gap of each iteration, with the factorizations marked.
+
+        Parameters
+        ----------
+        axes : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Raises
+        ------
+        ImportError
+            Without matplotlib.
+        """
         title = f"{self.status}: {self.iterations} iterations, {self.factorizations} factorizations"
         return plot_history(self.history, title, axes)
 

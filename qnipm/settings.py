@@ -1,5 +1,6 @@
 """The keyword arguments of a solve, and their checks."""
 
+import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping
@@ -99,9 +100,10 @@ class Keywords(TypedDict, total=False):
 
 
 def listing_settings(entry_point: Callee) -> Callee:
-    """Decorator that appends the list of settings to a docstring, for `help`."""
-    lines = "".join(f"\n      {name}: {meaning}" for name, meaning in MEANINGS.items())
-    entry_point.__doc__ = f"{(entry_point.__doc__ or '').rstrip()}\n\n    The settings:{lines}\n"
+    """Decorator that adds the list of settings to a docstring, before its examples, for `help`."""
+    lines = "".join(f"\n  {name}: {meaning}" for name, meaning in MEANINGS.items())
+    text, heading, examples = inspect.cleandoc(entry_point.__doc__ or "").partition("\n\nExamples\n")
+    entry_point.__doc__ = f"{text}\n\nNotes\n-----\nThe settings:{lines}{heading}{examples}\n"
     return entry_point
 
 

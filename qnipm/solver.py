@@ -63,6 +63,20 @@ class Solver:
 
     One `Solver` is for one thread at a time. It can be pickled and copied.
 
+    Parameters
+    ----------
+    problem : Problem
+        The problem to begin with. It is not changed.
+    **settings
+        The settings of `solve`.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For a bad setting.
+
+    Examples
+    --------
     >>> solver = qnipm.Solver(qnipm.Problem([1, 2], A=[[1, 1]], row_lower=1, lower=0))
     >>> round(solver.solve().objective, 6)
     1.0
@@ -287,9 +301,29 @@ def _warm_from(problem: Problem, start: Result | ArrayLike) -> Warm | None:
 def solve(problem: Problem, *, start: Result | ArrayLike | None = None, **settings: Unpack[Keywords]) -> Result:
     """Solve a linear or convex quadratic program.
 
-    `start` is the result for a similar problem, or a guess of x. Look at the result's `status` before its point:
-    an infeasible or unbounded problem is a status, while bad data or a nonconvex objective raises ValueError.
+    Parameters
+    ----------
+    problem : Problem
+        The problem.
+    start : Result or array_like, optional
+        The result for a similar problem, or a guess of x.
+    **settings
+        Such as `tol`, `time_limit` and `verbose`.
 
+    Returns
+    -------
+    Result
+        Look at its `status` before its point: an infeasible or unbounded problem is a status.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For a bad setting or start, or a nonconvex objective.
+    MemoryError
+        If the factor that the settings ask for cannot fit.
+
+    Examples
+    --------
     >>> problem = qnipm.Problem(c=[3, 5], A=[[3, 2], [0, 2]], row_upper=[18, 12], lower=0, maximize=True)
     >>> result = qnipm.solve(problem, time_limit=10)
     >>> print(result.status, result.x.round(6))
@@ -304,10 +338,29 @@ def solve(problem: Problem, *, start: Result | ArrayLike | None = None, **settin
 def solve_many(
     problems: Iterable[Problem], executor: Executor | None = None, **settings: Unpack[Keywords]
 ) -> list[Result | Exception]:
-    """A result for each problem, in their order. Where a solve raises, the exception stands in its place.
+    """Solve several problems at the same time.
 
-    Without an `executor` from `concurrent.futures`, `threads` problems are solved at a time, each on one thread.
+    Parameters
+    ----------
+    problems : iterable of Problem
+        They may differ in any way.
+    executor : concurrent.futures.Executor, optional
+        Where to solve them. By default `threads` problems are solved at a time, each on one thread.
+    **settings
+        The settings of `solve`.
 
+    Returns
+    -------
+    list of Result or Exception
+        In the problems' order. Where a solve raises, the exception stands in its place.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For a bad setting.
+
+    Examples
+    --------
     >>> problems = [qnipm.Problem([1], lower=demand) for demand in (1, 2, 3)]
     >>> [round(result.objective, 6) for result in qnipm.solve_many(problems)]
     [1.0, 2.0, 3.0]

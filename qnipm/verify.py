@@ -17,7 +17,23 @@ from qnipm.result import Result, Status, error_figures
 
 @dataclass(frozen=True)
 class Check:
-    """True if the result's verdict holds. `error` is the figure that was compared with the tolerance."""
+    """What `check` found. It is true if the result's verdict holds.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether it holds.
+    error : float
+        The figure that was compared with the tolerance.
+    message : str
+        What was measured.
+
+    Examples
+    --------
+    >>> problem = qnipm.Problem([1], lower=2)
+    >>> bool(qnipm.check(problem, qnipm.solve(problem)))
+    True
+    """
 
     ok: bool
     error: float
@@ -30,8 +46,27 @@ class Check:
 def check(problem: Problem, result: Result, tol: float = 1e-8) -> Check:
     """Repeat the test behind a verdict: of the certificate if it is an infeasibility, and of x, y and z otherwise.
 
-    The answer is true if the errors are within `tol`, and has the fields `ok`, `error` and `message`.
+    Parameters
+    ----------
+    problem : Problem
+        The problem to test it on.
+    result : Result
+        From any solve.
+    tol : float
+        The largest relative error that passes.
 
+    Returns
+    -------
+    Check
+        True if the errors are within `tol`.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If the result does not have the shape of the problem.
+
+    Examples
+    --------
     >>> problem = qnipm.Problem([1], lower=2)
     >>> result = qnipm.solve(problem)
     >>> qnipm.check(problem, result).ok, qnipm.check(qnipm.Problem([1], lower=3), result).ok

@@ -9,6 +9,7 @@
 /* A tile is two vectors high and four columns wide. The last tile of a column may read this far past its end. */
 #define QN_TILE_BYTES 64
 
+/* Declares the type `vector`: half a tile's column of T, at any alignment. Other compilers get a single number. */
 #if defined(__GNUC__)
 #define QN_VECTOR(T) typedef T vector __attribute__((vector_size(QN_TILE_BYTES / 2), aligned(sizeof(T)), may_alias))
 #else
@@ -20,8 +21,9 @@
  * are mostly copying and scattering. */
 static inline int qn_widest_tiled(void) { return qn_runs_avx2_clones() ? INT_MAX : 8; }
 
-/* Subtracts two vectors from the `count` places `at` of a column. */
-#define QN_SCATTER(T, column, upper, lower)                                           \
+/* Subtracts one column of a tile, the vectors `upper` and `lower`, from the `count` places `at` of a column of C.
+ * `is_run` says that each vector's places are consecutive, so that it can be subtracted whole. */
+#define QN_SCATTER(T, column, at, count, is_run, upper, lower)                        \
     do {                                                                              \
         T *c = (column);                                                              \
         if (is_run) {                                                                 \
@@ -34,7 +36,11 @@ static inline int qn_widest_tiled(void) { return qn_runs_avx2_clones() ? INT_MAX
     } while (0)
 
 /* C[target[i], target[j]] -= the sum over k of A[i, k] D[k] A[j, k], for j < columns and j <= i < rows.
- * Some entries above the diagonal change too. `target` rises, and `scaled` has room for (columns + 3) depth numbers. */
+ * Some entries above the diagonal change too. `target` rises, and `scaled` has room for (columns + 3) depth numbers.
+ *
+ * This macro defines the function for the number type T. It first packs D[k] A[j, k] into `scaled`, four columns j side
+ * by side. Each tile then sums its products in eight registers: u0 to u3 are the upper halves of its four columns, and
+ * l0 to l3 the lower ones. */
 #define QN_DEFINE_TILES(T)                                                                                   \
     QN_LOCAL QN_CLONED void qn_update_tiles_##T(int rows, int columns, int depth, const T *A, ptrdiff_t stride, \
                                                 const T *D, T *scaled, const int *target, T *C, ptrdiff_t c_stride) { \
@@ -57,10 +63,10 @@ static inline int qn_widest_tiled(void) { return qn_runs_avx2_clones() ? INT_MAX
                     u0 += upper * s[0]; u1 += upper * s[1]; u2 += upper * s[2]; u3 += upper * s[3];          \
                     l0 += lower * s[0]; l1 += lower * s[1]; l2 += lower * s[2]; l3 += lower * s[3];          \
                 }                                                                                            \
-                QN_SCATTER(T, C + target[j] * c_stride, u0, l0);                                             \
-                if (j + 1 < columns) QN_SCATTER(T, C + target[j + 1] * c_stride, u1, l1);                    \
-                if (j + 2 < columns) QN_SCATTER(T, C + target[j + 2] * c_stride, u2, l2);                    \
-                if (j + 3 < columns) QN_SCATTER(T, C + target[j + 3] * c_stride, u3, l3);                    \
+                QN_SCATTER(T, C + target[j] * c_stride, at, count, is_run, u0, l0);                          \
+                if (j + 1 < columns) QN_SCATTER(T, C + target[j + 1] * c_stride, at, count, is_run, u1, l1); \
+                if (j + 2 < columns) QN_SCATTER(T, C + target[j + 2] * c_stride, at, count, is_run, u2, l2); \
+                if (j + 3 < columns) QN_SCATTER(T, C + target[j + 3] * c_stride, at, count, is_run, u3, l3); \
             }                                                                                                \
         }                                                                                                    \
     }
@@ -68,6 +74,7 @@ static inline int qn_widest_tiled(void) { return qn_runs_avx2_clones() ? INT_MAX
 QN_DEFINE_TILES(float)
 QN_DEFINE_TILES(double)
 
+/* Calls the function for the type of C. */
 #define qn_update_tiles(m, n, k, A, stride, D, scaled, target, C, c_stride) \
     QN_BY_TYPE(qn_update_tiles, C)(m, n, k, A, stride, D, scaled, target, C, c_stride)
 

@@ -43,10 +43,29 @@ NO_VECTOR = np.empty(0)  # in place of the vectors of a verdict, which stay on t
 def solve_distributed(problem: Problem | None, comm: Any = None, **settings: Unpack[Keywords]) -> Result:
     """Solve one problem on all ranks of an MPI job, each of which must call this. It finds the parts by itself.
 
-    Only the `problem` of rank 0 is used, and the others may pass None. `comm` is an mpi4py communicator, by default
-    that of all ranks. Every rank gets the result, and only rank 0 prints. A problem that has no good split gets a
-    warning, and is solved on rank 0. `polish` and the methods that are only for study are not available.
+    Only rank 0 prints. A problem that has no good split gets a warning, and is solved on rank 0.
 
+    Parameters
+    ----------
+    problem : Problem or None
+        Only that of rank 0 is used.
+    comm : mpi4py communicator, optional
+        By default that of all ranks.
+    **settings
+        The settings of `solve`, without `polish` and the methods that are only for study.
+
+    Returns
+    -------
+    Result
+        On every rank.
+
+    Raises
+    ------
+    TypeError, ValueError
+        On all ranks, for bad data or settings.
+
+    Examples
+    --------
     >>> result = qnipm.solve_distributed(qnipm.Problem([1, 2], A=[[1, 1]], row_lower=3, lower=0))
     >>> print(result.status, round(result.objective, 6))
     optimal 3.0

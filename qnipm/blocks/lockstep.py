@@ -39,8 +39,8 @@ def agreed_settings(
             )
     here, cores = platform.node(), allowed_cores()
     neighbours = [theirs for node, theirs in team.everyone((here, cores)) if node == here]
-    share = min(len(cores) / sum(bool(cores & theirs) for theirs in neighbours), cpu_quota() / len(neighbours))
-    threads = settings.threads or min(Run().threads, max(1, int(share)))
+    own_cores = min(len(cores) / sum(bool(cores & theirs) for theirs in neighbours), cpu_quota() / len(neighbours))
+    threads = settings.threads or min(Run().threads, max(1, int(own_cores)))
     return replace(settings, threads=threads, verbose=settings.verbose and not team.rank)
 
 

@@ -92,7 +92,7 @@ class Ranks(Team):
         _unpack(packed, parts)
 
     @_exchange
-    def share(self, *parts: Vector) -> None:
+    def broadcast(self, *parts: Vector) -> None:
         packed = np.concatenate(parts)
         if len(packed):
             self._open_exchange()

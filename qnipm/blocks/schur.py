@@ -73,7 +73,7 @@ class SchurFactorization:
         self._team.collect(unknowns)
         if self.border:
             self._root.solve(unknowns, unknowns)
-        self._team.share(unknowns)
+        self._team.broadcast(unknowns)
         reduced[:] = unknowns[self._touched]
 
 

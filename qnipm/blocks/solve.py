@@ -32,10 +32,31 @@ def solve_blocks(
 ) -> list[Result]:
     """Solve one problem that is given in blocks, of which each MPI rank passes its own.
 
-    The first `shared_variables` variables of all blocks are the same ones, and their costs add up. The first
-    `shared_rows` rows are summed over the blocks. Each block gets a result, with the whole's verdict and objective.
-    `comm` is an mpi4py communicator; None means all ranks if the program has imported `mpi4py.MPI`.
+    Parameters
+    ----------
+    blocks : iterable of Problem
+        This rank's blocks.
+    shared_variables : int
+        So many first variables of all blocks are the same ones, and their costs add up.
+    shared_rows : int
+        So many first rows are summed over the blocks.
+    comm : mpi4py communicator, optional
+        By default all ranks, if the program has imported `mpi4py.MPI`.
+    **settings
+        The settings of `solve`.
 
+    Returns
+    -------
+    list of Result
+        One for each block, with the whole's verdict and objective.
+
+    Raises
+    ------
+    TypeError, ValueError
+        On all ranks, for bad data or settings on any.
+
+    Examples
+    --------
     >>> blocks = [qnipm.Problem([0.5, 2], A=[[1, 1]], row_lower=demand, lower=0) for demand in (1, 3)]
     >>> [result.x.round(6).tolist() for result in qnipm.solve_blocks(blocks, shared_variables=1)]
     [[3.0, 0.0], [3.0, 0.0]]

@@ -120,7 +120,7 @@ class Model:
     def agree(self, by_column: Sequence[Vector], by_row: Sequence[Vector] = ()) -> None:
         """Copy the root's values of the shared entries to every process."""
         if (team := self.team).spread:
-            team.share(*(v[: team.columns] for v in by_column), *(v[: team.rows] for v in by_row))
+            team.broadcast(*(v[: team.columns] for v in by_column), *(v[: team.rows] for v in by_row))
 
     def with_data(self, *data: Any) -> Model:
         """A model with other data, and the same shared rows and columns at its head."""

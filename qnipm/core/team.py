@@ -56,7 +56,7 @@ class Team:
     def collect(self, *parts: Vector) -> None:
         """Replace the arrays by their sums on the root, and by zeros elsewhere."""
 
-    def share(self, *parts: Vector) -> None:
+    def broadcast(self, *parts: Vector) -> None:
         """Replace the arrays by the root's."""
 
     def everyone(self, value: Any) -> list[Any]:

@@ -23,9 +23,20 @@ LEAST_TOLERANCE = 1e-7  # within which a result must fit its problem, if its own
 
 
 class Gradient:
-    """The gradients of w'x in `c`, `Q`, `A`, `row_lower`, `row_upper`, `lower` and `upper`, each shaped like its datum.
+    """The gradients of w'x, each shaped like its datum. `gradient` and `Batch.gradient` make it.
 
-    Those of the two matrices are computed when they are first read.
+    Attributes
+    ----------
+    c, row_lower, row_upper, lower, upper : ndarray
+        Those of the vectors.
+    Q, A : ndarray or sparse matrix
+        Those of the matrices, which are computed when they are first read.
+
+    Examples
+    --------
+    >>> problem = qnipm.Problem([-1], Q=[[2]])
+    >>> qnipm.gradient(problem, qnipm.solve(problem), w=[1]).Q.round(6)
+    array([[-0.25]])
     """
 
     def __init__(self, adjoint: Adjoint, sign: float = 1.0, patterns: tuple[Any, Any] = (None, None)) -> None:
@@ -61,7 +72,17 @@ class Gradient:
         return self._outer("A", self._patterns[1])
 
     def summed(self, name: str) -> Vector:
-        """In a batch, the gradient in a datum that all members share. It never holds each member's matrix."""
+        """In a batch, the gradient in a datum that all members share. It never holds each member's matrix.
+
+        Parameters
+        ----------
+        name : str
+            That of the datum, such as "A".
+
+        Returns
+        -------
+        ndarray
+        """
         if name not in ("Q", "A"):
             return np.asarray(getattr(self, name).sum(axis=0))
         (a, b), (c, d) = self._factors(name)
@@ -87,12 +108,33 @@ def require_optimum(problem: Problem, adjoint: Adjoint, tol: float) -> None:
 
 
 def gradient(problem: Problem, result: Result, w: ArrayLike, smoothing: float = 0.0) -> Gradient:
-    """The gradients of w'x in all the data, where x is the solution. Those of sparse matrices keep their pattern.
+    """The gradients of w'x in all the data, where x is the solution.
 
-    With `smoothing=0` they are exact wherever x is differentiable, and finite everywhere. An LP's gradient in c is
-    then zero; `smoothing > 0` differentiates the point of the central path at that mu. A result that is not optimal
-    raises ValueError. A gradient that cannot be trusted comes with a RuntimeWarning.
+    Those of sparse matrices keep their pattern. One that cannot be trusted comes with a RuntimeWarning.
 
+    Parameters
+    ----------
+    problem : Problem
+        The problem.
+    result : Result
+        Its optimum.
+    w : array_like
+        A weight for each variable: the gradient of a loss in x.
+    smoothing : float
+        With 0 the gradients are exact wherever x is differentiable, and finite everywhere; an LP's gradient in c is
+        then zero. A positive value differentiates the point of the central path at that mu.
+
+    Returns
+    -------
+    Gradient
+
+    Raises
+    ------
+    ValueError
+        If the result is not optimal for the problem, or `w` or `smoothing` is bad.
+
+    Examples
+    --------
     >>> problem = qnipm.Problem([-1, -4], Q=[[2, 0], [0, 2]], upper=1)
     >>> g = qnipm.gradient(problem, qnipm.solve(problem), w=[1, 1])
     >>> print(g.c.round(6) + 0, g.upper.round(6) + 0)

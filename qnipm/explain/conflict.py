@@ -15,10 +15,21 @@ MAX_UNGROUPED_LINES, EXAMPLES, LISTED_TERMS = 12, 2, 6  # so that a conflict of 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Conflict:
-    """`rows` and `columns` index the given problem; `columns` are the variables whose bounds take part.
+    """Rows and bounds that cannot all hold, as `iis` finds them. It prints as text.
 
-    `problem` has those rows in that order, all variables, and only the sides and bounds that take part.
-    If `irreducible`, dropping any one of them makes it feasible.
+    Attributes
+    ----------
+    rows, columns : ndarray of int
+        Indices in the given problem: of the rows, and of the variables whose bounds take part.
+    problem : Problem
+        It has those rows in that order, all variables, and only the sides and bounds that take part.
+    irreducible : bool
+        Whether dropping any one of them is known to make it feasible.
+
+    Examples
+    --------
+    >>> qnipm.iis(qnipm.Problem([1], A=[[1], [1]], row_lower=[0, 5], upper=2)).rows.tolist()
+    [1]
     """
 
     rows: NDArray[np.intp]
@@ -27,7 +38,12 @@ class Conflict:
     irreducible: bool
 
     def compact(self) -> Problem:
-        """`problem` without the variables that take no part."""
+        """`problem` without the variables that take no part.
+
+        Returns
+        -------
+        Problem
+        """
         p = self.problem
         used = np.union1d(np.flatnonzero(np.diff(p.A.indptr)), self.columns)
         used = used if len(used) else np.arange(len(p.c))[:1]  # an empty row needs a variable to be written with
@@ -42,7 +58,17 @@ class Conflict:
         return self.describe()
 
     def describe(self, whole: bool = False) -> str:
-        """The rows and bounds as text. A large family of names, or a long row, is cut short unless `whole`."""
+        """The rows and bounds as text.
+
+        Parameters
+        ----------
+        whole : bool
+            Whether to list all; otherwise a large family of names, or a long row, is cut short.
+
+        Returns
+        -------
+        str
+        """
         p, A = self.problem, self.problem.A.tocsr()
         rows = p.row_names or [f"row {row}" for row in self.rows]
 

@@ -39,10 +39,28 @@ class Feasible(ValueError):
 def iis(problem: Problem, **settings: Unpack[Keywords]) -> Conflict:
     """Rows and bounds of an infeasible problem that conflict, and that no longer do if any one is dropped.
 
-    The settings are those of `solve`, and `time_limit` is for the whole search. At that limit or at Ctrl-C, the
-    smallest conflict so far is returned with `irreducible=False`; if there is none yet, TimeoutError or
-    KeyboardInterrupt is raised. A feasible problem raises ValueError.
+    At the time limit or at Ctrl-C, the smallest conflict so far is returned with `irreducible=False`.
 
+    Parameters
+    ----------
+    problem : Problem
+        An infeasible problem.
+    **settings
+        The settings of `solve`. `time_limit` is for the whole search.
+
+    Returns
+    -------
+    Conflict
+
+    Raises
+    ------
+    ValueError
+        If the problem is feasible.
+    TimeoutError, KeyboardInterrupt
+        If the search stops before it has any conflict.
+
+    Examples
+    --------
     >>> print(qnipm.iis(qnipm.Problem([1, 1], A=[[1, 1], [1, -1]], row_lower=[5, 0], upper=2)))
     These cannot all hold (drop any one, and the rest can):
       row 0: x0 + x1 >= 5

@@ -19,7 +19,21 @@ RANGING_TOLERANCE = 1e-7  # in units: far over what `vertex=True` leaves, so tha
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """The ends of the intervals, for each variable's cost and each row's bound."""
+    """The ends of the intervals that `ranging` finds.
+
+    Attributes
+    ----------
+    cost_lower, cost_upper : ndarray
+        For each variable's cost.
+    bound_lower, bound_upper : ndarray
+        For each row's bound.
+
+    Examples
+    --------
+    >>> problem = qnipm.Problem([1, 3], A=[[1, 1]], row_lower=1, lower=0)
+    >>> qnipm.ranging(problem, qnipm.solve(problem, vertex=True)).cost_upper
+    array([ 3., inf])
+    """
 
     cost_lower: Vector
     cost_upper: Vector
@@ -30,9 +44,29 @@ class Ranges:
 def ranging(problem: Problem, result: Result) -> Ranges:
     """The interval of each cost, and of each row's bound, over which `result.basis` stays optimal.
 
-    `result` must come from `solve(problem, vertex=True)`. One number changes at a time. A row's bound is the one that
-    it is at, or else the nearer one; the two of an equation move together.
+    One number changes at a time. A row's bound is the one that it is at, or else the nearer one; the two of an
+    equation move together.
 
+    Parameters
+    ----------
+    problem : Problem
+        A linear program.
+    result : Result
+        From `solve(problem, vertex=True)`.
+
+    Returns
+    -------
+    Ranges
+
+    Raises
+    ------
+    ValueError
+        If the result has no basis, or is not optimal for the problem.
+    ImportError
+        Without the extra `qnipm[vertex]`.
+
+    Examples
+    --------
     >>> problem = qnipm.Problem([3, 5], A=[[3, 2], [0, 2]], row_upper=[18, 12], lower=0, maximize=True)
     >>> qnipm.ranging(problem, qnipm.solve(problem, vertex=True)).cost_upper
     array([7.5, inf])

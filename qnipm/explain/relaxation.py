@@ -33,10 +33,23 @@ MAX_LOSS = 1e-7  # the share of the least violation that a later stage may add t
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Relaxation:
-    """`violation` is the least weighted sum of the amounts by which limits must move.
+    """The least moves that make a problem feasible, as `feasibility_relaxation` finds them. It prints as text.
 
-    `row_violation` and `bound_violation` are those amounts: negative for a lower limit, and positive for an upper one.
-    `problem` has its limits moved that far, and `result` is its solution.
+    Attributes
+    ----------
+    violation : float
+        The least weighted sum of the amounts by which limits must move.
+    row_violation, bound_violation : ndarray
+        Those amounts: negative for a lower limit, and positive for an upper one.
+    problem : Problem
+        The problem with its limits moved that far.
+    result : Result
+        Its solution.
+
+    Examples
+    --------
+    >>> qnipm.feasibility_relaxation(qnipm.Problem([1], A=[[1]], row_lower=5, upper=2)).row_violation.round(6)
+    array([-3.])
     """
 
     violation: float
@@ -53,7 +66,17 @@ class Relaxation:
         return self.describe()
 
     def describe(self, whole: bool = False) -> str:
-        """The limits that move, the furthest first. A large family of names is summed up, unless `whole`."""
+        """The limits that move, as text, the furthest first.
+
+        Parameters
+        ----------
+        whole : bool
+            Whether to list all; otherwise a large family of names is summed up.
+
+        Returns
+        -------
+        str
+        """
         p, lines = self.problem, list[str]()
         for kind, prefix, moves, names, limits in (
             ("rows", "row ", self.row_violation, p.row_names, (p.row_lower, p.row_upper)),
@@ -77,10 +100,30 @@ def feasibility_relaxation(
 ) -> Relaxation:
     """Move the limits of a problem as little as makes it feasible, by the weighted sum of the moves.
 
-    A weight is a number, or one for each row or variable, and an infinite one makes that constraint hard. Among the
-    least moves it takes those with the best objective, and among those it prefers few. If the hard constraints
-    conflict, it raises ValueError and names them. `time_limit` is for all its solves, and raises TimeoutError.
+    Among the least moves it takes those with the best objective, and among those it prefers few.
 
+    Parameters
+    ----------
+    problem : Problem
+        The problem.
+    row_weights, bound_weights : float or array_like
+        One for all, or one for each row or variable. An infinite weight makes that constraint hard.
+    **settings
+        The settings of `solve`. `time_limit` is for all its solves.
+
+    Returns
+    -------
+    Relaxation
+
+    Raises
+    ------
+    ValueError
+        For a negative weight, or if the hard constraints conflict; it names them.
+    TimeoutError
+        At the time limit.
+
+    Examples
+    --------
     >>> problem = qnipm.Problem([1, 2], A=[[1, 1]], row_lower=5, lower=0, upper=2, row_names=["demand"])
     >>> print(found := qnipm.feasibility_relaxation(problem))
     Moving these limits, by a weighted sum of 1, makes the problem feasible:

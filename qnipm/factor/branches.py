@@ -28,7 +28,7 @@ def branches(panels: Panels) -> Indices | None:
         rest = total - own[trunk].sum()
         return float(in_trunk[trunk].sum() + max(rest / speedup, whole[~trunk].max(initial=0)))
 
-    limit = min((total / share for share in (2, 3, 4, 6, 10, 20, 40)), key=time)
+    limit = min((total / pieces for pieces in (2, 3, 4, 6, 10, 20, 40)), key=time)
     if time(limit) > MAX_PARALLEL_TIME_SHARE * total:
         return None
     trunk = (whole > limit) | in_border

@@ -77,10 +77,40 @@ def linprog(
     x0: Any = None,
     integrality: Any = None,
 ) -> Any:
-    """minimize c'x subject to A_ub x <= b_ub, A_eq x = b_eq and bounds. Returns a scipy.optimize.OptimizeResult.
+    """minimize c'x subject to A_ub x <= b_ub, A_eq x = b_eq and bounds, with the arguments of SciPy's `linprog`.
 
-    `options` also takes qnipm's settings. SciPy's method names mean "auto", and x0 is not used.
+    Parameters
+    ----------
+    c : array_like
+        The costs.
+    A_ub, b_ub : optional
+        The inequalities' matrix, dense or sparse, and right-hand side.
+    A_eq, b_eq : optional
+        The same for the equations.
+    bounds : pair, or sequence of pairs
+        (min, max) for all variables or for each; None means no bound. By default x >= 0.
+    method : str
+        One of qnipm's. SciPy's names mean "auto".
+    callback : None
+        SciPy's is not supported; `options` takes one of qnipm's.
+    options : dict, optional
+        SciPy's options, and the settings of `solve`.
+    x0 : array_like, optional
+        It is not used.
+    integrality : array_like, optional
+        Only integer variables that are fixed are allowed.
 
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+
+    Raises
+    ------
+    TypeError, ValueError
+        For bad data, integer variables or a callback.
+
+    Examples
+    --------
     >>> found = qnipm.linprog([-1, -2], A_ub=[[1, 1], [1, 3]], b_ub=[4, 6])
     >>> print(found.status, found.x.round(6))
     0 [3. 1.]

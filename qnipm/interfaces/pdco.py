@@ -57,9 +57,34 @@ def pdco(
 ) -> Result:
     """minimize phi(x) + |D1 x|^2/2 + |r|^2/2  subject to  Ax + D2 r = b,  lower <= x <= upper.
 
-    `objective` is a vector of costs, or a function that returns phi's value, gradient and Hessian (a vector
-    for a diagonal one) and is only called strictly inside the bounds. In the result, r = D2 y.
+    Parameters
+    ----------
+    objective : array_like or callable
+        A vector of costs, or a function that returns phi's value, gradient and Hessian (a vector for a diagonal one).
+        It is only called strictly inside the bounds.
+    A : dense or sparse matrix, or linear operator
+        The equations' coefficients.
+    b : array_like
+        Their right-hand side.
+    lower, upper : array_like, optional
+        The bounds of x.
+    d1, d2 : float or array_like
+        The diagonals of D1 and D2.
+    **settings
+        The settings of `solve`.
 
+    Returns
+    -------
+    Result
+        In it, r = D2 y.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For bad data or settings, or a nonconvex objective.
+
+    Examples
+    --------
     >>> def entropy(x):
     ...     return x @ np.log(x), 1 + np.log(x), 1 / x
     >>> qnipm.pdco(entropy, A=[[1, 1, 1, 1]], b=[1], lower=0).x.round(4)

@@ -39,7 +39,7 @@ class QNIPM(pulp.LpSolver):
     """Keywords other than PuLP's are qnipm's settings. A solve leaves its `Result` in `lp.solverModel`."""
 
     name = "QNIPM"
-    gives_prices = True  # and slacks; not where it stands in for a solver that gives none
+    price_sign = 1  # that of the solver for which it stands in; 0 if that gives neither prices nor slacks
 
     def available(self) -> bool:
         return True
@@ -78,8 +78,8 @@ class QNIPM(pulp.LpSolver):
         result = lp.solverModel = solve_for_client(run, True, own, defaults, named=named)
         for variable, x in zip(variables, result.x.tolist(), strict=True):
             variable.varValue = x
-        if self.gives_prices:
-            _store_prices(problem.A, result, variables, constraints)
+        if self.price_sign:
+            _store_prices(problem.A, result, self.price_sign, variables, constraints)
         if IS_VERSION_4:
             status = pulp.LpSolveStatus[(STATUSES | STOPS)[result.status]]
             return self.buildStats(lp, status, bool(is_usable(result)), start=started)
@@ -109,11 +109,11 @@ def _arrays(lp: Any, variables: list[Any], constraints: list[Any]) -> dict[str, 
     }
 
 
-def _store_prices(A: Any, result: Result, variables: list[Any], constraints: list[Any]) -> None:
+def _store_prices(A: Any, result: Result, sign: int, variables: list[Any], constraints: list[Any]) -> None:
     """A slack is the right-hand side less the activity, as with CBC."""
-    for variable, z in zip(variables, result.z.tolist(), strict=True):
+    for variable, z in zip(variables, (sign * result.z).tolist(), strict=True):
         variable.dj = z
-    for row, activity, y in zip(constraints, (A @ result.x).tolist(), result.y.tolist(), strict=True):
+    for row, activity, y in zip(constraints, (A @ result.x).tolist(), (sign * result.y).tolist(), strict=True):
         row.slack, row.pi = -row.constant - activity, y
 
 

@@ -20,9 +20,35 @@ def solve_qp(
 ) -> Result:  # fmt: skip
     """minimize x'Px/2 + q'x subject to Gx <= h, Ax = b and lb <= x <= ub.
 
-    The result's y holds the multipliers of G and then those of A, with Px + q = [G; A]'y + z. `start` is as in
-    `solve`.
+    Parameters
+    ----------
+    P : dense or sparse matrix
+        The Hessian, as the full symmetric matrix.
+    q : array_like
+        The linear costs.
+    G, h : optional
+        The inequalities' matrix and right-hand side.
+    A, b : optional
+        The same for the equations.
+    lb, ub : array_like, optional
+        The bounds of x.
+    start : Result or array_like, optional
+        As in `solve`.
+    **settings
+        The settings of `solve`.
 
+    Returns
+    -------
+    Result
+        Its y holds the multipliers of G and then those of A, with Px + q = [G; A]'y + z.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For bad data or settings, or a nonconvex objective.
+
+    Examples
+    --------
     >>> qnipm.solve_qp([[2, 0], [0, 2]], [-2, -5], G=[[1, 1]], h=[2], lb=0).x.round(6)
     array([0.25, 1.75])
     """

@@ -23,9 +23,20 @@ _registered: set[str] = set()
 def register(client: Literal["linopy", "pyomo", "pulp", "qpsolvers", "cvxpy", "cobra"] | str) -> None:
     """Add qnipm to the solvers that a modelling package knows by name. A second call does nothing.
 
-    `client` is "linopy" (which serves PyPSA), "pyomo", "pulp", "qpsolvers", "cvxpy" or "cobra". Another name raises
-    ValueError. A client that is not installed, or whose version does not fit, raises ImportError.
+    Parameters
+    ----------
+    client : str
+        "linopy" (which serves PyPSA), "pyomo", "pulp", "qpsolvers", "cvxpy" or "cobra".
 
+    Raises
+    ------
+    ValueError
+        For another name.
+    ImportError
+        If the client is not installed, or its version does not fit.
+
+    Examples
+    --------
     >>> qnipm.register("cvxpy")
     >>> import cvxpy
     >>> "QNIPM" in cvxpy.installed_solvers()

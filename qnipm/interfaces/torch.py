@@ -37,12 +37,33 @@ def solve(
     c: Any, Q: Any = None, A: Any = None, row_lower: Any = None, row_upper: Any = None, lower: Any = None,
     upper: Any = None, smoothing: float = 0.0, *, multipliers: bool = False, **settings: Unpack[Keywords],
 ) -> Any:  # fmt: skip
-    """x of `qnipm.solve_batch`, or (x, y, z) with `multipliers`, differentiable in each argument that is a tensor.
+    """x of `qnipm.solve_batch`, differentiable in each argument that is a tensor.
 
-    The results have a leading axis if any argument has, and the number type of the tensors. Only the symmetric part of
-    a tensor Q counts. A member without an optimum gives its best point and zero gradients, with a RuntimeWarning. The
-    exact gradient of an LP's x in c is zero, so asking for it without `smoothing` warns too. Second derivatives raise
-    NotImplementedError.
+    Only the symmetric part of a tensor Q counts. A member without an optimum gives its best point and zero gradients,
+    with a RuntimeWarning. The exact gradient of an LP's x in c is zero, so asking for it without `smoothing` warns too.
+
+    Parameters
+    ----------
+    c, Q, A, row_lower, row_upper, lower, upper : tensor or array_like
+        As in `Problem`. One with one more axis, in front, has a value for each member; any other is shared.
+    smoothing : float
+        As in `qnipm.gradient`.
+    multipliers : bool
+        Whether to return y and z too.
+    **settings
+        The settings of `solve`.
+
+    Returns
+    -------
+    tensor, or tuple of three
+        x, or (x, y, z), with a leading axis if any argument has one, and the number type of the tensors.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For bad data or settings.
+    NotImplementedError
+        For a second derivative.
     """
     given = dict(zip(NAMES, (c, Q, A, row_lower, row_upper, lower, upper), strict=True))
     converted = {name: _tensor(value, name) for name, value in given.items() if value is not None}

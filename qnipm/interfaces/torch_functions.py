@@ -200,8 +200,8 @@ class Solve(torch.autograd.Function):
                 gradients.append(options.outer(name, value, [multipliers[:, :m], -v[:, :m]], [u, x]))
             else:
                 own = slice(m) if name.startswith("row") else slice(m, None)
-                share = lower_share[:, own]
-                vector = -u if name == "c" else v[:, own] * (share if name.endswith("lower") else 1 - share)
+                at_lower = lower_share[:, own]
+                vector = -u if name == "c" else v[:, own] * (at_lower if name.endswith("lower") else 1 - at_lower)
                 gradients.append(vector.sum(0, keepdim=True) if len(value) == 1 else vector)
         return tuple(gradients)
 

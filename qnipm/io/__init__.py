@@ -20,9 +20,26 @@ def _path(path: str | os.PathLike[str]) -> Path:
 def read(path: str | os.PathLike[str]) -> Problem:
     """Read an MPS, QPS or CPLEX LP file, plain or compressed with gzip, bzip2 or xz.
 
-    Integer variables are read as continuous, with a warning. Cones, quadratic constraints and the like, and any line
-    that cannot be read, raise ValueError with the line's number.
+    Integer variables are read as continuous, with a warning.
 
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError
+        For cones, quadratic constraints and the like, and any line that cannot be read; with the line's number.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
     >>> from pathlib import Path
     >>> _ = Path("small.lp").write_text("Minimize\\n x + 2 y\\nSubject To\\n demand: x + y >= 1\\nEnd")
     >>> qnipm.read("small.lp").column_names
@@ -33,8 +50,24 @@ def read(path: str | os.PathLike[str]) -> Problem:
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write a file named *.mps, *.qps or *.lp, with .gz, .bz2 or .xz to compress it. It appears whole or not at all.
+    """Write a problem to a file, which appears whole or not at all.
 
+    Parameters
+    ----------
+    problem : Problem
+        The problem.
+    path : str or path-like
+        A name that ends in .mps, .qps or .lp, and then .gz, .bz2 or .xz to compress it.
+
+    Raises
+    ------
+    ValueError
+        For another ending, or a problem that the format cannot hold.
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
     >>> qnipm.write(qnipm.Problem([0.1, 2], lower=0), "small.mps.gz")
     >>> qnipm.read("small.mps.gz").c
     array([0.1, 2. ])

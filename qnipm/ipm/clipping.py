@@ -79,7 +79,7 @@ class ClippedSteps(PredictorCorrector):
         self._streak = self._streak + 1 if is_blocked else 0
         iterate.may_be_clipped |= self._streak >= BLOCKED_STEPS_IN_A_ROW and not iterate.residuals_dominate
         self._was_blocked = is_blocked and iterate.may_be_clipped
-        for side, longer in enumerate(self._clipped_lengths(style.min_share) if self._was_blocked else ()):
+        for side, longer in enumerate(self._clipped_lengths(style.min_fraction) if self._was_blocked else ()):
             if lengths[side] < min(BLOCKED_STEP, longer):
                 lengths[side], self._has_clipped = longer, True
                 clip(iterate.space, iterate.point, self._direction, side, MAX_CLIPPED_LOSS / longer)

@@ -105,9 +105,9 @@ class PredictorCorrector:
     def damped_lengths(self, style: Style) -> tuple[float, float]:
         """The steps to take along the direction last found."""
         iterate = self._iterate
-        max_share = NEWTON.max_share if self._is_undamped else style.max_share
+        max_fraction = NEWTON.max_fraction if self._is_undamped else style.max_fraction
         primal, dual = iterate.stepper.damped_lengths(
-            self._direction, style.min_share, max_share, BLOCKING_PRODUCT_SHARE
+            self._direction, style.min_fraction, max_fraction, BLOCKING_PRODUCT_SHARE
         )
         # Unequal steps leave (primal - dual) Q dx in the dual residual.
         if self._curved and iterate.gap < ENDGAME_ERROR and iterate.dual > max(iterate.gap, iterate.primal):

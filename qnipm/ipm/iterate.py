@@ -166,11 +166,11 @@ class Iterate:
         rhs.multipliers += target
         return rhs.vector
 
-    def set_accuracy(self, kkt: KKTSolver, tol: float, share: float) -> None:
-        """Let the KKT solves leave `share` of the residuals, or more where those do not yet limit the gap."""
+    def set_accuracy(self, kkt: KKTSolver, tol: float, accuracy: float) -> None:
+        """Let the KKT solves leave `accuracy` times the residuals, or more where those do not yet limit the gap."""
         floor = RESIDUAL_GAP_SHARE * min(self.absolute_gap / self.size, 1.0)
         harmless = max(self.complementarity, tol * self.size)  # as a residual's effect on the gap
         primal = min(max(floor, primal_aim(tol)), (self.primal or math.inf) * harmless / (self.primal_effect + 1e-300))
         dual = min(max(floor, tol), (self.dual or math.inf) * harmless / (self.dual_effect + 1e-300))
         primal, dual = max(self.primal, primal, MIN_RESIDUAL), max(self.dual, dual, MIN_RESIDUAL)
-        kkt.require(self.weights, share * dual, share * primal)
+        kkt.require(self.weights, accuracy * dual, accuracy * primal)

@@ -1,8 +1,9 @@
 """Proximal regularization: a pull towards the current point that keeps the KKT matrix quasi-definite.
 
-Each variable or multiplier v gets the weight  mu / (usual^2 / share + v^2 / LARGE_SHARE),  where `usual` is the size of
-most. That is a small share of the weight that a barrier would give it, so it needs no units, fades with mu, and lets a
-ray grow. The share is larger for what is far larger than most: a flux in a cycle that costs nothing, or the multiplier
+Each variable or multiplier v gets the weight  mu / (usual^2 / usual_share + v^2 / LARGE_SHARE),  where `usual` is the
+size of most. That is a small share of the weight that a barrier would give it, so it needs no units, fades with mu, and
+lets a ray grow.
+The share is larger for what is far larger than most: a flux in a cycle that costs nothing, or the multiplier
 of a row that leaves no interior, would otherwise double in every step and swamp the rest with its rounding.
 """
 
@@ -42,11 +43,13 @@ class Regularization:
         only_primal = iterate.primal if space.whole_k and iterate.lacks_only_feasibility(tol) else math.inf
         is_lagging, self._last_primal = math.inf > only_primal > self._last_primal / 10, only_primal
         extra = max(self._boost * mu, LAGGING_WEIGHT_SHARE * iterate.size / (1 + space.whole_n) if is_lagging else 0)
-        for of_y, begin, end, share, start, floor in (
+        for of_y, begin, end, usual_share, start, floor in (
             (False, 0, n, PRIMAL_SHARE, iterate.start_slack, extra / (mean * mean)),
             (True, n, n + space.m, DUAL_SHARE, iterate.start_multiplier, 0.0),
         ):
-            usual = (usual_size(space, iterate.point, of_y) + START_SHARE * start) * math.sqrt(LARGE_SHARE / share)
+            usual = (usual_size(space, iterate.point, of_y) + START_SHARE * start) * math.sqrt(
+                LARGE_SHARE / usual_share
+            )
             inverse_squares(iterate.point, begin, end, LARGE_SHARE * mu, usual, floor, self._weights)
         space.drop_copies(self._weights)
         return self._weights

@@ -32,6 +32,6 @@ class ShortStep:
         jacobian.apply(iterate.centring_rhs(sigma * iterate.mu), self._direction)
 
     def step(self, kind: str, style: Style) -> Step:
-        length = self._iterate.common_length(self._direction, 0.9999 if self._following else style.min_share)
+        length = self._iterate.common_length(self._direction, 0.9999 if self._following else style.min_fraction)
         self._feasible |= length == 1
         return self._iterate.advance(kind, self._direction, length, length)

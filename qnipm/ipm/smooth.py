@@ -115,7 +115,7 @@ class GuardedDirections(PredictorCorrector):
         iterate, direction = self._iterate, self._direction
         start, weights, self._scale = iterate.point.copy(), iterate.weights.copy(), 1 + abs(iterate.value)
         merit, rhs = self._merit(weights), iterate.centring_rhs(iterate.mu / 2)
-        fractions = min(style.min_share, FRACTION_TO_BOUNDARY), min(style.max_share, FRACTION_TO_BOUNDARY)
+        fractions = min(style.min_fraction, FRACTION_TO_BOUNDARY), min(style.max_fraction, FRACTION_TO_BOUNDARY)
         length = min(iterate.stepper.damped_lengths(direction, *fractions, BLOCKING_PRODUCT_SHARE))
         for halvings in range(MAX_HALVINGS):
             step = iterate.advance(kind, direction, length, length)

@@ -62,7 +62,8 @@ def scipy_optimize(router: Router) -> None:
 
             _require_scipys_forms(given, method)
             settings = asked.settings() | {"verbose": bool(options.get("disp"))}
-            found, result = solved_linprog(**dict(given, options=settings))
+            arguments: dict[str, Any] = given | {"options": settings}
+            found, result = solved_linprog(**arguments)
             require_optimum(result, settings)
             if found.success and method.lower().startswith("highs"):
                 message = f"{LINPROG_MESSAGE} (HiGHS Status 7: Optimal)"
@@ -114,18 +115,19 @@ def pulp(router: Router) -> None:
         asked = Asked("PuLP", name, bool(chosen and chosen.available()), options, unmet)
 
         def ours() -> Any:
-            from qnipm.interfaces.pulp import QNIPM
+            from qnipm.interfaces.pulp import IS_VERSION_4, QNIPM
 
             common = {key: getattr(chosen, key) for key in ("mip", "msg", "timeLimit") if hasattr(chosen, key)}
             kept = {key: options[key] for key in ("logPath", "warmStart") if key in options}
             stand_in, before = QNIPM(**common, **kept, **asked.settings()), lp.solver
-            stand_in.gives_prices = name != "GLPK_CMD"
+            is_negated = IS_VERSION_4 and name == "COIN_CMD" and lp.sense == module.LpMaximize  # CBC minimizes for it
+            stand_in.price_sign = 0 if name == "GLPK_CMD" else -1 if is_negated else 1
             try:
                 status = theirs(lp, stand_in)
             finally:
                 lp.solver = before
             lp.solver = chosen
-            if hasattr(status, "solver"):  # PuLP 4 returns statistics
+            if IS_VERSION_4:  # which returns statistics
                 status.solver = name
             return status
 

@@ -39,8 +39,9 @@ def model(sense):
 
 def figures(lp, solver):
     assert status(lp, solver) == OPTIMAL
-    by_row = [value for row in lp.constraints() for value in (row.pi, row.slack)]
-    return [lp.objective.value(), *by_row, *(value for v in lp.variables() for value in (v.varValue, v.dj))]
+    sign = lp.sense if IS_VERSION_4 and solver is CBC else 1  # it then gives the prices of the negated objective
+    by_row = [value for row in lp.constraints() for value in (sign * row.pi, row.slack)]
+    return [lp.objective.value(), *by_row, *(value for v in lp.variables() for value in (v.varValue, sign * v.dj))]
 
 
 @pytest.mark.parametrize("sense", [pulp.LpMinimize, pulp.LpMaximize])
@@ -91,4 +92,5 @@ def test_an_infeasible_model_is_explained_in_its_own_names():
     lp = model(pulp.LpMinimize)
     lp += pulp.lpSum(lp.variables()) >= 100, "plenty"
     assert status(lp, pulp.getSolver("QNIPM", msg=False)) == INFEASIBLE
-    assert "plenty" in lp.solverModel.message and "plenty: w + x + y + z >= 100" in str(qnipm.iis(lp.solverProblem))
+    terms = " + ".join(v.name for v in lp.variables())  # version 3 sorts them
+    assert "plenty" in lp.solverModel.message and f"plenty: {terms} >= 100" in str(qnipm.iis(lp.solverProblem))

@@ -15,7 +15,8 @@ cdef class Loop:
     cdef bint is_warm, is_at_optimum
     cdef double first_ratio    # of the bounds' residuals to mu
     cdef Errors errors
-    cdef double mu, objective, curvature, primal_error, dual_error, typical_slack, x_norm, gradient_norm, share
+    cdef double mu, objective, curvature, primal_error, dual_error, typical_slack, x_norm, gradient_norm
+    cdef double step_fraction  # of the way to the boundary
     cdef int* owner            # the constraint of each pair of a slack and its multiplier
     cdef double* sign          # 1 for a lower bound and -1 for an upper one
     cdef double* s

@@ -83,8 +83,8 @@ cdef class Loop:
             for _round in range(DIRECTION_REFINEMENTS if gap < REFINED_GAP else 0):
                 if not _refine(self, self.system, MIN_TOLERANCE_SHARE * tol):
                     break
-            primal = min(1, self.share * _longest(self, self.s, self.ds))
-            dual = min(1, self.share * _longest(self, self.z, self.dz))
+            primal = min(1, self.step_fraction * _longest(self, self.s, self.ds))
+            dual = min(1, self.step_fraction * _longest(self, self.z, self.dz))
             if self.system.is_curved and self.dual_error > gap:  # unequal steps leave (primal - dual) Q dx behind
                 primal = dual = min(primal, dual)
             _move(self, self.system, primal, dual)
@@ -351,7 +351,7 @@ cdef int _predict_and_correct(Loop w, double least_sigma) except -1 nogil:
         if w.is_warm:
             _keep_pace(w, sigma)
         _find_direction(w, w.system)
-    w.share = 1 - clip(sigma, 1e-6, MOST_DAMPING)
+    w.step_fraction = 1 - clip(sigma, 1e-6, MOST_DAMPING)
     return 0
 
 

@@ -9,7 +9,7 @@ from qnipm._kernels.compiled.dense_system cimport DenseSystem
 from qnipm._kernels.compiled.loop cimport MAX_STEPS, Loop
 from qnipm._kernels.compiled.system cimport Data
 from qnipm._kernels.core.optimality cimport Errors
-from qnipm._kernels.core.thread_pool cimport share
+from qnipm._kernels.core.thread_pool cimport run_parts
 from qnipm._kernels.derivatives.adjoint cimport UNSOLVED, Adjoint, Member
 from qnipm._kernels.derivatives.storage cimport DenseFace
 
@@ -104,7 +104,7 @@ cdef class Members:
         self.adjoints = [Adjoint(DenseFace(loop.system)) if differentiates else None for loop in self.loops]
         self.next_member = 0
         with nogil:
-            share(_take_members, <void*> self, threads)
+            run_parts(_take_members, <void*> self, threads)
         error, self.loops, self.adjoints, self.error = self.error, None, None, None
         if error is not None:
             raise error

@@ -44,7 +44,7 @@ cdef class Space:
 
     def agree(self, x):
         if self.spread:
-            self.team.share(x[:self.shared_columns])
+            self.team.broadcast(x[:self.shared_columns])
 
     def drop_copies(self, vector):
         if self.spread:

@@ -133,8 +133,8 @@ cdef class Sparse:
 
 cdef int _column_dots(Sparse A, x, out, size) except -1:
     cdef Sweep sweep
-    sweep.owner, sweep.a, sweep.out = <void*> A, doubles(x, A.rows), doubles(out, A.columns)
-    sweep.other = NULL if size is None else doubles(size, A.columns)
+    sweep.owner, sweep.first, sweep.out = <void*> A, doubles(x, A.rows), doubles(out, A.columns)
+    sweep.also_out = NULL if size is None else doubles(size, A.columns)
     with nogil:
         sweep_over(_some_dots, &sweep, A.columns, 2 * <Py_ssize_t> A.start[A.columns] + A.columns)
     return 0
@@ -142,12 +142,12 @@ cdef int _column_dots(Sparse A, x, out, size) except -1:
 
 cdef void _some_dots(const Sweep* sweep, int begin, int end, double* found) noexcept nogil:
     cdef int j
-    if sweep.other == NULL:
+    if sweep.also_out == NULL:
         for j in range(begin, end):
-            sweep.out[j] = column_dot(<Sparse> sweep.owner, j, sweep.a)
+            sweep.out[j] = column_dot(<Sparse> sweep.owner, j, sweep.first)
     else:
         for j in range(begin, end):
-            sweep.out[j] = column_dot_and_size(<Sparse> sweep.owner, j, sweep.a, sweep.other + j)
+            sweep.out[j] = column_dot_and_size(<Sparse> sweep.owner, j, sweep.first, sweep.also_out + j)
 
 
 cdef Sparse allocate(int rows, int columns, Py_ssize_t capacity):

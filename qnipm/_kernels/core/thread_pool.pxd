@@ -5,14 +5,14 @@ ctypedef void (*Job)(void* context, int part) noexcept nogil
 
 
 cdef struct Sweep:
-    # The arguments of a loop over indices. Each kernel says what it keeps where.
-    void* owner
-    const double* a
-    const double* b
-    const double* c
-    double* out
-    double* other
-    double[4] number
+    # The arguments of a loop over indices. Threads can be handed only one pointer, so all loops pack theirs into this.
+    void* owner           # the object whose method started the loop
+    const double* first   # up to three vectors that it reads, in the order of that method's arguments
+    const double* second
+    const double* third
+    double* out           # up to two that it writes
+    double* also_out
+    double[4] scalars     # its numbers, likewise in order
 
 
 # It works on the indices from `begin` to before `end`, and may leave two figures in `found`.
@@ -25,5 +25,5 @@ cdef struct RangeResult:
     double[2] largest
 
 
-cdef void share(Job job, void* context, int parts) noexcept nogil
+cdef void run_parts(Job job, void* context, int parts) noexcept nogil
 cdef RangeResult sweep_over(RangeKernel kernel, const Sweep* sweep, int size, Py_ssize_t work) noexcept nogil

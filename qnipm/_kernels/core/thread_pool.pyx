@@ -98,7 +98,7 @@ cdef inline void _work_or_wait(ThreadPool pool, int* idle) noexcept nogil:
         yield_core()
 
 
-cdef void share(Job job, void* context, int parts) noexcept nogil:
+cdef void run_parts(Job job, void* context, int parts) noexcept nogil:
     cdef void* pool = own_pool if parts > 1 else NULL
     cdef int part
     if pool == NULL:
@@ -130,7 +130,7 @@ cdef RangeResult sweep_over(RangeKernel kernel, const Sweep* sweep, int size, Py
     cdef int i, part
     ranges.kernel, ranges.sweep, ranges.size = kernel, sweep, size
     ranges.parts = max(1, min(MAX_PARTS, work // PART_WORK))
-    share(_run_range, &ranges, ranges.parts)
+    run_parts(_run_range, &ranges, ranges.parts)
     for i in range(2):
         result.sum[i] = result.largest[i] = 0
         for part in range(ranges.parts):

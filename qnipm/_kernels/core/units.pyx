@@ -22,67 +22,124 @@ cdef double REAL_LIMIT = 1e3  # a larger limit may stand for "none", and so make
 cdef double CAP_DOUBLINGS = 5  # by which a unit may exceed the mean that caps it
 
 
+cdef struct Line:
+    # A variable or a row, measured from the origin.
+    double low, high
+    double demand         # by how much the origin misses its limits
+    double cost           # the magnitude of its gradient; 0 for a row
+    double curvature      # its diagonal entry of Q; 0 for a row
+    double noise          # what an earlier solve may have left over in a row
+    bint may_be_penalty   # its cost holds it at the origin, and so may never be paid
+
+
+cdef struct Largest:
+    double limit, demand, penalty, curvature
+
+
+cdef struct Counts:
+    double small_limits, small_costs, costs  # the last without those of slacks
+
+
+cdef struct Lines:
+    # The data of the n variables, and after them the rows.
+    int n, first_row
+    const double* lower[2]  # of the variables, and of the rows
+    const double* upper[2]
+    const double* origin
+    const double* at_origin
+    const double* terms
+    const double* curvature
+
+
+cdef inline bint _read_line(const Lines* lines, int j, Line* line) noexcept:
+    """False for a fixed variable, and for a row that another process measures."""
+    cdef bint is_row = j >= lines.n
+    cdef double low = lines.lower[is_row][j - is_row * lines.n], high = lines.upper[is_row][j - is_row * lines.n]
+    if (j < lines.n + lines.first_row) if is_row else low == high:
+        return False
+    cdef double value = lines.at_origin[j], origin = value if is_row else lines.origin[j]
+    line.low, line.high, line.noise = low - origin, high - origin, LEFT_OVER * lines.terms[j] if is_row else 0
+    line.demand = max(line.low, -line.high) if max(line.low, -line.high) > line.noise else 0
+    line.cost = fabs(value) if not is_row and fabs(value) > CANCELLED * lines.terms[j] else 0
+    line.curvature = 0 if is_row else lines.curvature[j]
+    line.may_be_penalty = not is_row and line.curvature <= 0 and (line.low if value > 0 else line.high) == 0
+    return True
+
+
+cdef inline void _raise_largest(const Line* line, Largest* largest) noexcept:
+    largest.limit = max(largest.limit, fabs(line.low) if fabs(line.low) < INFINITY else 0)
+    largest.limit = max(largest.limit, fabs(line.high) if fabs(line.high) < INFINITY else 0)
+    largest.demand, largest.curvature = max(largest.demand, line.demand), max(largest.curvature, line.curvature)
+    largest.penalty = max(largest.penalty, line.cost if line.may_be_penalty else 0)
+
+
+cdef void _add_limits(const Line* line, double scale, const Largest* largest, Part* part, Counts* counts) noexcept:
+    cdef double limit, noise = max(line.noise, CANCELLED * clip(largest.limit, 1e-4, REAL_LIMIT))
+    cdef bint is_small
+    cdef int side
+    for side in range(1 + (line.low != line.high)):
+        limit = fabs(line.high if side else line.low)
+        if limit > noise:
+            is_small = limit < SMALL_LIMIT * largest.limit
+            add_to_mean(&part.limit, limit / scale)
+            add_to_mean(&part.small_limit, limit / scale if is_small else 0)
+            counts.small_limits += is_small
+    if line.demand > max(MINOR_DEMAND * largest.demand, noise):
+        add_to_mean(&part.demand, line.demand / scale)
+
+
+cdef bint _add_costs(const Line* line, double scale, const Largest* largest, Part* part, Counts* counts) noexcept:
+    """Add a variable's curvature and its cost; False if that is only noise."""
+    if line.curvature > noise_level(largest.curvature):
+        add_to_mean(&part.curvature, line.curvature * scale * scale)
+    if not line.cost > noise_level(largest.penalty):
+        return False
+    cdef bint is_small = line.cost < SMALL_COST * largest.penalty
+    add_to_mean(&part.cost, line.cost * scale)
+    add_to_mean(&part.small_cost, line.cost * scale if is_small or not line.may_be_penalty else 0)
+    add_to_mean(&part.linear_cost, line.cost * scale if line.curvature <= 0 else 0)
+    counts.small_costs += is_small
+    return True
+
+
 cdef class Units:
     def __init__(self, model, balance, bint given=False):
-        """Estimate the units of a model. With `given`, they are all one and the origin is zero."""
-        cdef int n = len(model.c), m = len(model.row_lower), j, side, final, first_column, first_row
+        """Estimate the units of a model. With `given`, they are all one and the origin is zero.
+
+        A first pass finds the largest data, which say what is small or noise. A second takes the means in each
+        independent part, and `_choose` makes units of those. Both are combined over all processes.
+        """
+        cdef int j, first_column, n = len(model.c), m = len(model.row_lower), end = 0 if given else n + m
         self.balance = balance
         self._measure_origin(model, n, m, given)
+        cdef Lines lines
+        lines.n, (first_column, lines.first_row) = n, model.copies
+        lines.lower[0], lines.lower[1] = doubles(model.lower, n), doubles(model.row_lower, m)
+        lines.upper[0], lines.upper[1] = doubles(model.upper, n), doubles(model.row_upper, m)
+        lines.origin, lines.curvature = doubles(self.origin, n), doubles(balance.curvature, n)
+        lines.at_origin, lines.terms = doubles(self.at_origin, n + m), doubles(self.origin_terms, n + m)
+        cdef Line line
+
+        maxima = zeros(sizeof(Largest) // sizeof(double), cnp.NPY_DOUBLE)
+        cdef Largest* largest = <Largest*> doubles(maxima, 0)
+        for j in range(first_column, end):
+            if _read_line(&lines, j, &line):
+                _raise_largest(&line, largest)
+        model.max_each(maxima)
+
+        sums = zeros((sizeof(Counts) + sizeof(Part) * <size_t> balance.parts) // sizeof(double), cnp.NPY_DOUBLE)
+        cdef Counts* counts = <Counts*> doubles(sums, 0)
+        cdef Part* parts = <Part*> (counts + 1)
         cdef const double* scale = doubles(balance.scale, n + m)
-        cdef const double* curvature = doubles(balance.curvature, n)
         cdef const int* part = ints(balance.part, n + m)
         cdef const int* entries = ints(balance.entries, n)
-        cdef const double* origin = doubles(self.origin, n)
-        cdef const double* value = doubles(self.at_origin, n + m)
-        cdef const double* terms = doubles(self.origin_terms, n + m)
-        cdef const double* lower[2]
-        cdef const double* upper[2]
-        lower[0], lower[1] = doubles(model.lower, n), doubles(model.row_lower, m) - n
-        upper[0], upper[1] = doubles(model.upper, n), doubles(model.row_upper, m) - n
-        sums, maxima = zeros(14 * <Py_ssize_t> balance.parts + 3, cnp.NPY_DOUBLE), zeros(4, cnp.NPY_DOUBLE)
-        cdef double* counts = doubles(sums, 3)  # of small limits, of small costs, and of costs that are not a slack's
-        cdef double* largest = doubles(maxima, 4)  # limit, demand, possible penalty, and curvature
-        cdef Part* own
-        cdef bint is_small, may_be_penalty
-        cdef double low, high, limit, demand, cost, noise
-        first_column, first_row = model.copies
-        for final in range(0 if given else 2):  # the first pass finds the largest data, which set the cut-offs
-            for j in range(first_column, n + m):
-                own, noise = <Part*> (counts + 3) + part[j], LEFT_OVER * terms[j] if j >= n else 0
-                low, high = lower[j >= n][j], upper[j >= n][j]
-                if n <= j < n + first_row or (j < n and low == high):
-                    continue
-                low, high = low - (origin[j] if j < n else value[j]), high - (origin[j] if j < n else value[j])
-                demand = max(low, -high) if max(low, -high) > noise else 0
-                cost = fabs(value[j]) if j < n and fabs(value[j]) > CANCELLED * terms[j] else 0
-                noise = max(noise, CANCELLED * clip(largest[0], 1e-4, REAL_LIMIT))
-                # Only a cost that holds a variable without curvature at the origin can be an unpaid penalty.
-                may_be_penalty = j < n and curvature[j] <= 0 and (low if value[j] > 0 else high) == 0
-                for side in range(1 + (low != high)):
-                    limit = fabs(high if side else low)
-                    if not final and limit < INFINITY:
-                        largest[0] = max(largest[0], limit)
-                    elif final and limit > noise:
-                        add_to_mean(&own.limit, limit / scale[j])
-                        add_to_mean(&own.small_limit, limit / scale[j] if limit < SMALL_LIMIT * largest[0] else 0)
-                        counts[0] += limit < SMALL_LIMIT * largest[0]
-                if not final:
-                    largest[1], largest[3] = max(largest[1], demand), max(largest[3], curvature[j] if j < n else 0)
-                    largest[2] = max(largest[2], cost if may_be_penalty else 0)
-                    continue
-                if demand > max(MINOR_DEMAND * largest[1], noise):
-                    add_to_mean(&own.demand, demand / scale[j])
-                if j < n and curvature[j] > noise_level(largest[3]):
-                    add_to_mean(&own.curvature, curvature[j] * scale[j] * scale[j])
-                if cost > noise_level(largest[2]):
-                    is_small = cost < SMALL_COST * largest[2]
-                    add_to_mean(&own.cost, cost * scale[j])
-                    add_to_mean(&own.small_cost, cost * scale[j] if is_small or not may_be_penalty else 0)
-                    add_to_mean(&own.linear_cost, cost * scale[j] if curvature[j] <= 0 else 0)
-                    counts[1] += is_small
-                    counts[2] += entries[j] > 1
-            model.sum_each(sums) if final else model.max_each(maxima)
-        self._choose(<Part*> (counts + 3), counts[0] > 0, counts[1] > SMALL_COSTS * counts[2])
+        for j in range(first_column, end):
+            if _read_line(&lines, j, &line):
+                _add_limits(&line, scale[j], largest, parts + part[j], counts)
+                if j < n and _add_costs(&line, scale[j], largest, parts + part[j], counts):
+                    counts.costs += entries[j] > 1
+        model.sum_each(sums)
+        self._choose(parts, counts.small_limits > 0, counts.small_costs > SMALL_COSTS * counts.costs)
 
     def _measure_origin(self, model, int n, int m, bint given):
         self.origin = empty(n, cnp.NPY_DOUBLE)

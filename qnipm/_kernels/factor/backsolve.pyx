@@ -11,7 +11,7 @@ from qnipm._kernels.common cimport (
     doubles, empty, flush_subnormals, ints, new_bytes, new_ints, prefetch, real, restore_mode, subtract_dots,
     subtract_product,
 )
-from qnipm._kernels.core.thread_pool cimport MAX_PARTS, share
+from qnipm._kernels.core.thread_pool cimport MAX_PARTS, run_parts
 from qnipm._kernels.factor.ldl cimport Factor
 from qnipm._kernels.factor.panels cimport Panel, Panels
 
@@ -94,14 +94,14 @@ cdef class Backsolver:
 cdef int _solve(Backsolver s, real* x, border) except -1:
     with nogil:
         s.forward = True
-        share(_branch, <void*> s, s.count)
+        run_parts(_branch, <void*> s, s.count)
         _descend(s, s.count, x)
         if s.panels.border:
             with gil:
                 _through(border, s.panels.border, x + s.panels.size - s.panels.border)
         s.forward = False
         _ascend(s, s.count, x)
-        share(_branch, <void*> s, s.count)
+        run_parts(_branch, <void*> s, s.count)
     return 0
 
 
@@ -226,7 +226,7 @@ cdef inline void _forward(
         j += step
     cdef Slices slices = Slices(L + width, packed, width, height, real is float, True)
     if end < height:
-        share(_slice, &slices, SLICES)
+        run_parts(_slice, &slices, SLICES)
         for k in range(1, SLICES + 1):
             for i in range(height - width):
                 packed[width + i] += packed[k * height + i]
@@ -255,7 +255,7 @@ cdef inline void _backward(
         packed[i] = x[rows[i]]
     cdef Slices slices = Slices(L + width, packed, width, height, real is float, False)
     if end < height:
-        share(_slice, &slices, SLICES)
+        run_parts(_slice, &slices, SLICES)
     j = (width - 1) // 4 * 4
     while j >= 0:
         step = min(4, width - j)

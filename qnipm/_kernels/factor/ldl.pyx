@@ -183,9 +183,9 @@ cdef inline int _wait_for(Factor f, int panel, Scratch* scratch) except -1 nogil
 cdef inline real _accept_pivot(Factor f, int j, real pivot) noexcept nogil:
     """Store the pivot, repaired if need be, and return its inverse."""
     cdef double size = f.magnitudes[f.panels.order[j]]
-    cdef double share = pivot / size
-    f.shares[f.panels.order[j]] = share
-    if not share > f.smallest:
+    cdef double relative = pivot / size
+    f.shares[f.panels.order[j]] = relative
+    if not relative > f.smallest:
         pivot = <real> copysign(max(f.replacement * fabs(size), fabs(pivot)), size)
         atomic_next(&f.repaired)
     (<real*> f.pivots)[j] = pivot

@@ -274,38 +274,60 @@ cdef int _list_loads(Panels self, Sparse lower, const int* owner, const int* pos
 
 
 cdef int _plan_tasks(Panels self, const int* above) except -1:
-    """Light subtrees first, which depend on nothing; then the panels above them, alone or in chains."""
-    cdef int k, begin = 0
+    """Cut the panels into tasks, each a run of consecutive ones that one thread factorizes.
+
+    A panel is light if its whole subtree has at most 1 / TASKS of the work. The light ones come first, since they wait
+    for nothing. The heavy ones follow from the bottom up, so no task waits for a later one.
+    """
     cdef list scratch = []
-    cdef double* work = zero_doubles(scratch, self.count)
-    cdef bint is_root
-    cdef double own, total = 0, gathered = 0
-    self.task = new_ints(self._memory, 2 * <Py_ssize_t> self.count)
+    cdef double* subtree_work = zero_doubles(scratch, self.count)
+    cdef double own, total = 0
+    cdef int k
     for k in range(self.count):
         own = <double> self.panel[k].width * self.panel[k].height * (self.panel[k].height + 50)
         total += own
-        work[k] += own
+        subtree_work[k] += own
         if above[k] >= 0:
-            work[above[k]] += work[k]
-    total /= TASKS
+            subtree_work[above[k]] += subtree_work[k]
+    self.task = new_ints(self._memory, 2 * <Py_ssize_t> self.count)
+    _add_light_tasks(self, above, subtree_work, total / TASKS)
+    self.subtrees = self.tasks
+    _add_heavy_tasks(self, subtree_work, total / TASKS)
+    return 0
+
+
+cdef inline void _add_task(Panels self, int begin, int end) noexcept:
+    self.task[2 * self.tasks], self.task[2 * self.tasks + 1] = begin, end
+    self.tasks += 1
+
+
+cdef void _add_light_tasks(Panels self, const int* above, const double* subtree_work, double limit) noexcept:
+    """Gather whole light subtrees until they have half the `limit` of work."""
+    cdef int k, begin = 0
+    cdef double gathered = 0
+    cdef bint is_root
     for k in range(self.count):
-        if work[k] > total:
+        if subtree_work[k] > limit:
             begin = k + 1
             continue
-        is_root = above[k] < 0 or work[above[k]] > total
-        gathered += work[k] if is_root else 0
+        is_root = above[k] < 0 or subtree_work[above[k]] > limit
+        gathered += subtree_work[k] if is_root else 0
         # A heavy panel ends a task even within a subtree, as the pieces of a cut supernode interleave
         # their children. Only such a piece can then depend on another task, and wide panels wait.
-        if (is_root and gathered > total / 2) or k + 1 == self.count or work[k + 1] > total:
-            self.task[2 * self.tasks], self.task[2 * self.tasks + 1] = begin, k + 1
-            self.tasks += 1
+        if (is_root and gathered > limit / 2) or k + 1 == self.count or subtree_work[k + 1] > limit:
+            _add_task(self, begin, k + 1)
             begin, gathered = k + 1, 0
-    self.subtrees = self.tasks
+
+
+cdef void _add_heavy_tasks(Panels self, const double* subtree_work, double limit) noexcept:
+    """Give each heavy panel a task, unless it is short and can join that of the panel just before it."""
+    cdef int k
+    cdef bint follows_last_task
     for k in range(self.count):
-        if work[k] <= total:
+        if subtree_work[k] <= limit:
             continue
-        if self.tasks == self.subtrees or self.task[2 * self.tasks - 1] != k or self.panel[k].height >= MIN_TASK_HEIGHT:
-            self.task[2 * self.tasks] = k
-            self.tasks += 1
-        self.task[2 * self.tasks - 1] = k + 1
-    return 0
+        follows_last_task = self.tasks > self.subtrees and self.task[2 * self.tasks - 1] == k
+        if follows_last_task and self.panel[k].height < MIN_TASK_HEIGHT:
+            self.task[2 * self.tasks - 1] = k + 1
+        else:
+            _add_task(self, k, k + 1)

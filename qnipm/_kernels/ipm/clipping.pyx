@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from qnipm._kernels.common cimport cloned, doubles
 from qnipm._kernels.core.space cimport Space
-from qnipm._kernels.core.thread_pool cimport Sweep, share
+from qnipm._kernels.core.thread_pool cimport Sweep, run_parts
 
 cdef enum:
     BINS = 32  # of step lengths, between which the excess is interpolated
@@ -15,16 +15,16 @@ cdef enum:
 cdef void _bin_blockers(void* context, int side) noexcept nogil:
     """Sum the slopes and offsets of the entries' excesses, in bins by the step at which each begins.
 
-    `number` holds the share that an entry may lose, and the longest step.
+    `scalars` holds the share that an entry may lose, and the longest step.
     """
     cdef const Sweep* w = <Sweep*> context
     cdef Py_ssize_t i, k = (<Space> w.owner).k, own = side * k, other = k - own
     cdef double price, fall, allowed
     cdef double* sums
     for i in range(k):
-        fall, allowed = -w.number[1] * w.b[own + i], w.number[0] * w.a[own + i]
+        fall, allowed = -w.scalars[1] * w.second[own + i], w.scalars[0] * w.first[own + i]
         if fall > allowed >= 0:
-            price = w.a[other + i] + max(w.b[other + i], 0)
+            price = w.first[other + i] + max(w.second[other + i], 0)
             sums = w.out + 2 * (side * BINS + min(<int> (BINS * (allowed / fall)), BINS - 1))
             sums[0] += fall * price
             sums[1] += allowed * price
@@ -41,12 +41,12 @@ def clipped_lengths(Space space not None, point, direction, double loss, double 
     cdef double slope, offset, excess, before
     cdef int side, b
     cdef Sweep sweep
-    sweep.owner, sweep.out, sweep.number[0], sweep.number[1] = <void*> space, sums, loss, longest
-    sweep.a = doubles(point, space.size) + space.n + space.m
-    sweep.b = doubles(direction, space.size) + space.n + space.m
+    sweep.owner, sweep.out, sweep.scalars[0], sweep.scalars[1] = <void*> space, sums, loss, longest
+    sweep.first = doubles(point, space.size) + space.n + space.m
+    sweep.second = doubles(direction, space.size) + space.n + space.m
     memset(sums, 0, sizeof(sums))
     with nogil:
-        share(_bin_blockers, &sweep, 2)
+        run_parts(_bin_blockers, &sweep, 2)
     space.combine(sums, 4 * BINS, 0)
     for side in range(2):
         slope = offset = excess = 0

@@ -64,22 +64,22 @@ cdef void _some_lengths(const Sweep* w, int begin, int end, double* found) noexc
     cdef Py_ssize_t side, at
     for side in range(2):
         at = side * (<Space> w.owner).k + begin
-        found[side] = 1 / _blend_boundary(end - begin, w.a + at, w.b + at, w.c + at, w.number[0])
+        found[side] = 1 / _blend_boundary(end - begin, w.first + at, w.second + at, w.third + at, w.scalars[0])
 
 
 cdef void _some_second_order(const Sweep* w, int begin, int end, double* found) noexcept nogil:
-    _second_order(begin, end, (<Space> w.owner).k, w.b, w.number[0], w.number[1], w.out)
+    _second_order(begin, end, (<Space> w.owner).k, w.second, w.scalars[0], w.scalars[1], w.out)
 
 
 cdef void _some_recentred(const Sweep* w, int begin, int end, double* found) noexcept nogil:
-    _recentre(begin, end, (<Space> w.owner).k, w.a, w.b, w.number, w.out)
+    _recentre(begin, end, (<Space> w.owner).k, w.first, w.second, w.scalars, w.out)
 
 
 cdef void _some_products(const Sweep* w, int begin, int end, double* found) noexcept nogil:
     cdef int i, k = (<Space> w.owner).k
-    cdef double even = 0, odd = 0, primal = w.number[0], dual = w.number[1]
-    cdef const double* s = w.a
-    cdef const double* ds = w.b
+    cdef double even = 0, odd = 0, primal = w.scalars[0], dual = w.scalars[1]
+    cdef const double* s = w.first
+    cdef const double* ds = w.second
     for i in range(begin, end - 1, 2):
         even += (s[i] + primal * ds[i]) * (s[k + i] + dual * ds[k + i])
         odd += (s[i + 1] + primal * ds[i + 1]) * (s[k + i + 1] + dual * ds[k + i + 1])
@@ -94,7 +94,7 @@ cdef void _some_added(const Sweep* w, int begin, int end, double* found) noexcep
     cdef int[4] sizes = [(<Space> w.owner).n, (<Space> w.owner).m, (<Space> w.owner).k, (<Space> w.owner).k]
     for part in range(4):
         low, high = max(begin, first), min(end, first + sizes[part])
-        _add(high - low, w.number[part % 2], w.b + low, w.out + low)
+        _add(high - low, w.scalars[part % 2], w.second + low, w.out + low)
         first += sizes[part]
 
 
@@ -114,15 +114,16 @@ cdef class Stepper:
 
     cdef Sweep _along(self, direction, double first, double second) except *:
         cdef Sweep sweep
-        sweep.owner, sweep.a, sweep.b = <void*> self.space, self.s, doubles(direction, self.space.size) + self.head
-        sweep.number[0], sweep.number[1] = first, second
+        sweep.owner, sweep.first = <void*> self.space, self.s
+        sweep.second = doubles(direction, self.space.size) + self.head
+        sweep.scalars[0], sweep.scalars[1] = first, second
         return sweep
 
     def lengths(self, direction, corrector=None, double weight=0):
         """The primal and dual steps to the boundary along direction + weight corrector, at most 1."""
         cdef Sweep sweep = self._along(direction, weight, 0)
         cdef RangeResult found
-        sweep.c = sweep.b if corrector is None else doubles(corrector, self.space.size) + self.head
+        sweep.third = sweep.second if corrector is None else doubles(corrector, self.space.size) + self.head
         with nogil:
             found = sweep_over(_some_lengths, &sweep, self.space.k, 6 * <Py_ssize_t> self.space.k)
         self.space.combine(found.largest, 0, 2)
@@ -152,7 +153,7 @@ cdef class Stepper:
     def centrality_rhs(self, direction, double primal, double dual, double low, double high, rhs):
         """Gondzio's corrector: move the products at a trial point into [low, high], lowering none by more than high."""
         cdef Sweep sweep = self._along(direction, primal, dual)
-        sweep.number[2], sweep.number[3] = low, high
+        sweep.scalars[2], sweep.scalars[3] = low, high
         sweep.out = doubles(rhs, self.space.size) + self.head + self.space.k
         with nogil:
             sweep_over(_some_recentred, &sweep, self.space.k, 4 * <Py_ssize_t> self.space.k)
@@ -160,7 +161,7 @@ cdef class Stepper:
     def add(self, direction, corrector, double primal, double dual):
         """Add a corrector, with one weight for its primal part and one for its dual part."""
         cdef Sweep sweep = self._along(corrector, primal, dual)
-        sweep.b, sweep.out = sweep.b - self.head, doubles(direction, self.space.size)
+        sweep.second, sweep.out = sweep.second - self.head, doubles(direction, self.space.size)
         with nogil:
             sweep_over(_some_added, &sweep, <int> self.space.size, self.space.size)
 

@@ -50,14 +50,14 @@ cdef class BoundElimination:
         """The right-hand side of the KKT system."""
         cdef int head = self.space.n + self.space.m
         cdef Sweep sweep
-        sweep.owner, sweep.a, sweep.out = <void*> self, doubles(rhs, self.space.size), doubles(out, head)
+        sweep.owner, sweep.first, sweep.out = <void*> self, doubles(rhs, self.space.size), doubles(out, head)
         with nogil:
             sweep_over(_reduce, &sweep, head, head + 4 * <Py_ssize_t> self.space.k)
 
     def recover(self, rhs, direction):
         """Complete a direction whose dx and dy are known."""
         cdef Sweep sweep
-        sweep.owner, sweep.a = <void*> self, doubles(rhs, self.space.size)
+        sweep.owner, sweep.first = <void*> self, doubles(rhs, self.space.size)
         sweep.out = doubles(direction, self.space.size)
         with nogil:
             sweep_over(_recover, &sweep, self.space.k, 6 * <Py_ssize_t> self.space.k)
@@ -102,8 +102,8 @@ cdef inline int _first_from(const int* owner, int low, int high, int variable) n
 
 
 cdef void _reduce(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<BoundElimination> s.owner)._reduce(s.a, begin, end, s.out)
+    (<BoundElimination> s.owner)._reduce(s.first, begin, end, s.out)
 
 
 cdef void _recover(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<BoundElimination> s.owner)._recover(s.a, begin, end, s.out)
+    (<BoundElimination> s.owner)._recover(s.first, begin, end, s.out)

@@ -19,7 +19,7 @@ from qnipm._kernels.common cimport (
     subtract_dots, subtract_product,
 )
 from qnipm._kernels.core.sparse cimport Sparse
-from qnipm._kernels.core.thread_pool cimport MAX_PARTS, share
+from qnipm._kernels.core.thread_pool cimport MAX_PARTS, run_parts
 
 cdef enum:
     PANEL_WIDTH = 192  # as in the sparse factor: wide enough for BLAS's speed, with little work in its triangle
@@ -116,7 +116,7 @@ cdef class DenseFactor:
     cdef void _share(self, Phase phase, int parts) noexcept:
         self.phase = phase
         with nogil:
-            share(_run_part, <void*> self, parts)
+            run_parts(_run_part, <void*> self, parts)
 
     def solve(self, rhs, out):
         """Solve for the kept columns and then all rows."""

@@ -66,10 +66,10 @@ cdef cloned _advance(int size, double step, const double* p, const double* q, do
         r[i] -= step * q[i]
 
 
-cdef cloned _turn(int size, double share, const double* z, double* p) noexcept nogil:
+cdef cloned _turn(int size, double beta, const double* z, double* p) noexcept nogil:
     cdef int i
     for i in range(size):
-        p[i] = z[i] + share * p[i]
+        p[i] = z[i] + beta * p[i]
 
 
 cdef inline bint _within(int size, const double* r, const double* weights) noexcept nogil:

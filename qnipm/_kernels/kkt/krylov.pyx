@@ -21,16 +21,16 @@ def minimize_residual(directions, images, int count, weights, residual, solution
     cdef double* x = doubles(solution, full)
     cdef double* z = Z + count * full
     cdef double* w = W + count * size
-    cdef double share, before, norm, step = 0, largest = 0
+    cdef double overlap, before, norm, step = 0, largest = 0
     cdef int k
     for i in range(size):
         w[i] *= weight[i]
     before = space.sum(dot(size, w, w))
     for k in range(count):
-        share = space.sum(dot(size, W + k * size, w))
+        overlap = space.sum(dot(size, W + k * size, w))
         with nogil:
-            subtract_product(size, 1, W + k * size, size, &share, w)
-            subtract_product(full, 1, Z + k * full, full, &share, z)
+            subtract_product(size, 1, W + k * size, size, &overlap, w)
+            subtract_product(full, 1, Z + k * full, full, &overlap, z)
     norm = space.sum(dot(size, w, w))
     if not (isfinite(norm) and norm > 1e-24 * before):
         return INFINITY

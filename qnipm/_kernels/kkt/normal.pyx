@@ -5,7 +5,7 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from qnipm._kernels.common cimport cloned, doubles, new_bytes, new_doubles, new_ints
-from qnipm._kernels.core.thread_pool cimport share
+from qnipm._kernels.core.thread_pool cimport run_parts
 from qnipm._kernels.kkt.gradients cimport Map
 from qnipm._kernels.core.sparse cimport Sparse
 
@@ -54,7 +54,7 @@ cdef class NormalMap(Map):
 
     cdef int apply(self, const double* v, double* out) except -1 nogil:
         self.v = v
-        share(_normal_part, <void*> self, self.parts)
+        run_parts(_normal_part, <void*> self, self.parts)
         _add_parts(self.size, self.parts, self.sums, self.shift, v, out)
         return 0
 

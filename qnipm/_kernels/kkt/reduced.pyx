@@ -174,8 +174,8 @@ cdef class Reduction:
         cdef const double* d = doubles(diagonal, self.n + self.m)
         cdef Sweep sweep
         cdef int j
-        sweep.owner, sweep.a, sweep.out = <void*> self, d, doubles(self.magnitudes, self.size)
-        sweep.number[0], sweep.number[1] = shift, row_share
+        sweep.owner, sweep.first, sweep.out = <void*> self, d, doubles(self.magnitudes, self.size)
+        sweep.scalars[0], sweep.scalars[1] = shift, row_share
         cdef Py_ssize_t kept_work = _work(self.rows) - _work(self.eliminated_rows)
         for j in range(self.shared):
             self.work[j] = d[j] + max(self.curvature[j], 0)
@@ -261,7 +261,7 @@ cdef class Reduction:
     def reduce(self, rhs, out):
         """The right-hand side of the reduced system."""
         cdef Sweep sweep
-        sweep.owner, sweep.a, sweep.out = <void*> self, doubles(rhs, self.n + self.m), doubles(out, self.size)
+        sweep.owner, sweep.first, sweep.out = <void*> self, doubles(rhs, self.n + self.m), doubles(out, self.size)
         with nogil:
             sweep_over(_reduce_columns, &sweep, self.n, 2 * <Py_ssize_t> self.n)
             sweep_over(_reduce_rows, &sweep, self.m, _work(self.eliminated_rows))
@@ -269,8 +269,8 @@ cdef class Reduction:
     def expand(self, rhs, solution, out):
         """The whole solution from the reduced one. `rhs` is None if it is zero on the eliminated columns."""
         cdef Sweep sweep
-        sweep.owner, sweep.a = <void*> self, NULL if rhs is None else doubles(rhs, self.n)
-        sweep.b, sweep.out = doubles(solution, self.size), doubles(out, self.n + self.m)
+        sweep.owner, sweep.first = <void*> self, NULL if rhs is None else doubles(rhs, self.n)
+        sweep.second, sweep.out = doubles(solution, self.size), doubles(out, self.n + self.m)
         with nogil:
             sweep_over(_expand, &sweep, self.n + self.m, _work(self.eliminated_rows) + self.n)
 
@@ -288,8 +288,8 @@ cdef class Reduction:
         """out = rhs - K solution on the equations that remain; returns its largest weighted entry."""
         cdef Sweep sweep
         cdef RangeResult found
-        sweep.owner, sweep.a = <void*> self, NULL if rhs is None else doubles(rhs, self.n + self.m)
-        sweep.b, sweep.c = doubles(solution, self.n + self.m), doubles(weights, self.size)
+        sweep.owner, sweep.first = <void*> self, NULL if rhs is None else doubles(rhs, self.n + self.m)
+        sweep.second, sweep.third = doubles(solution, self.n + self.m), doubles(weights, self.size)
         sweep.out = doubles(out, self.size)
         with nogil:
             found = sweep_over(_residual, &sweep, self.size, _work(self.rows) + _work(self.Q))
@@ -340,35 +340,35 @@ cdef inline Py_ssize_t _work(Sparse A) noexcept nogil:
 
 
 cdef void _invert(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<Reduction> s.owner)._invert(s.a, begin, end)
+    (<Reduction> s.owner)._invert(s.first, begin, end)
 
 
 cdef void _sum_products(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<Reduction> s.owner)._sum_products(s.a, s.number[1], begin, end)
+    (<Reduction> s.owner)._sum_products(s.first, s.scalars[1], begin, end)
 
 
 cdef void _size_columns(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<Reduction> s.owner)._size_columns(s.number[0], begin, end, s.out)
+    (<Reduction> s.owner)._size_columns(s.scalars[0], begin, end, s.out)
 
 
 cdef void _size_rows(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<Reduction> s.owner)._size_rows(s.number[0], begin, end, s.out)
+    (<Reduction> s.owner)._size_rows(s.scalars[0], begin, end, s.out)
 
 
 cdef void _reduce_columns(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<Reduction> s.owner)._reduce_columns(s.a, begin, end, s.out)
+    (<Reduction> s.owner)._reduce_columns(s.first, begin, end, s.out)
 
 
 cdef void _reduce_rows(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<Reduction> s.owner)._reduce_rows(s.a, begin, end, s.out)
+    (<Reduction> s.owner)._reduce_rows(s.first, begin, end, s.out)
 
 
 cdef void _expand(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<Reduction> s.owner)._expand(s.a, s.b, begin, end, s.out)
+    (<Reduction> s.owner)._expand(s.first, s.second, begin, end, s.out)
 
 
 cdef void _residual(const Sweep* s, int begin, int end, double* found) noexcept nogil:
-    (<Reduction> s.owner)._residual(s.a, s.b, begin, end, s.out)
+    (<Reduction> s.owner)._residual(s.first, s.second, begin, end, s.out)
     _weigh(s, begin, end, found)
 
 
@@ -377,7 +377,7 @@ cdef void _weigh(const Sweep* s, int begin, int end, double* found) noexcept nog
     cdef double error, largest = 0, total = 0
     cdef int i
     for i in range(begin, end):
-        error = fabs(s.out[i]) * s.c[i]
+        error = fabs(s.out[i]) * s.third[i]
         largest = max(largest, error)
         total += error
     found[0], found[1] = largest, total

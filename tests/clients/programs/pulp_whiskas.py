@@ -1,12 +1,15 @@
 """Takes CMD, and needs pulp. The blending example of PuLP's manual, and the solver that the problem remembers."""
 
+import itertools
+
 import pulp
 
 cbc = getattr(pulp, "PULP_CBC_CMD", pulp.COIN_CMD)
-for solver in (cbc(msg=False, threads=1), pulp.GLPK_CMD(msg=False), pulp.HiGHS(msg=False)):
-    problem = pulp.LpProblem("whiskas", pulp.LpMinimize)
+solvers = cbc(msg=False, threads=1), pulp.GLPK_CMD(msg=False), pulp.HiGHS(msg=False)
+for solver, sense in itertools.product(solvers, (pulp.LpMinimize, pulp.LpMaximize)):
+    problem = pulp.LpProblem("whiskas", sense)
     chicken, beef = problem.add_variable("chicken", 0), problem.add_variable("beef", 0)
-    problem += 0.013 * chicken + 0.008 * beef
+    problem += sense * (0.013 * chicken + 0.008 * beef)
     problem += chicken + beef == 100, "sum"
     problem += 0.1 * chicken + 0.2 * beef >= 8, "protein"
     problem += 0.08 * chicken + 0.1 * beef >= 6, "fat"
