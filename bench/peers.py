@@ -122,10 +122,10 @@ def _value(text: str) -> Any:
 
 
 def solver(name: str) -> Callable[[Data], Answer]:
-    """piqp, clarabel, hipo, ipx, or qnipm with settings, as in qnipm:method=newton:correctors=0."""
+    """piqp, clarabel, hipo, ipx, simplex, or qnipm with settings, as in qnipm:method=newton:correctors=0."""
     family, *options = name.split(":")
     settings = {key: _value(text) for key, _, text in (option.partition("=") for option in options)}
     calls = {"qnipm": partial(_qnipm, settings), "piqp": _piqp, "clarabel": _clarabel}
-    if family in ("hipo", "ipx"):
+    if family in ("hipo", "ipx", "simplex"):
         return partial(_highs, family, import_module("highspy"))
     return partial(calls[family], import_module(family))

@@ -93,7 +93,7 @@ def translated(options: Mapping[Any, Any]) -> Options:
     settings, tolerances = result.settings, {kind: list[Any]() for kind in ("tol", "gap", "residual")}
     for given, raw in options.items():
         if not is_known(given):
-            known = [*Settings.__dataclass_fields__, *_FOREIGN]
+            known = [*_FOREIGN, *Settings.__dataclass_fields__, *" ".join(_TRANSLATED.values()).split()]
             raise TypeError(f"unknown setting {given!r}{suggestion(str(given), known)}")
         name, value = _MEANINGS.get(_key(given)), _parsed(raw)
         is_number = isinstance(value, int | float)
