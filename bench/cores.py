@@ -61,7 +61,7 @@ def main(shapes: list[str]) -> None:
         f"{'buses x hours':14}{'factorization':>21}{'backsolve':>21}\n{'cores':14}"
         + "".join(f"{c:7}" for c in 2 * CORES)
     )
-    for shape in shapes or ["24x672", "24x8760", "73x168", "73x672"]:
+    for shape in shapes or ["24x672", "24x2688", "73x168", "73x672"]:
         form = Prepared(expansion(*map(int, shape.split("x"))).minimization, True).form
         plan = choose_plan(form.A, form.Q, "auto", Run())
         panels = Panels(plan.tree, plan.reduction.lower)

@@ -3,6 +3,7 @@
 python bench/gondzio_sobral.py updates netlib/ maros_meszaros/
 python bench/gondzio_sobral.py strategies netlib/afiro.mps.gz netlib/finnis.mps.gz
 python bench/gondzio_sobral.py qap qaplib/nug12.dat qaplib/nug15.dat
+python bench/gondzio_sobral.py switch 16 17 18
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import argparse
 
 import numpy as np
 from compare import named_problems
+from problems import qap_relaxation
 from variants import solve_all, tabulate
 
 import qnipm
@@ -112,8 +114,19 @@ def strategies(sources: list[str]) -> None:
         print(f"{title:14}" + "".join(f"{f'{ours:.2f} ({theirs})':>14}" for ours, theirs in cells))
 
 
+def switch(sizes: list[str]) -> None:
+    """`auto` against Newton's method, on assignment relaxations with random distances, which do not fold."""
+    print("size   seconds, factorizations and backsolves of auto | of newton")
+    for n in map(int, sizes):
+        flow, distance = np.triu(np.random.default_rng(2).integers(0, 10, (2, n, n)), 1)
+        problem = qap_relaxation(flow + flow.T, distance + distance.T)
+        results = [qnipm.solve(problem, method=method) for method in ("auto", "newton")]
+        cells = " |".join(f"{r.seconds:7.1f}{r.factorizations:4}{r.backsolves:5}" for r in results)
+        print(f"{n:4} {cells}   {results[0].seconds / results[1].seconds:.2f} of its time", flush=True)
+
+
 if __name__ == "__main__":
-    experiments = {"updates": updates, "strategies": strategies, "qap": qap}
+    experiments = {"updates": updates, "strategies": strategies, "qap": qap, "switch": switch}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("experiment", choices=experiments)
     parser.add_argument("sources", nargs="+")

@@ -72,8 +72,11 @@ def test_a_long_control_loop_keeps_its_analysis_and_takes_about_one_step(monkeyp
     assert factorizations < 450 and not main_loops
 
 
-def test_a_series_that_it_cannot_finish_stops_trying(monkeypatch):
-    tries, solver = [], qnipm.Solver(sparse_qp(0))
-    monkeypatch.setattr(compiled, "_solve", lambda task, _: tries.append(task.start is None))
-    assert all(solver.solve().status == "optimal" for _ in range(6))
-    assert sum(tries) == compiled.MAX_FAILURES
+@pytest.mark.parametrize(("successes", "failures"), [(0, 1), (2, 3)])
+def test_a_series_that_it_cannot_finish_stops_trying(successes, failures, monkeypatch):
+    A, tries = sp.eye_array(40, 90) + sp.eye_array(40, 90, k=50), []
+    solver = qnipm.Solver(qnipm.Problem(1, sp.eye_array(90), A, 1, 1, 0))
+    for _ in range(successes):
+        solver.solve()
+    monkeypatch.setattr(compiled, "_solve", lambda *_: tries.append(1))
+    assert all(solver.solve().status == "optimal" for _ in range(6)) and len(tries) == failures

@@ -2,9 +2,8 @@
 
 Each variable or multiplier v gets the weight  mu / (usual^2 / usual_share + v^2 / LARGE_SHARE),  where `usual` is the
 size of most. That is a small share of the weight that a barrier would give it, so it needs no units, fades with mu, and
-lets a ray grow.
-The share is larger for what is far larger than most: a flux in a cycle that costs nothing, or the multiplier
-of a row that leaves no interior, would otherwise double in every step and swamp the rest with its rounding.
+lets a ray grow. The share is larger for what is far larger than most: a flux in a cycle that costs nothing, or the
+multiplier of a row that leaves no interior, would otherwise double in every step and swamp the rest with its rounding.
 """
 
 import math
@@ -47,9 +46,8 @@ class Regularization:
             (False, 0, n, PRIMAL_SHARE, iterate.start_slack, extra / (mean * mean)),
             (True, n, n + space.m, DUAL_SHARE, iterate.start_multiplier, 0.0),
         ):
-            usual = (usual_size(space, iterate.point, of_y) + START_SHARE * start) * math.sqrt(
-                LARGE_SHARE / usual_share
-            )
+            usual = usual_size(space, iterate.point, of_y) + START_SHARE * start
+            usual *= math.sqrt(LARGE_SHARE / usual_share)
             inverse_squares(iterate.point, begin, end, LARGE_SHARE * mu, usual, floor, self._weights)
         space.drop_copies(self._weights)
         return self._weights

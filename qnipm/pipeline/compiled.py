@@ -25,7 +25,8 @@ TINY_STEP_FLOPS = 1e5  # up to which a dense step is no slower than a sparse one
 MAX_COLD_SIZE, MAX_WARM_SIZE = 1600, 30_000  # a warm solve has no analysis to pay for, and takes few steps
 MAX_SPARSE_FLOPS = 1e6  # of a factorization, from which the main loop's fewer steps and its threads win
 MIN_CURVED_SHARE = 0.5  # of the variables; a QP with fewer is like an LP, and often needs presolve and scaling
-MAX_FAILURES = 3  # in a row, after which the solves of a series go straight to the main loop
+MAX_FAILURES = 3  # in a row, after which a series goes straight to the main loop; a new sparse system gets one try
+MAX_WARM_SPARSE_STEPS = 20  # about twice the usual number
 
 
 def is_plain(settings: Settings) -> bool:
@@ -54,7 +55,9 @@ def try_compiled(task: Task, reusable: Reusable) -> tuple[Outcome | None, Reusab
     reusable = _with_workspace(task, reusable)
     if (workspace := reusable.workspace) is None:
         return None, reusable
-    found = _solve(task, workspace) or (_solve(task._replace(start=None), workspace) if task.start else None)
+    found = _solve(task, workspace)
+    if found is None and task.start and not isinstance(workspace.system, SparseSystem):
+        found = _solve(task._replace(start=None), workspace)  # still cheaper than the main loop on dense data
     failures = 0 if found else reusable.compiled_failures + 1
     return found, reusable if failures == reusable.compiled_failures else reusable._replace(compiled_failures=failures)
 
@@ -83,15 +86,16 @@ def _with_workspace(task: Task, reusable: Reusable) -> Reusable:
     if plan.tree.flops > MAX_SPARSE_FLOPS:
         return reusable._replace(convexity=convexity, workspace=None, compiled_failures=MAX_FAILURES)
     sparse = SparseSystem(A, Q, plan.reduction, LDLFactorization(plan.reduction.lower, plan.tree, task.run))
-    return reusable._replace(convexity=convexity, workspace=Workspace(sparse))
+    return reusable._replace(convexity=convexity, workspace=Workspace(sparse), compiled_failures=MAX_FAILURES - 1)
 
 
 def _solve(task: Task, workspace: Workspace) -> Outcome | None:
     """The log and the callback get the steps afterwards, and only if they led to an optimum."""
     model, settings, run, monitor, start = task[:5]
     is_sparse = isinstance(workspace.system, SparseSystem)
+    limit = min(monitor.limit, MAX_WARM_SPARSE_STEPS) if is_sparse and start else monitor.limit
     with NO_LIMIT if is_sparse else blas_for(len(model.c), len(model.row_lower), run):
-        is_optimal, x, y, z, errors, records = workspace.solve(model, settings.tol, start, run, monitor.limit)
+        is_optimal, x, y, z, errors, records = workspace.solve(model, settings.tol, start, run, limit)
     found = Outcome(Status.optimal, Candidate(x, y, z, Errors(*errors)))
     if not is_optimal or (start and (found := examine_drift(task, found)).status != Status.optimal):
         return None

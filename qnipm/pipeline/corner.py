@@ -32,8 +32,8 @@ def find_corner(task: Task, face: Model, units: Units, optimum: Candidate, solve
         return None
     if task.settings.polish:  # they are exact but for rounding, as a simplex method's are
         y, z = (np.where(np.abs(v - np.round(v)) <= 1e-14 * np.abs(v), np.round(v), v) for v in (y, z))
-    corner = _tidied(model, units, found.x, y, z)
-    return corner if corner.errors.worst <= task.settings.tol else None
+    corner = _tidied(model, units, found, y, z)
+    return corner if corner and corner.errors.worst <= task.settings.tol else None
 
 
 def _random_costs(face: Model, units: Units, x: Vector) -> Vector:
@@ -51,13 +51,20 @@ def _random_costs(face: Model, units: Units, x: Vector) -> Vector:
     return np.where(face.lower < face.upper, costs + weights[:n], 0.0)
 
 
-def _tidied(model: Model, units: Units, x: Vector, y: Vector, z: Vector) -> Candidate:
-    """The point with what is within rounding of a bound put there, and of a whole number too if that does no harm."""
-    near, exact = ROUNDING * units.primal[: len(x)], x
-    for values in (np.round(x) + 0.0, model.upper, model.lower):
-        exact = np.where(np.abs(x - values) <= near + 1e-15 * np.abs(x), values, exact)
-    tidy, plain = candidate(model, exact, y.copy(), z.copy()), candidate(model, x, y.copy(), z.copy())
-    return tidy if tidy.errors.primal <= max(plain.errors.primal, ROUNDING) else plain
+def _tidied(model: Model, units: Units, found: Candidate, y: Vector, z: Vector) -> Candidate | None:
+    """The point with each value that is within its error of a bound put there; None if the rows do not allow that.
+
+    Values as near to a whole number are rounded too, if the rows allow it.
+    """
+    x, error = found.x, max(ROUNDING, 10 * found.errors.worst)
+    near = error * units.primal[: len(x)] + 1e-15 * np.abs(x)
+    for targets in ((np.round(x) + 0.0, model.upper, model.lower), (model.upper, model.lower)):
+        exact = x
+        for values in targets:
+            exact = np.where(np.abs(x - values) <= near, values, exact)
+        if (tidy := candidate(model, exact, y.copy(), z.copy())).errors.primal <= 10 * error:
+            return tidy
+    return None
 
 
 def _solved_silently(task: Task, model: Model, solve: SolveAside) -> Candidate | None:
