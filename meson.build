@@ -18,7 +18,7 @@ subdir('qnipm/_kernels')
 
 # Every folder of the package may hold the bytecode of an editable install.
 folders = run_command(py, '-c', 'import os; print(*next(os.walk("qnipm"))[1])', check: true).stdout().split()
-left_out = ['_kernels', '__pycache__']
+left_out = ['_kernels', '__pycache__', 'takeover/startup/__pycache__']
 foreach folder : folders
   left_out += folder / '__pycache__'
 endforeach

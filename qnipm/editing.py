@@ -52,10 +52,9 @@ def _entries(problem: Problem) -> tuple[Sparse, Sparse]:
     return A, Q
 
 
-def _block(value: Any, name: str) -> Sparse:
+def _refuse_operator(value: Any, name: str) -> None:
     if is_operator(value):
         raise TypeError(f"{name} must be a dense or a sparse matrix, not an operator")
-    return arrays.matrix(value, name)
 
 
 def _unused(name: str, taken: set[str]) -> str:
@@ -110,6 +109,7 @@ class Additions:
     def __init__(self, problem: Problem) -> None:
         self._problem, given, (A, Q) = problem, problem.given, _entries(problem)
         self._A: list[Block] = [(0, 0, A)]
+        self._transposed_rows: list[Block] = []  # a block by columns would take time for each column of the problem
         self._Q: list[Block] = [(0, 0, Q)]
         self._row_data, self._column_data = [(given.row_lower, given.row_upper)], [(given.c, given.lower, given.upper)]
         self._rows = _Names(problem.row_names, A.rows, ROW_PREFIX)
@@ -118,15 +118,17 @@ class Additions:
     def add_rows(self, A: Any, row_lower: Any, row_upper: Any, names: Iterable[str] | None) -> NDArray[np.intp]:
         require_aligned({}, {}, {"A": A, "row_lower": row_lower, "row_upper": row_upper})
         n = self._columns.count
-        block = no_entries(0, n) if isinstance(A, list | tuple) and not A else _block(A, "A")
-        if block.columns != n:
-            raise ValueError(f"A has shape ({block.rows}, {block.columns}), but the problem has {n} columns")
-        lower = arrays.vector(row_lower, "row_lower", block.rows, -np.inf)
-        upper = arrays.vector(row_upper, "row_upper", block.rows, np.inf)
-        listed = self._rows.checked(names, block.rows)
-        self._A.append((self._rows.count, 0, block))
+        _refuse_operator(A, "A")
+        block = no_entries(n, 0) if isinstance(A, list | tuple) and not A else arrays.transposed_matrix(A, "A")
+        count = block.columns
+        if block.rows != n:
+            raise ValueError(f"A has shape ({count}, {block.rows}), but the problem has {n} columns")
+        lower = arrays.vector(row_lower, "row_lower", count, -np.inf)
+        upper = arrays.vector(row_upper, "row_upper", count, np.inf)
+        listed = self._rows.checked(names, count)
+        self._transposed_rows.append((0, self._rows.count, block))
         self._row_data.append((lower, upper))
-        return self._rows.add(listed, block.rows)
+        return self._rows.add(listed, count)
 
     def checked_columns(self, c: Any, A: Any, lower: Any, upper: Any, Q: Any, names: Iterable[str] | None) -> Columns:
         """The arguments of `Solver.add_columns`, checked and copied. Nothing is added yet."""
@@ -170,7 +172,8 @@ class Additions:
         row_lower, row_upper = map(np.concatenate, zip(*self._row_data, strict=True))
         c, lower, upper = map(np.concatenate, zip(*self._column_data, strict=True))
         Q = old.Q if n == old.Q.columns else joined(n, n, self._Q)
-        model = Model(c, Q, joined(m, n, self._A), row_lower, row_upper, lower, upper, old.offset)
+        later_rows = [(0, 0, joined(n, m, self._transposed_rows).transpose())] if self._transposed_rows else []
+        model = Model(c, Q, joined(m, n, self._A + later_rows), row_lower, row_upper, lower, upper, old.offset)
         origins = Origins(_indices(m), _indices(n))
         origins.rows[old.A.rows :] = origins.columns[old.A.columns :] = -1
         return self._problem.with_model(model, self._rows.all(), self._columns.all()), origins
@@ -180,7 +183,8 @@ def _column_block(value: Any, name: str, rows: int) -> Sparse | None:
     """A matrix of new columns. A vector of `rows` entries is one column."""
     if value is None:
         return None
-    block = _block(value, name)
+    _refuse_operator(value, name)
+    block = arrays.matrix(value, name)
     return block.transpose() if block.columns == rows and np.ndim(value) == 1 else block
 
 

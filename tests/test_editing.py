@@ -32,10 +32,10 @@ def test_any_sequence_of_edits_gives_the_problem_and_the_answer_of_dense_algebra
     problem = qnipm.Problem(c, sign * F.T @ F, A, None, b, -1, 2, maximize=sign < 0, column_names=names)
     solver = qnipm.Solver(problem)
     for step in range(14):
-        (m, n), k, form = A.shape, rng.integers(1, 4), sp.csr_array if step % 2 else np.array
+        (m, n), k, form = A.shape, rng.integers(1, 4), (np.array, sp.csr_array, sp.coo_array)[step % 3]
         match rng.integers(5):
             case 0 | 1:
-                rows, limits = rng.integers(-2, 3, (k, n)), rng.uniform(-3, 2, k)
+                rows, limits = rng.integers(-2, 3, (k, n)) * (1.0 if seed % 4 else 1), rng.uniform(-3, 2, k)
                 assert_array_equal(solver.add_rows(form(rows), row_upper=limits), m + np.arange(k))
                 A, b = np.r_[A, rows], np.r_[b, limits]
             case 2:

@@ -114,6 +114,15 @@ def matrix(value: Any, name: str) -> Sparse:
     return result
 
 
+def transposed_matrix(value: Any, name: str) -> Sparse:
+    """The transpose of `matrix(value, name)`. For a few sparse rows it takes no time for each of their columns."""
+    if sp.issparse(value) and value.ndim == 2 and value.format != "csc" and value.dtype.kind == "f":
+        rows, columns = value.shape
+        if columns <= MAX_DIMENSION and (clean := _copy_compressed(value.tocsr(), columns, rows)) is not None:
+            return clean
+    return matrix(value, name).transpose()
+
+
 def _from_sparse(value: Any, name: str) -> Sparse:
     if value.ndim == 1:
         value = value.reshape((1, -1))

@@ -56,7 +56,6 @@ class _Options(dict[str, Any]):
 
 def _stand_in(solver: Any, factory: Any) -> Any:
     if solver not in _stand_ins:
-        register("pyomo")
         _stand_ins[solver] = factory("qnipm")
     return _stand_ins[solver]
 
@@ -144,6 +143,7 @@ def _announcing(theirs: Callable[..., Any], router: Router) -> Callable[..., Any
 
 
 def replace_solves(router: Router) -> None:
+    register("pyomo")
     for kind in (OptSolver, UnknownSolver):
         kind.solve = _old_solve(kind.solve, router)
     for name in NEW_SOLVERS:

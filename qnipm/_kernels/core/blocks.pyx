@@ -9,7 +9,7 @@ from qnipm._kernels.core.sparse cimport Sparse, allocate
 def joined(int rows, int columns, list blocks):
     """The matrix that has each of the `blocks`, given as (first row, first column, matrix), and zeros elsewhere.
 
-    Blocks that share a column must come from top to bottom, and may not overlap.
+    In each column, the entries of a block must lie below those of the blocks before it.
     """
     cdef Sparse block, whole = allocate(rows, columns, sum([part.nnz for _, _, part in blocks]))
     cdef list scratch = []

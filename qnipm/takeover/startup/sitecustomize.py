@@ -12,7 +12,8 @@ from types import ModuleType
 from typing import Any
 
 CLIENTS = ("scipy.optimize", "pyomo.environ", "linopy", "pulp", "cvxpy", "qpsolvers", "optlang", "cobra")
-OWN = ("qnipm", "qnipm.cvxpy", "qnipm.interfaces.optlang")  # which may import a client, and are needed to take it over
+# These may import a client, and are needed to take it over.
+OWN = ("qnipm", "qnipm.cvxpy", "qnipm.interfaces.optlang", "qnipm.interfaces.pyomo")
 
 
 class _Watcher:
