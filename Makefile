@@ -78,7 +78,7 @@ sanitize: $(VENV)/.extra-test
 	meson install --quiet -C build/sanitize --destdir root
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 	PYTHONPATH=$$(find $$PWD/root -name site):$$($(PY) -c 'import sysconfig; print(sysconfig.get_path("platlib"))') \
-	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams presolve scanners compiled editing))
+	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams presolve scanners compiled crossover))
 
 pythons:
 	for version in 3.12 3.13 3.14; do .ci/platform python $$version || exit; done

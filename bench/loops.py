@@ -59,8 +59,7 @@ class Highs:
         import highspy
 
         self.highs = highspy.Highs()
-        for name, value in (("output_flag", False), ("threads", 1)):
-            self.highs.setOptionValue(name, value)
+        self.highs.setOptionValue("output_flag", False)  # its simplex method has one thread
         self.add_rows(sp.csr_array((A.shape[0], 0)), row_lower, row_upper)
         self.add_columns(c, A, lower, upper)
 

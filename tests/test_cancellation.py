@@ -67,7 +67,7 @@ def test_check_refuses_what_large_terms_hide(name):
 @pytest.mark.parametrize("large", [1e10, 1e16])
 @pytest.mark.parametrize("block", [[[-1]], [[1, 2], [2, 1]]])
 def test_an_indefinite_hessian_in_mixed_units_is_not_passed(block, large):
-    Q = sp.block_diag([[[large]], block])
+    Q = sp.block_diag([sp.coo_array([[large]]), block])
     problem = qnipm.Problem(0, Q, lower=-1, upper=1)
     if large < 1e13 or len(block) == 1:
         with pytest.raises(ValueError, match="not convex"):

@@ -77,10 +77,13 @@ def objective(path):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_files_from_pulp(tmp_path):
     pulp = pytest.importorskip("pulp")
-    model, x, y = pulp.LpProblem("plan", pulp.LpMaximize), pulp.LpVariable("d1", 0, 4), pulp.LpVariable("bin")
+    model = pulp.LpProblem("plan", pulp.LpMaximize)
+    x, y = model.add_variable("d1", 0, 4), model.add_variable("bin")
     model += 3 * x + 2 * y
     model += x + y <= 5
-    model.addVariable(pulp.LpVariable("unused", 1, 2))
+    unused = model.add_variable("unused", 1, 2)
+    if hasattr(model, "addVariable"):  # PuLP 3 writes a variable that appears nowhere only after this call
+        model.addVariable(unused)
     model.writeMPS(tmp_path / "a.mps")
     model.writeLP(tmp_path / "a.lp")
     assert [objective(tmp_path / name) for name in ("a.mps", "a.lp")] == pytest.approx([14, 14])

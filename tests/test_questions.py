@@ -15,7 +15,7 @@ import qnipm
 from qnipm.cli import main
 from qnipm.core import run
 from qnipm.explain import iis as search
-from qnipm.pipeline import crossover
+from qnipm.pipeline import vertex
 
 
 def basic_solution(problem, basis):
@@ -81,10 +81,10 @@ def test_without_a_vertex_the_interior_solution_stands(monkeypatch):
         raise run.OutOfTime
 
     for name, stand_in, said in (
-        ("_checked", lambda *_: None, "failed"),
-        ("_Crossover", out_of_time, "ran out of time"),
+        ("find_basis", lambda *_: None, "failed"),
+        ("Crossover", out_of_time, "ran out of time"),
     ):
-        monkeypatch.setattr(crossover, name, stand_in)
+        monkeypatch.setattr(vertex, name, stand_in)
         result = qnipm.solve(problem, vertex=True)
         assert_solved(problem, result, objective)
         assert result.basis is None and f"crossover {said}" in result.message

@@ -8,6 +8,7 @@ kernels = {
   'prepare': ['centring', 'duplicates', 'editable', 'folding', 'postsolve', 'presolve', 'standard', 'substitution'],
   'io': ['lp', 'mps', 'text'],
   'ipm': ['clipping', 'residuals', 'start', 'steps'],
+  'vertex': ['bordered', 'lists', 'markowitz', 'pushes'],
 }
 
 numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()

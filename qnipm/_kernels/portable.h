@@ -1,7 +1,8 @@
-/* What Cython cannot say: per-CPU code selection, atomics and the floating-point mode. */
+/* What Cython cannot say: per-CPU code selection, atomics, bit scans and the floating-point mode. */
 #ifndef QNIPM_PORTABLE_H
 #define QNIPM_PORTABLE_H
 
+#include <stdint.h>
 #include <stdlib.h>
 
 /* What rounding can leave of a sum, as a share of its terms: some tens of units in the last place. */
@@ -45,6 +46,8 @@ static inline void qn_store(int *p, int v) { _InterlockedExchange((volatile long
 static inline int qn_next(int *p) { return _InterlockedExchangeAdd((volatile long *)p, 1); }
 static inline int qn_claim(int *p, int v) { return _InterlockedCompareExchange((volatile long *)p, v + 1, v) == v; }
 static inline void qn_pause(void) {}
+static inline int qn_lowest_bit(uint64_t word) { unsigned long bit; _BitScanForward64(&bit, word); return (int)bit; }
+static inline int qn_highest_bit(uint64_t word) { unsigned long bit; _BitScanReverse64(&bit, word); return (int)bit; }
 #else
 #define QN_RESTRICT __restrict__
 #define QN_PER_THREAD _Thread_local
@@ -53,6 +56,8 @@ static inline int qn_load(int *p) { return __atomic_load_n(p, __ATOMIC_ACQUIRE);
 static inline void qn_store(int *p, int v) { __atomic_store_n(p, v, __ATOMIC_RELEASE); }
 static inline int qn_next(int *p) { return __atomic_fetch_add(p, 1, __ATOMIC_ACQ_REL); }
 static inline int qn_claim(int *p, int v) { return __sync_bool_compare_and_swap(p, v, v + 1); }
+static inline int qn_lowest_bit(uint64_t word) { return __builtin_ctzll(word); }
+static inline int qn_highest_bit(uint64_t word) { return 63 - __builtin_clzll(word); }
 static inline void qn_pause(void) {
 #if defined(__x86_64__)
     __builtin_ia32_pause();

@@ -26,7 +26,7 @@ from qnipm.core.run import Run
 from qnipm.core.team import Team
 from qnipm.ipm.verifier import Candidate, Verifier
 from qnipm.pipeline.report import crossed_bounds, report
-from qnipm.pipeline.stages import run_stages, solve_aside
+from qnipm.pipeline.stages import run_stages
 from qnipm.pipeline.values import LocalProblem, Outcome, Reusable, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
@@ -125,7 +125,7 @@ def _with_vertex(task: Task, outcome: Outcome, reusable: Reusable) -> Outcome:
     """Run crossover on the root, under the time limit, which no other process has to agree on any more."""
     limit = task.settings.time_limit
     task.run.deadline = task.run.started + (math.inf if limit is None else limit)
-    return find_vertex(task, reusable, outcome, solve_aside)
+    return find_vertex(task, reusable, outcome)
 
 
 def _divide(team: Team, task: Task, prepared: Prepared, whole: LocalProblem) -> LocalProblem:

@@ -1,4 +1,4 @@
-"""Handing a linear program to HiGHS, whose crossover and simplex method find and examine vertices."""
+"""Handing a linear program to HiGHS, whose simplex method mends and examines a basis."""
 
 import sys
 from functools import cache
@@ -6,11 +6,10 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
-
-MAX_DATA_RATIO = 1e6  # beyond which fewer than ten digits of the smaller numbers would be left
 
 
 def is_installed() -> bool:
@@ -52,20 +51,18 @@ def loaded(A: Sparse, c: Vector, bounds: tuple[Vector, Vector], limits: tuple[Ve
     }
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    highs.run()  # starts the scheduler of this thread, without which crossover crashes
     entries, continuous = (A.indptr, A.indices[: A.nnz], A.data[: A.nnz]), np.zeros(A.columns, np.int32)
     by_columns = minimize = 1
     highs.passModel(A.columns, A.rows, A.nnz, by_columns, minimize, 0.0, c, *bounds, *limits, *entries, continuous)
     return highs
 
 
-def without_far_data(c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> tuple[Vector, Vector, Vector]:
-    """(c, lower, upper) without the bounds that dwarf a solution's x, and with variables fixed whose cost dwarfs its y.
-
-    A vertex on such a bound, or a basis with such a cost, would lose the digits of all the rest. For scaled data.
-    """
-    far, costly = (MAX_DATA_RATIO * (1 + np.abs(v).max(initial=0.0)) for v in (x, y))
-    bound = np.where(c > 0, lower, upper)
-    fixed = (np.abs(c) > costly) & (np.abs(x - bound) < 1 / MAX_DATA_RATIO)
-    lower, upper = np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
-    return np.where(fixed, 0, c), np.where(fixed, bound, lower), np.where(fixed, bound, upper)
+def set_basis(highs: Any, columns: NDArray[np.str_], rows: NDArray[np.str_]) -> None:
+    """Give it a basis, with the states that a `Basis` has."""
+    highspy = library("a basis")
+    states = {
+        name: getattr(highspy.HighsBasisStatus, f"k{name.title()}") for name in ("basic", "lower", "upper", "zero")
+    }
+    given = highspy.HighsBasis()
+    given.col_status, given.row_status = ([states[name] for name in part.tolist()] for part in (columns, rows))
+    highs.setBasis(given)

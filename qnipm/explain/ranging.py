@@ -114,16 +114,8 @@ def _basis_of(problem: Problem, result: Result) -> Basis:
 
 
 def _by_highs(solver: Any, basis: Basis) -> Any:
-    library = highs.library("ranging")
-    states = {
-        name: getattr(library.HighsBasisStatus, f"k{name.title()}") for name in ("basic", "lower", "upper", "zero")
-    }
-    given = library.HighsBasis()
-    given.col_status, given.row_status = (
-        [states[name] for name in part.tolist()] for part in (basis.columns, basis.rows)
-    )
     solver.setOptionValue("simplex_iteration_limit", 1)
-    solver.setBasis(given)
+    highs.set_basis(solver, basis.columns, basis.rows)
     solver.run()
     if solver.getModelStatus().name != "kOptimal" or solver.getInfo().simplex_iteration_count > 0:
         raise ValueError("the result's basis is not optimal for this problem")

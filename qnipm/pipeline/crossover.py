@@ -1,157 +1,162 @@
-"""From an interior optimum to a vertex and its basis, by HiGHS's crossover.
+"""From an interior optimum to a vertex and its basis (Megiddo, 1991; Bixby and Saltzman, 1994).
 
-HiGHS gets the standard form. That is in the problem's own units, and has no ranged rows, which its crossover misreads.
-It is that of the whole problem: crossing over on the presolved one first saves less than the second pass costs.
+The primal phase pushes x to a vertex of the optimal face. The dual phase starts from its basis, and pushes y until no
+basic row has a multiplier. Both work in the model's own units, and on the whole problem, since presolve cannot carry a
+basis back. A vector has the rows first, and then the variables.
 """
 
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qnipm._kernels import Indices, Vector
+from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.units import Units
-from qnipm.core import arrays, highs
-from qnipm.core.cores import in_own_thread
+from qnipm._kernels.prepare.standard import scaled_matrix
 from qnipm.core.model import Model
-from qnipm.core.point import bound_signs, guess_active
-from qnipm.core.run import Run
 from qnipm.ipm.verifier import Candidate, candidate
-from qnipm.prepare.standard import StandardForm
+from qnipm.pipeline.pushes import BasicPoint, Mask, factors_of
+from qnipm.prepare.face import active_limits
 from qnipm.result import Basis
 
-# The least that HiGHS allows, on the scaled data, so that the basis is also optimal in the user's units.
-CROSSOVER_TOLERANCE = 1e-10
-EXACT_VERTEX_ERROR = 1e-11  # an error under which the simplex method has nothing to mend
+MAX_DATA_RATIO = 1e6  # of a limit's distance over the solution's size; a vertex out there would lose the others' digits
+EXACT = 1e-11  # in the model's units; so small an error, or distance from a bound or a whole number, is rounding
+NEGLIGIBLE = 1e-10  # in those units, a slack or a multiplier that needs no push
+MIN_PRICE = 1e-9  # a smaller multiplier is what the interior point method leaves of a zero
+CLEAR_RATIO = 1e3  # of a multiplier over its slack, from which the limit is taken as active without a push
+MIN_FIRST_PIVOT = 1e-5  # what is smaller is left to the pushes, which compare it with the other limits in their way
+REFINEMENTS = 3
+LOWER, UPPER, ZERO, BASIC = range(4)
+STATE_NAMES = np.array(["lower", "upper", "zero", "basic"])
 
 
-class _Point(NamedTuple):
-    """A point of a standard form, with one signed multiplier for each variable."""
-
-    x: Vector
-    y: Vector
-    z: Vector
+class Vertex(NamedTuple):
+    solution: Candidate
+    basis: Basis
 
 
-def cross_over(whole: Model, units: Units, start: Candidate, run: Run) -> tuple[Candidate, Basis] | None:
-    """An optimal vertex and its basis, from any optimum; None if crossover fails."""
-    (model, rows), (x, y, z, _) = _without_free_rows(whole), start
-    crossover = _Crossover(
-        StandardForm(model, units if model is whole else units.of_part(model, slice(None), rows)), run
-    )
-    return in_own_thread(partial(_best_vertex, whole, rows, crossover, (x, y[rows], z)), crossover.cancel)
+class Crossover:
+    def __init__(self, model: Model, units: Units, start: Candidate, poll: Callable[[], None]) -> None:
+        assert isinstance(model.A, Sparse)
+        self.model, self.units, self.start, self._matrix, self._poll = model, units, start, model.A, poll
+        self._m = m = model.A.rows
+        self.unit = np.append(units.primal[len(model.c) :], units.primal[: len(model.c)])
+        self.A = scaled_matrix(model.A, 1 / self.unit[:m], self.unit[m:], m, len(model.c))
+        self._lower, self._upper = np.append(model.row_lower, model.lower), np.append(model.row_upper, model.upper)
+        self._is_fixed = self._lower == self._upper
+        self._multipliers = np.append(start.y, start.z) * self.unit / units.objective
+
+    def primal_phase(self, clear_ratio: float = CLEAR_RATIO) -> Candidate:
+        """A vertex that costs no more than the start, with the start's multipliers.
+
+        An infinite `clear_ratio` takes no limit as active. That is slower, but no wrong guess can make x infeasible.
+        """
+        m, unit, lower, upper = self._m, self.unit, self._lower, self._upper
+        values, limits, is_active = active_limits(self.model, self.units, *self.start[:3])
+        values, limits, is_active = np.roll(values, m), np.roll(limits, m), np.roll(is_active, m)
+        is_clear = np.abs(values - limits) <= unit * np.maximum(np.abs(self._multipliers) / clear_ratio, EXACT)
+        self._is_active, is_held = is_active | self._is_fixed, (is_active & is_clear) | self._is_fixed
+        values = np.where(is_held, limits, values)
+        low, high = (np.where(is_held, 0, (limit - values) / unit) for limit in (lower, upper))
+        is_loose = np.minimum(-low, high) > NEGLIGIBLE
+        prices = np.where(np.abs(self._multipliers) > MIN_PRICE, self._multipliers, 0) * ~is_held
+        low, high = _without_far(low, high, (values[m:] - self.units.origin) / unit[m:])
+        point = self._primal = BasicPoint(self.A, low, high, prices, self._poll)
+        point.start(factors_of(self.A, ~is_loose[:m], (is_loose & ~is_active)[m:], MIN_FIRST_PIVOT, self._poll))
+        point.push(is_loose[m:])
+
+        values += unit * point.moves()
+        self._sides, (tight, basic) = self._nearest_sides(values), point.basis()
+        limits = self._limits_at(self._sides)
+        self._is_active &= np.abs(values - limits) <= 10 * NEGLIGIBLE * unit + 1e-15 * np.abs(values)
+        x = _refined(
+            point, self._matrix, np.where(basic, values[m:], limits[m:]), limits[:m], tight, unit[:m], unit[m:]
+        )
+        self._corner = self._tidied(x, self.start.y, self.start.z)
+        return self._corner
+
+    def dual_phase(self) -> Vertex:
+        """The vertex of the last primal phase, with a basis. That is optimal if the active set was guessed right."""
+        model, m, n, unit = self.model, self._m, len(self.model.c), self.units.objective / self.unit
+        factors, values = self._primal.factors(), np.where(self._is_active, self._multipliers, 0)
+        tight, basic = self._primal.basis()
+        low, high = _without_far(*self._multiplier_limits(values, tight, basic), values[:m])
+        limits = np.append(-high[m:], low[:m]), np.append(-low[m:], high[:m])  # the dual's rows are A'y = c - z
+        point = BasicPoint(self.A.transpose(), *limits, np.zeros(m + n), self._poll)
+        point.start(factors, transposed=True)
+        point.push(np.abs(values[:m]) > NEGLIGIBLE)
+
+        basic, tight = point.basis()
+        y = np.where(tight, unit[:m] * (values[:m] + point.moves()[n:]), 0)
+        y = _refined(point, self._matrix.transpose(), y, model.c, basic, unit[m:], unit[:m])
+        return self._vertex(self._corner.x, y, np.where(np.append(~tight, basic), BASIC, self._sides))
+
+    def vertex_at(self, x: Vector, y: Vector, is_basic: Mask) -> Vertex:
+        """The vertex with this basis, whose solution is (x, y) but for rounding."""
+        self.model.A.multiply(x, activity := np.empty(self._m))
+        states = np.where(is_basic, BASIC, self._nearest_sides(np.append(activity, x)))
+        return self._vertex(self._tidied(x, y, self.start.z).x, y, states)
+
+    def _vertex(self, x: Vector, y: Vector, states: NDArray[np.intp]) -> Vertex:
+        m, model = self._m, self.model
+        x, y = np.where(states[m:] == BASIC, x, self._limits_at(states)[m:]), np.where(states[:m] == BASIC, 0, y)
+        model.A.multiply_transposed(y, product := np.empty(len(x)))
+        z = (
+            model.c - product
+        )  # with the wrong sign, its rounding would be multiplied by the distance to the other bound
+        z[(states[m:] >= ZERO) | ((states[m:] == np.where(z > 0, UPPER, LOWER)) & ~self._is_fixed[m:])] = 0
+        return Vertex(candidate(model, x, y, z), Basis(STATE_NAMES[states[m:]], STATE_NAMES[states[:m]]))
+
+    def _multiplier_limits(self, values: Vector, tight: Mask, basic: Mask) -> tuple[Vector, Vector]:
+        """How far each multiplier can fall and rise. That of a basic equation stops at zero, so it may stay basic."""
+        is_basic, m = np.append(~tight, basic), self._m
+        is_positive = np.where(self._is_fixed, ~is_basic | (values > 0), self._sides == LOWER)
+        is_negative = np.where(self._is_fixed, ~is_basic | (values < 0), self._sides == UPPER)
+        is_positive[m:] &= ~basic
+        is_negative[m:] &= ~basic
+        return np.where(is_negative, -np.inf, -values), np.where(is_positive, np.inf, -values)
+
+    def _nearest_sides(self, values: Vector) -> NDArray[np.intp]:
+        """Where each row or variable is unless it is basic: at its nearer limit, or a variable at zero."""
+        below, above = np.abs(values - self._lower), np.abs(self._upper - values)
+        is_zero = (self._lower < 0) & (self._upper > 0) & (np.abs(values) < np.minimum(below, above))
+        is_zero[: self._m] = False
+        return np.where(is_zero, ZERO, np.where(below <= above, LOWER, UPPER))
+
+    def _limits_at(self, states: NDArray[np.intp]) -> Vector:
+        return np.where(states == LOWER, self._lower, np.where(states == UPPER, self._upper, 0.0))
+
+    def _tidied(self, x: Vector, y: Vector, z: Vector) -> Candidate:
+        """The point with each value on the bound or whole number that it is within rounding of, if the rows allow."""
+        model, near = self.model, EXACT * self.unit[self._m :] + 1e-15 * np.abs(x)
+        for targets in ((np.round(x) + 0.0, model.upper, model.lower), (model.upper, model.lower), ()):
+            exact = x
+            for values in targets:
+                exact = np.where(np.abs(x - values) <= near, values, exact)
+            if (tidy := candidate(model, exact, y.copy(), z.copy())).errors.primal <= EXACT:
+                break
+        return tidy
 
 
-def _best_vertex(
-    model: Model, rows: Indices, crossover: "_Crossover", start: tuple[Vector, Vector, Vector]
-) -> tuple[Candidate, Basis] | None:
-    """The vertex from crossover, or from the simplex method after it if the first is inexact."""
-    crossover.start(start)
-    vertex = _checked(model, rows, crossover)
-    if vertex is not None and vertex[0].errors.worst <= EXACT_VERTEX_ERROR:
-        return vertex
-    crossover.run_simplex()
-    return min(filter(None, (vertex, _checked(model, rows, crossover))), key=lambda v: v[0].errors.worst, default=None)
+def _refined(
+    point: BasicPoint, G: Sparse, v: Vector, target: Vector, tight: Mask, row_unit: Vector, unit: Vector
+) -> Vector:
+    """v with its basic values set so that Gv is `target` on the tight rows, in the given units.
+
+    A row that is met to rounding is left as it is, or the rounding of large values would spread to small ones.
+    """
+    product, terms = np.empty(G.rows), np.empty(G.rows)
+    for _ in range(REFINEMENTS):
+        G.multiply(v, product, terms)
+        if not (is_missed := tight & (np.abs(target - product) > 1e-15 * terms)).any():
+            break
+        v = v + unit * point.solve(np.where(is_missed, target - product, 0) / row_unit)
+    return v
 
 
-def _without_free_rows(model: Model) -> tuple[Model, Indices]:
-    """The model without its free rows, which are always basic, and the indices of the rows that stay."""
-    rows = np.flatnonzero(np.isfinite(model.row_lower) | np.isfinite(model.row_upper)).astype(np.intc)
-    if len(rows) == model.A.rows:
-        return model, rows
-    assert isinstance(model.A, Sparse)
-    A = arrays.matrix(arrays.to_scipy(model.A)[rows], "A")
-    return replace(model, A=A, row_lower=model.row_lower[rows], row_upper=model.row_upper[rows]), rows
-
-
-def _checked(model: Model, kept: Indices, crossover: "_Crossover") -> tuple[Candidate, Basis] | None:
-    if crossover.point is None:
-        return None
-    y, rows = np.zeros(model.A.rows), np.ones(model.A.rows, dtype=bool)
-    z = np.empty(model.A.columns)
-    (x, y[kept]), (columns, rows[kept]) = crossover.solution(), crossover.basic()
-    model.A.multiply(x, activity := np.empty(len(y)))
-    basis = Basis(
-        _states(columns, x, model.lower, model.upper), _states(rows, activity, model.row_lower, model.row_upper)
-    )
-    x = np.select([basis.columns == "lower", basis.columns == "upper", columns], [model.lower, model.upper, x], 0.0)
-    y[rows] = 0
-    model.A.multiply_transposed(y, z)
-    z = np.where(columns | (basis.columns == "zero"), 0, model.c - z)
-    return candidate(model, x, y, z), basis
-
-
-def _states(basic: NDArray[np.bool_], value: Vector, lower: Vector, upper: Vector) -> NDArray[np.str_]:
-    """The status of each variable in a basis. A nonbasic one is at the nearest of its two bounds and zero."""
-    from_zero = np.where((lower < 0) & (upper > 0), value, np.inf)
-    nearest = np.argmin(np.abs([value - lower, upper - value, from_zero]), axis=0)
-    return np.array(["lower", "upper", "zero", "basic"])[np.where(basic, 3, nearest)]
-
-
-class _Crossover:
-    def __init__(self, form: StandardForm, run: Run) -> None:
-        self.form, self._run = form, run
-        self.point: _Point | None = None
-        self._stop: BaseException | None = None
-
-    def start(self, start: tuple[Vector, Vector, Vector]) -> None:
-        form = self.form
-        assert isinstance(form.A, Sparse)
-        face = self._on_face(start)
-        c, lower, upper = highs.without_far_data(form.c, *form.bounds(), face.x, face.y)
-        self._highs = highs.loaded(form.A, c, (lower, upper), (form.b, form.b), CROSSOVER_TOLERANCE)
-        library = highs.library("vertex=True")
-        self._highs.setCallback(self._poll, None)
-        for event in ("kCallbackIpmInterrupt", "kCallbackSimplexInterrupt"):
-            self._highs.startCallback(getattr(library.cb.HighsCallbackType, event))
-        given = library.HighsSolution()
-        given.col_value, given.row_dual = face.x.tolist(), face.y.tolist()
-        given.col_dual = np.where(c == form.c, face.z, np.sign(face.z)).tolist()
-        given.value_valid = given.dual_valid = True
-        self._run.poll()
-        self._highs.setOptionValue("time_limit", self._run.seconds_left)
-        self._read(self._highs.crossover(given))
-
-    def cancel(self) -> None:
-        self._stop = KeyboardInterrupt()
-
-    def _on_face(self, start: tuple[Vector, Vector, Vector]) -> _Point:
-        """The start in the standard form, with the smaller of each slack and its multiplier set to zero."""
-        form, point = self.form, self.form.point_of(*start)
-        active, x, z = guess_active(point), np.clip(point.x, *form.bounds()), np.zeros(form.space.n)
-        owners, signs = form.space.owners[active], bound_signs(form.space)[active]
-        x[owners], z[owners] = signs * form.bound[active], signs * point.multipliers[active]
-        return _Point(x, point.y, z)
-
-    def _poll(self, kind: int, message: str, state: Any, request: Any, data: Any) -> None:
-        """HiGHS calls this before each push, so it must be quick."""
-        if self._stop:
-            request.user_interrupt = True
-
-    def _read(self, status: Any) -> None:
-        if self._stop:
-            raise self._stop
-        self._run.poll()
-        found = self._highs.getSolution()
-        usable = status.name != "kError" and self._highs.getInfo().basis_validity
-        self.point = _Point(*map(np.array, (found.col_value, found.row_dual, found.col_dual))) if usable else None
-
-    def run_simplex(self) -> None:
-        """Continue by the simplex method, from the basis if there is one."""
-        self._read(self._highs.run())
-
-    def solution(self) -> tuple[Vector, Vector]:
-        assert self.point is not None
-        (x, y, _), form, n = self.point, self.form, len(self.form.column_scale)
-        return form.units.origin + x[:n] * form.column_scale, y * form.row_scale * form.objective_scale
-
-    def basic(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Boolean masks of the basic columns and rows."""
-        basis, n = self._highs.getBasis(), len(self.form.column_scale)  # `getBasicVariables` crashes after crossover
-        code = highs.library("vertex=True").HighsBasisStatus.kBasic.value
-        columns, rows = (np.fromiter(map(int, part), np.int8) == code for part in (basis.col_status, basis.row_status))
-        rows[self.form.slacks] |= columns[n:]
-        return columns[:n], rows
+def _without_far(low: Vector, high: Vector, point: Vector) -> tuple[Vector, Vector]:
+    """The limits, given as distances, without those that dwarf the point."""
+    far = MAX_DATA_RATIO * (1 + np.abs(point).max(initial=0.0))
+    return np.where(low < -far, -np.inf, low), np.where(high > far, np.inf, high)

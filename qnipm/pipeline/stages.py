@@ -49,7 +49,7 @@ def run_stages(task: Task, reusable: Reusable, strategies: Sequence[Strategy] = 
                 outcome = merge(outcome, trial, found)
                 reusable = reusable.after(trial, method, outcome)
             outcome = examine_curvature(task, reusable, outcome)
-            outcome = find_vertex(task, reusable, outcome, solve_aside)
+            outcome = find_vertex(task, reusable, outcome)
     except task.run.stops as stop:
         outcome = outcome._replace(status=status_of(stop))
     return conclude(task, outcome), reusable
@@ -89,15 +89,10 @@ def split(task: Task, prepared: Prepared) -> LocalProblem:
     return task.divide(task, prepared, whole) if task.divide else whole
 
 
-def solve_aside(task: Task, model: Model, presolve: bool = True) -> Outcome:
-    """Solve and polish another LP, which is known to be feasible, in one trial and within the task's limits."""
-    settings = Settings(method="newton", polish=True, presolve=presolve, verbose=task.settings.verbose)
-    return run_stages(Task(model, settings, task.run, task.monitor), Reusable(), [Strategy(is_feasible=True)])[0]
-
-
 def _solve_elastic(task: Task, model: Model) -> Candidate:
-    """Solve the elastic LP. Only once they are polished are its multipliers an exact ray."""
+    """Solve the elastic LP, in one trial and within the task's limits. Only polished multipliers are an exact ray."""
     task.monitor.say("the rows may conflict; minimizing their violation")
-    found = solve_aside(task, model, presolve=False).solution
-    assert found is not None
-    return found
+    settings = Settings(method="newton", polish=True, presolve=False, verbose=task.settings.verbose)
+    found, _ = run_stages(Task(model, settings, task.run, task.monitor), Reusable(), [Strategy(is_feasible=True)])
+    assert found.solution is not None
+    return found.solution

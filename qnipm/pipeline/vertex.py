@@ -1,20 +1,19 @@
-"""Finishing an LP on a vertex: by a second solve on its optimal face, or by crossover, which also gives a basis."""
+"""Finishing an LP on a vertex by crossover: its primal phase for a corner, and both for a basis."""
+
+import math
 
 import numpy as np
 
 from qnipm.core import highs
 from qnipm.core.model import Model
-from qnipm.kkt.base import KKTSolver
-from qnipm.pipeline.corner import SolveAside, find_corner
-from qnipm.pipeline.crossover import cross_over
+from qnipm.ipm.verifier import Candidate
+from qnipm.pipeline.crossover import CLEAR_RATIO, EXACT, Crossover, Vertex
 from qnipm.pipeline.iterate import status_of
+from qnipm.pipeline.simplex import finish_by_simplex
 from qnipm.pipeline.values import Outcome, Reusable, Task
-from qnipm.prepare.face import optimal_face
 from qnipm.result import Status
 from qnipm.settings import Settings
 
-# Measured on relaxations of MIPLIB: the face's dimension over the variables, and a factor's flops for each entry.
-LARGE_FACE, COSTLY_FACTOR = 0.4, 1500
 STAYS_INTERIOR = "so this is the interior solution"
 
 
@@ -28,36 +27,46 @@ def require_vertices(model: Model, settings: Settings) -> None:
         highs.library(asked)
 
 
-def find_vertex(task: Task, reusable: Reusable, found: Outcome, solve: SolveAside) -> Outcome:
+def find_vertex(task: Task, reusable: Reusable, found: Outcome) -> Outcome:
     """The outcome with a vertex, and its basis if that was asked for; with a remark if there is none."""
     if not task.settings.vertex or found.status != Status.optimal or not found.solution or not reusable.prepared:
         return found
     try:
-        return _on_vertex(task, reusable, found, solve)
+        task.monitor.say("crossing over to a vertex")
+        return _on_vertex(task, Crossover(task.model, reusable.prepared.units, found.solution, task.run.poll), found)
     except task.run.stops as stop:
         reason = "ran out of time" if status_of(stop) == Status.time_limit else "was interrupted"
         return found._replace(remark=f"crossover {reason}, {STAYS_INTERIOR}")
 
 
-def _suits_crossover(face: Model, kkt: KKTSolver | None) -> bool:
-    """Whether the face is so large, and a factorization so costly, that a solve on it would be the slower way."""
-    m, n = face.A.rows, face.A.columns
-    dimension = int(np.count_nonzero(face.lower < face.upper) - np.count_nonzero(face.row_lower == face.row_upper))
-    return dimension > LARGE_FACE * n and kkt is not None and kkt.cost.factor > COSTLY_FACTOR * (m + n + face.A.nnz)
+def find_corner(task: Task, crossover: Crossover) -> Candidate | None:
+    """An optimal vertex, with the interior multipliers. If a guess of the active set fails, it does without."""
+    for clear_ratio in (CLEAR_RATIO, math.inf):
+        if (corner := crossover.primal_phase(clear_ratio)).errors.worst <= task.settings.tol:
+            break
+    else:
+        return None
+    if task.settings.polish:  # they are exact but for rounding, as a simplex method's are
+        y, z = (np.where(np.abs(v - np.round(v)) <= 1e-14 * np.abs(v), np.round(v), v) for v in (corner.y, corner.z))
+        return corner._replace(y=y, z=z)
+    return corner
 
 
-def _on_vertex(task: Task, reusable: Reusable, found: Outcome, solve: SolveAside) -> Outcome:
-    assert reusable.prepared and found.solution
-    needs_basis, units, interior = task.settings.vertex is True, reusable.prepared.units, found.solution
-    if not needs_basis:
-        face = optimal_face(task.model, units, *interior[:3])
-        prefers_crossover = _suits_crossover(face, reusable.kkt) and highs.is_installed()
-        if not prefers_crossover and (corner := find_corner(task, face, units, interior, solve)):
-            return found._replace(solution=corner, is_corner=True)
+def find_basis(task: Task, crossover: Crossover) -> Vertex | None:
+    """An optimal vertex with its basis: from crossover, or from the simplex method after it if that is inexact."""
+    crossover.primal_phase()
+    vertex = crossover.dual_phase()
+    if not vertex.solution.errors.worst <= EXACT and (other := finish_by_simplex(crossover, vertex.basis, task.run)):
+        vertex = vertex if vertex.solution.errors.worst <= other.solution.errors.worst else other
+    return vertex if vertex.solution.errors.worst <= task.settings.tol else None
+
+
+def _on_vertex(task: Task, crossover: Crossover, found: Outcome) -> Outcome:
+    needs_basis = task.settings.vertex is True
+    if not needs_basis and (corner := find_corner(task, crossover)):
+        return found._replace(solution=corner, is_corner=True)
     if not highs.is_installed():
         return found._replace(remark=f"no vertex was found, {STAYS_INTERIOR}; qnipm[vertex] may help")
-    task.monitor.say("crossing over to a vertex")
-    vertex = cross_over(task.model, units, interior, task.run)
-    if vertex is None or vertex[0].errors.worst > task.settings.tol:
+    if (vertex := find_basis(task, crossover)) is None:
         return found._replace(remark=f"crossover failed, {STAYS_INTERIOR}")
-    return found._replace(solution=vertex[0], basis=vertex[1] if needs_basis else None, is_corner=True)
+    return found._replace(solution=vertex.solution, basis=vertex.basis if needs_basis else None, is_corner=True)

@@ -7,6 +7,7 @@ multiplier is not zero. The optima of a QP also share Qx.
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.blocks import joined, submatrix
@@ -21,6 +22,17 @@ MIN_MULTIPLIER = 1e-8  # in the model's units; a smaller one is rounding, in the
 MIN_ROW_TERMS = 1e-7
 
 
+def active_limits(
+    model: Model, units: Units, x: Vector, y: Vector, z: Vector
+) -> tuple[Vector, Vector, NDArray[np.bool_]]:
+    """Of each variable and then each row: its value, the limit on its multiplier's side, and if that is active."""
+    model.A.multiply(x, activity := np.empty(len(y)))
+    values, multipliers = np.append(x, activity), np.append(z, y)
+    limits = np.where(multipliers > 0, np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper))
+    slacks = np.maximum(np.where(multipliers > 0, values - limits, limits - values) / units.primal, MIN_MULTIPLIER)
+    return values, limits, is_active(slacks, np.abs(multipliers) * units.primal / units.objective)
+
+
 def optimal_face(model: Model, units: Units, x: Vector, y: Vector, z: Vector) -> Model:
     """The model without its objective, and with the limits that are active at the optimum (x, y, z) as equations.
 
@@ -28,14 +40,10 @@ def optimal_face(model: Model, units: Units, x: Vector, y: Vector, z: Vector) ->
     """
     n, m = len(x), len(y)
     assert isinstance(model.Q, Sparse)
-    model.A.multiply(x, activity := np.empty(m))
-    values, multipliers = np.append(x, activity), np.append(z, y)
+    values, limits, is_held = active_limits(model, units, x, y, z)
     lower, upper = np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper)
-    limits = np.where(multipliers > 0, lower, upper)
-    slacks = np.maximum(np.where(multipliers > 0, values - limits, limits - values) / units.primal, MIN_MULTIPLIER)
-    is_held = is_active(slacks, np.abs(multipliers) * units.primal / units.objective)
     is_fixed = is_held[:n] | (model.lower == model.upper)
-    model.A.multiply(np.where(is_fixed, 0, np.abs(x) + units.primal[:n]), activity, terms := np.empty(m))
+    model.A.multiply(np.where(is_fixed, 0, np.abs(x) + units.primal[:n]), np.empty(m), terms := np.empty(m))
     is_held[n:] &= terms > MIN_ROW_TERMS * units.primal[n:]
     # Qx is held at x, which may miss its limits by the tolerance. So a QP's limits must be held there too.
     lower[is_held] = upper[is_held] = (values if model.Q.nnz else limits)[is_held]
