@@ -74,9 +74,9 @@ wheel: $(VENV)/.extra-wheel
 	venv/bin/pytest -q -p no:cacheprovider $(CURDIR)/tests/clients
 
 sanitize: $(VENV)/.extra-test
-	meson setup --reconfigure build/sanitize -Db_sanitize=address -Db_lundef=false -Doptimization=0 -Dpython.platlibdir=site
-	meson install --quiet -C build/sanitize --destdir root
-	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
+	meson setup --reconfigure build/variant -Dc_args= -Db_sanitize=address -Db_lundef=false -Doptimization=0 -Dpython.platlibdir=site
+	meson install --quiet -C build/variant --destdir root
+	cd build/variant && ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 	PYTHONPATH=$$(find $$PWD/root -name site):$$($(PY) -c 'import sysconfig; print(sysconfig.get_path("platlib"))') \
 	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams presolve scanners compiled crossover))
 
