@@ -136,8 +136,9 @@ class Problem:
 
         The matrices are shared unless one of them is replaced. It is no part of the API.
         """
-        for name in data.keys() - DATA:
-            raise TypeError(f"cannot update {name!r}; the data are {', '.join(DATA)}")
+        for name in data:
+            if name not in DATA:
+                raise TypeError(f"cannot update {name!r}; the data are {', '.join(DATA)}")
         if "A" in data or "Q" in data:
             result = Problem(**self._present_data(data) | data, maximize=self._maximize, name=self._name)
             rows, columns = len(result.row_lower) == len(self.row_lower), len(result.c) == len(self.c)
@@ -146,13 +147,13 @@ class Problem:
             result._row_names = self._row_names if rows else None
             result._column_names = self._column_names if columns else None
             return result
-        changes: dict[str, Any] = {
-            name: arrays.scalar(value, name)
-            if name == "offset"
-            else arrays.vector(value, name, len(getattr(self._given, name)), NO_BOUND.get(name))
-            for name, value in data.items()
-        }
-        return self.with_model(Model(**vars(self._given) | changes), self._row_names, self._column_names)
+        fields = vars(self._given).copy()
+        for name, value in data.items():
+            if name == "offset":
+                fields[name] = arrays.scalar(value, name)
+            else:
+                fields[name] = arrays.vector(value, name, len(fields[name]), NO_BOUND.get(name))
+        return self.with_model(Model(**fields), self._row_names, self._column_names)
 
     def _present_data(self, replaced: dict[str, Any]) -> dict[str, Any]:
         """The data that are not replaced, without an empty Q and limits that are all infinite, which fit any shape."""
@@ -165,7 +166,10 @@ class Problem:
         """A problem of the same sense with these data and names, which are trusted. It is no part of the API."""
         result = object.__new__(Problem)
         vars(result).update(vars(self), _given=given, _row_names=row_names, _column_names=column_names)
-        vars(result).pop("minimization", None)
+        if self._maximize:
+            vars(result).pop("minimization", None)
+        else:
+            vars(result)["minimization"] = given
         return result
 
     @cached_property

@@ -142,7 +142,8 @@ class Solver:
             self._problem = new
         else:
             self._adopt(*editing.reshaped(old, new))
-        self._reusable = self._reusable._replace(convexity=convexity)
+        if convexity is not self._reusable.convexity:
+            self._reusable = self._reusable._replace(convexity=convexity)
 
     def _require_convex(self, Q: Matrix) -> Convexity:
         return require_convex(Q, self._problem.maximize, Run(threads=self._settings.threads))

@@ -75,7 +75,7 @@ def vector(value: Any, name: str, size: int | None, no_bound: float | None = Non
         if np.isnan(array):
             raise _not_finite(name, (), np.nan)
     elif array.ndim == 1 or (array.ndim == 2 and 1 in array.shape):
-        result = np.array(array if array.ndim == 1 else array.reshape(-1), dtype=float, order="C")
+        result = (array if array.ndim == 1 else array.reshape(-1)).astype(float)
     else:
         raise ValueError(f"{name} must be a vector, but its shape is {array.shape}")
     if size is not None and len(result) != size:

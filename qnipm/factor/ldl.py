@@ -56,11 +56,11 @@ class LDLFactorization:
             self.__dict__.pop("_backsolver", None)  # the two precisions are never in memory together
             self._factor = Factor(self.panels, single)
             self._backsolver = Backsolver(self._factor, self._branches)
+            memory.require_for_blas(1)
         factor, run = self._factor, self._run
         run.factorizations += 1
         factor.begin(values, magnitudes, *PIVOT_RULE[single])
         if self.panels.largest < THREADED_BLAS_BLOCK and len(self._workspaces) == 1:
-            memory.require_for_blas(1)
             factor.work(self._workspaces[0], run.poll)
             return
         with ThreadPool(len(self._workspaces)), serial_blas(len(self._workspaces)):

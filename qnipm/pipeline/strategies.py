@@ -77,7 +77,7 @@ def examine_drift(trial: Task, found: Outcome) -> Outcome:
     size = multiplier_size(trial.model, found.solution.x, found.solution.y)
     if size > MAX_MULTIPLIER_GROWTH * trial.start.multiplier_size:
         return found._replace(status=Status.inaccurate)
-    return found._replace(multiplier_size=size)
+    return Outcome(*found[:-1], multiplier_size=size)  # `_replace` is slow
 
 
 def merge(so_far: Outcome, trial: Task, found: Outcome) -> Outcome:

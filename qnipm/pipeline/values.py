@@ -139,7 +139,7 @@ class Reusable(NamedTuple):
         size = found.multiplier_size or multiplier_size(task.model, x, y)
         if earlier:  # a cold solve may raise it, but only by degrees, as its own multipliers can be large by chance
             size = min(size, earlier.multiplier_size * (1 if found.multiplier_size else MAX_MULTIPLIER_GROWTH))
-        return self._replace(point=Warm(x.copy(), y.copy(), steps, size))
+        return Reusable(self.convexity, Warm(x.copy(), y.copy(), steps, size), *self[2:])  # `_replace` is slow
 
     def after(self, task: Task, method: Method, outcome: Outcome) -> Reusable:
         """This state, with the analysis and the factor that a trial has left."""
