@@ -23,6 +23,7 @@
 #endif
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(QN_ONE_INSTRUCTION_SET)
+#define QN_FOR_AVX512 __attribute__((target("avx512f,fma"))) /* a function to call only if the next one says so */
 static inline int qn_has_avx512(void) { return __builtin_cpu_supports("avx512f") != 0; }
 #else
 static inline int qn_has_avx512(void) { return 0; }
@@ -33,7 +34,7 @@ static inline int qn_runs_avx2_clones(void) { return 1; }
 #elif defined(QN_NO_CLONES)
 static inline int qn_runs_avx2_clones(void) { return 0; }
 #else
-static inline int qn_runs_avx2_clones(void) { return __builtin_cpu_supports("avx2") && !qn_has_avx512(); }
+static inline int qn_runs_avx2_clones(void) { return __builtin_cpu_supports("avx2") != 0; }
 #endif
 
 #if defined(_MSC_VER)

@@ -39,6 +39,7 @@ cdef extern from "portable.h":
 
 cdef extern from "tiles.h" nogil:
     const int TILE_BYTES "QN_TILE_BYTES"
+    const int MAX_TILE_WIDTH "QN_MAX_TILE_WIDTH"
     int widest_tiled "qn_widest_tiled"()
     void update_tiles "qn_update_tiles"(
         int rows, int columns, int depth, const void* A, Py_ssize_t stride, const void* D, void* scaled,
@@ -47,7 +48,7 @@ cdef extern from "tiles.h" nogil:
 
 
 def has_avx512():
-    """Whether BLAS can work on eight doubles at a time here."""
+    """Whether the tiles work on eight doubles at a time here."""
     return qn_has_avx512()
 
 
@@ -63,7 +64,7 @@ cdef class Workspace:
         self.scratch.local = new_ints(self._memory, panels.size)
         self.scratch.target = new_ints(self._memory, panels.tallest)
         self.scratch.column = new_bytes(self._memory, 8 * <Py_ssize_t> panels.size)
-        self.scratch.scaled = new_bytes(self._memory, 8 * (panels.widest + 3) * panels.widest)
+        self.scratch.scaled = new_bytes(self._memory, 8 * (panels.widest + MAX_TILE_WIDTH) * panels.widest)
         self.scratch.product = new_bytes(self._memory, 8 * panels.largest)
 
 
