@@ -40,9 +40,9 @@ def qap_relaxation(flow: np.ndarray, distance: np.ndarray) -> qnipm.Problem:
 
 
 def random_qap(n: int) -> qnipm.Problem:
-    """Random flows between facilities, on a grid of sites."""
-    flow = np.triu(np.random.default_rng(n).integers(0, 8, (n, n)), 1)
-    sites = np.array(list(itertools.product(range(n), range(4)))[:n])
+    """Random flows between facilities, and random sites on a grid. A full grid's symmetry would fold in presolve."""
+    rng = np.random.default_rng(n)
+    flow, sites = np.triu(rng.integers(0, 8, (n, n)), 1), np.column_stack(divmod(rng.permutation(n * n)[:n], n))
     return qap_relaxation(flow + flow.T, np.abs(sites[:, None] - sites).sum(axis=2))
 
 

@@ -43,6 +43,9 @@ cdef extern from "dense.h" nogil:
     )
     double dot "qn_dot"(Py_ssize_t size, const double* a, const double* b)
     double dot_and_size "qn_dot_and_size"(Py_ssize_t size, const double* a, const double* b, double* total)
+    double sum_of_magnitudes "qn_sum_of_magnitudes"(Py_ssize_t size, const double* a)
+    double sum_of_roots "qn_sum_of_roots"(Py_ssize_t size, const double* a)
+    double largest_weighted "qn_largest_weighted"(Py_ssize_t size, const double* a, const double* weights)
 
 
 cdef inline void* buffer(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:

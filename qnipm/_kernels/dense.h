@@ -1,4 +1,4 @@
-/* Products with short dense columns, for which a BLAS call costs more than the arithmetic.
+/* Sums and products over short dense columns, for which a BLAS call costs more than the arithmetic.
  * They are in C because a vector sum needs a pragma that allows reordering it. */
 #ifndef QNIPM_DENSE_H
 #define QNIPM_DENSE_H
@@ -10,7 +10,9 @@
 #if defined(__GNUC__)
 #define QN_SUM4 _Pragma("omp simd reduction(+ : s0, s1, s2, s3)")
 #define QN_SUM1 _Pragma("omp simd reduction(+ : s0)")
+#define QN_MAX1 _Pragma("omp simd reduction(max : largest)")
 #else
+#define QN_MAX1
 #define QN_SUM4
 #define QN_SUM1
 #endif
@@ -89,6 +91,33 @@ QN_LOCAL QN_CLONED double qn_dot_and_size(ptrdiff_t size, const double *a, const
     for (ptrdiff_t i = 2 * q; i < size; i++) { s0 += a[i] * b[i]; s2 += fabs(a[i] * b[i]); }
     *total = s2 + s3;
     return s0 + s1;
+}
+
+QN_LOCAL QN_CLONED double qn_sum_of_magnitudes(ptrdiff_t size, const double *a) {
+    double s0 = 0;
+    QN_SUM1 for (ptrdiff_t i = 0; i < size; i++) s0 += fabs(a[i]);
+    return s0;
+}
+
+/* The sum of the square roots of the magnitudes. */
+QN_LOCAL QN_CLONED double qn_sum_of_roots(ptrdiff_t size, const double *a) {
+    double s0 = 0;
+    QN_SUM1 for (ptrdiff_t i = 0; i < size; i++) s0 += sqrt(fabs(a[i]));
+    return s0;
+}
+
+/* The largest |a[i]| weights[i] that is a number, or 0. Without `weights` they are ones. */
+QN_LOCAL QN_CLONED double qn_largest_weighted(ptrdiff_t size, const double *a, const double *weights) {
+    double largest = 0;
+    if (weights) {
+        QN_MAX1 for (ptrdiff_t i = 0; i < size; i++) {
+            double value = fabs(a[i]) * weights[i];
+            largest = value > largest ? value : largest;
+        }
+    } else {
+        QN_MAX1 for (ptrdiff_t i = 0; i < size; i++) largest = fabs(a[i]) > largest ? fabs(a[i]) : largest;
+    }
+    return largest;
 }
 
 #endif

@@ -1,7 +1,6 @@
 """Mehrotra's predictor-corrector direction, with Gondzio's centrality correctors, and the step along it."""
 
-from operator import attrgetter
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -9,8 +8,6 @@ from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import NEWTON, Style
 
-# The weights are tried until both steps are sufficient. Each costs a ratio test.
-CORRECTOR_WEIGHTS, SUFFICIENT_STEP = (1.0, 0.6, 0.3), 0.7
 # A shorter predictor's second-order term is scaled down, which saves 0.6% of the iterations on Netlib.
 MIN_TRUSTED_PREDICTOR = 0.1
 BLOCKING_PRODUCT_SHARE = 0.01  # of the mean product, for the pair that blocks a step; Mehrotra's value
@@ -27,14 +24,6 @@ class Directions(Protocol):
 
     def step(self, kind: str, style: Style) -> Step:
         """Move along the direction last found."""
-
-
-class _Trial(NamedTuple):
-    """The steps to the boundary when a corrector is added with a weight."""
-
-    primal: float
-    dual: float
-    weight: float
 
 
 class PredictorCorrector:
@@ -61,7 +50,7 @@ class PredictorCorrector:
         target = iterate.mu * max(min(abs(left), 1.0) ** 3, 0 if self._is_undamped else style.min_sigma)
         stepper.second_order_rhs(direction, target, min(min(primal, dual) / MIN_TRUSTED_PREDICTOR, 1.0), rhs)
         self._solve_second_order(jacobian, target)
-        primal, dual = self._add_corrector(_Trial(primal, dual, 0.0), required=True)
+        primal, dual = stepper.add_weighted(direction, corrector, primal, dual, self._curved, required=True)
         for _ in range(style.correctors):
             if min(primal, dual) >= style.sufficient_step:
                 break
@@ -69,34 +58,12 @@ class PredictorCorrector:
             stepper.centrality_rhs(direction, aim(primal), aim(dual), low, high, rhs)
             jacobian.apply(rhs, corrector)
             before = primal * dual
-            primal, dual = self._add_corrector(_Trial(primal, dual, 0.0), required=False)
+            primal, dual = stepper.add_weighted(direction, corrector, primal, dual, self._curved, required=False)
             if primal * dual < style.min_gain * before:
                 break
 
     def _solve_second_order(self, jacobian: InverseJacobian, target: float) -> None:
         jacobian.apply(self._rhs, self._corrector)
-
-    def _add_corrector(self, without: _Trial, required: bool) -> tuple[float, float]:
-        """Add the corrector with the weight that gives the longest steps, and return those (Colombo and Gondzio, 2008).
-
-        In an LP the primal and the dual part each get their own weight. A QP has one weight, and takes the first that
-        helps. `without` holds the steps so far, which may stand unless the corrector is `required`.
-        """
-        stepper, trials = self._iterate.stepper, list[_Trial]()
-        for weight in CORRECTOR_WEIGHTS:
-            trials.append(last := _Trial(*stepper.lengths(self._direction, self._corrector, weight), weight))
-            is_worse = len(trials) > 1 and last.primal <= trials[-2].primal and last.dual <= trials[-2].dual
-            helps = self._curved and last.primal * last.dual >= without.primal * without.dual
-            if is_worse or helps or min(last.primal, last.dual) >= SUFFICIENT_STEP:
-                break
-        trials += [] if required else [without]
-        if self._curved:
-            for_primal = for_dual = max(trials, key=lambda trial: trial.primal * trial.dual)
-        else:
-            for_primal, for_dual = max(trials, key=attrgetter("primal")), max(trials, key=attrgetter("dual"))
-        if for_primal.weight or for_dual.weight:
-            stepper.add(self._direction, self._corrector, for_primal.weight, for_dual.weight)
-        return for_primal.primal, for_dual.dual
 
     def lengths(self) -> tuple[float, float]:
         """The steps to the boundary along the direction last found."""

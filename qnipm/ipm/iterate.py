@@ -92,7 +92,7 @@ class Iterate:
         self.size = SIZE_FLOOR + min(abs(self.value), MAX_OBJECTIVE_OVER_CHANGE * (1 + abs(value)))
         self._measure_gap()
         self.error = max(self.primal, self.dual, self.gap)
-        self._look_for_rays()
+        self._look_for_rays(2 * (found.slope - value) if isinstance(self.objective, Quadratic) else 0.0)
 
     def _measure_gap(self) -> None:
         """Set `gap`, the largest of three ratios, and `gap_size`, the denominator of the second.
@@ -100,7 +100,7 @@ class Iterate:
         The first is the absolute gap over the objective's size. A far origin inflates that size. So s'z, and the primal
         residual's effect y'r, are also set against sum(z) times the typical s, which no origin changes.
         """
-        found, is_defined = self.measures, self.space.whole_k and isinstance(self.objective, Linear | Quadratic)
+        found, is_defined = self.measures, self.space.whole_k and isinstance(self.objective, (Linear, Quadratic))
         scale = found.multiplier_sum * found.usual_slack if is_defined else self.size
         self.gap_size = product_size(self.size, scale, self._cost_sum * found.usual_slack)
         self.gap = max(
@@ -109,23 +109,22 @@ class Iterate:
             self.primal_effect / (scale + MIN_RESIDUAL_SCALE * self.size),
         )
 
-    def _look_for_rays(self) -> None:
+    def _look_for_rays(self, curvature: float) -> None:
         """Set `ray_defect`, and whether the point suggests a Farkas ray or a direction of descent.
 
         The defect is what must vanish along a ray (A'y + z, or the gradient), over what the objective gains along it.
+        `curvature` is x'Qx, which stays bounded along a direction of descent.
         """
         found = self.measures
         rise, fall = found.support - max(found.slope, 0), min(found.support, 0) - found.slope
-        farkas, descent = (
-            defect / gain if gain > 0 else math.inf for defect, gain in ((found.farkas, rise), (found.dual_norm, fall))
-        )
+        farkas = found.farkas / rise if rise > 0 else math.inf
+        descent = found.dual_norm / fall if fall > 0 else math.inf
         self.ray_defect, mean = min(farkas, descent), 1 + found.x_sum / (1 + self.space.whole_n)
         # At a feasible point, support <= farkas * x_sum. In the homogeneous form x may grow as fast as y does.
         is_far = found.farkas * max(mean / SUSPECT_RAY_DEFECT, found.x_sum) < found.support
         self.suggests_farkas_ray = is_far or farkas < EVIDENT_RAY_DEFECT
-        self.suggests_descent = (
-            abs(found.support) + found.dual_norm < -SUSPECT_RAY_DEFECT * found.slope or descent < EVIDENT_RAY_DEFECT
-        )
+        bounded_part = abs(found.support) + found.dual_norm + curvature
+        self.suggests_descent = bounded_part < -SUSPECT_RAY_DEFECT * found.slope or descent < EVIDENT_RAY_DEFECT
 
     @property
     def hidden_gap(self) -> float:

@@ -129,11 +129,11 @@ class Termination:
         iterate, records = self._iterate, self._records
         self._idle, self._steps = self._idle + 1, self._steps + 1
         negligible = max(1e-3 * self.target, 0.1 * iterate.error if iterate.error < 1e-2 else 0)
+        of_gap = negligible * iterate.gap_size
         counted = (
-            *((part, negligible) for part in (iterate.error, iterate.primal, iterate.dual)),
-            *((part, negligible * iterate.gap_size) for part in (iterate.absolute_gap, iterate.complementarity)),
-            (iterate.ray_defect, 0),
-        )
+            (iterate.error, negligible), (iterate.primal, negligible), (iterate.dual, negligible),
+            (iterate.absolute_gap, of_gap), (iterate.complementarity, of_gap), (iterate.ray_defect, 0),
+        )  # fmt: skip
         for i, (value, least) in enumerate(counted):
             if least < value < PROGRESS_SHARE * records[i]:
                 records[i], self._idle = value, 0

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from qnipm.kkt.matrix_free import MatrixFreeSolver
 
 STAGED_FROM = 600  # steps of conjugate gradients that a factorization must cost for them to be tried first
-GRADIENT_BUDGET_SHARE = 1.5  # the share of that cost which one iteration may spend on them
+GRADIENT_BUDGET_SHARE = 0.7  # the share of that cost which one iteration may spend on them
 DEFERRED_ANALYSIS_FROM = (
     200_000  # entries of A from which a well-conditioned problem is not analysed until it has to be
 )

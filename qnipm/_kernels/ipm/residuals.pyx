@@ -1,9 +1,11 @@
 """The residuals of a point, and their sizes in the units of the standard form."""
 
 cimport numpy  # no-cython-lint
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 
-from qnipm._kernels.common cimport MAX_TERMS_OVER_GRADIENT, cloned, dot, doubles
+from qnipm._kernels.common cimport (
+    MAX_TERMS_OVER_GRADIENT, cloned, dot, doubles, largest_weighted, sum_of_magnitudes, sum_of_roots,
+)
 from qnipm._kernels.core.space cimport Space
 
 
@@ -20,6 +22,18 @@ cdef class Measures:
     cdef readonly double dual_norm        # the largest entry of the gradient
 
 
+cdef cloned _finish_columns(int n, const double* g, double floor, double most, double* r, double* w) noexcept nogil:
+    cdef int j
+    for j in range(n):
+        r[j], w[j] = g[j] - r[j], 1 / (floor + min(w[j] + fabs(g[j]), most))
+
+
+cdef cloned _finish_rows(int m, const double* b, double floor, double* r, double* w) noexcept nogil:
+    cdef int i
+    for i in range(m):
+        r[i], w[i] = b[i] - r[i], 1 / (floor + w[i])
+
+
 def measure(Space space not None, form, point, gradient, residual, weights, double floor):
     """Finish the residuals and measure them.
 
@@ -27,7 +41,8 @@ def measure(Space space not None, form, point, gradient, residual, weights, doub
     terms. On exit they hold -F(point), and what makes each dual and primal residual a relative one.
     `floor` is added to every size.
     """
-    cdef int n = space.n, m = space.m, k = space.k, i, j
+    cdef int n = space.n, m = space.m, k = space.k, lower_count = space.lower_count, i, j
+    cdef const int* owner = space.owner
     cdef const double* b = doubles(form.b, m)
     cdef const double* bound = doubles(form.bound, k)
     cdef const double* g = doubles(gradient, n)
@@ -38,40 +53,31 @@ def measure(Space space not None, form, point, gradient, residual, weights, doub
     cdef double* r = doubles(residual, space.size)
     cdef double* w = doubles(weights, n + m)
     cdef double* r_bound = r + n + m
-    cdef double sign, primal = 0, dual = 0, scale = 0, farkas = 0, x_sum = 0, y_sum = 0, dual_norm = 0
+    cdef double sign, primal = 0, scale, farkas, dual_norm
     cdef double[12] found
-    cdef double z_sum = 0, root_sum = 0
     cdef Measures result = Measures.__new__(Measures)
     with nogil:
-        for j in range(n):
-            dual_norm = max(dual_norm, fabs(g[j]))
-            scale = max(scale, fabs(g[j]), fabs(r[j]))
+        dual_norm = largest_weighted(n, g, NULL)
+        scale = max(dual_norm, largest_weighted(n, r, NULL))
         for i in range(k):
-            j, sign = space.owner[i], 1.0 if i < space.lower_count else -1.0
+            j, sign = owner[i], 1.0 if i < lower_count else -1.0
             r[j] += sign * z[i]
             w[j] += z[i]
-            z_sum += z[i]
-            root_sum += sqrt(s[i])
             r_bound[i] = bound[i] - sign * x[j] + s[i]
             r_bound[k + i] = -s[i] * z[i]
             if fabs(r_bound[i]) > primal * (floor + fabs(x[j]) + s[i]):
                 primal = fabs(r_bound[i]) / (floor + fabs(x[j]) + s[i])
     scale = space.max(scale)
     with nogil:
-        for j in range(n):
-            farkas = max(farkas, fabs(r[j]))
-            r[j] = g[j] - r[j]
-            w[j] = 1 / (floor + min(w[j] + fabs(g[j]), MAX_TERMS_OVER_GRADIENT * scale))
-            dual = max(dual, fabs(r[j]) * w[j])
-            x_sum += fabs(x[j]) if j >= space.copied_columns else 0
-        for i in range(m):
-            y_sum += fabs(y[i]) if i >= space.copied_rows else 0
-            r[n + i] = b[i] - r[n + i]
-            w[n + i] = 1 / (floor + w[n + i])
-            primal = max(primal, fabs(r[n + i]) * w[n + i])
+        farkas = largest_weighted(n, r, NULL)
+        _finish_columns(n, g, floor, MAX_TERMS_OVER_GRADIENT * scale, r, w)
+        _finish_rows(m, b, floor, r + n, w + n)
         found[:] = [
             dot(k, s, z), dot(n, x, g), dot(m, b, y) + dot(k, bound, z), dot(m, y, r + n) + dot(k, z, r_bound),
-            x_sum, y_sum, z_sum, root_sum, primal, dual, farkas, dual_norm,
+            sum_of_magnitudes(n - space.copied_columns, x + space.copied_columns),
+            sum_of_magnitudes(m - space.copied_rows, y + space.copied_rows),
+            sum_of_magnitudes(k, z), sum_of_roots(k, s),
+            max(primal, largest_weighted(m, r + n, w + n)), largest_weighted(n, r, w), farkas, dual_norm,
         ]
     space.combine(found, 8, 4)
     result.complementarity, result.slope, result.support, result.primal_effect = found[0], found[1], found[2], found[3]
@@ -90,7 +96,7 @@ cdef cloned _inverse_squares(
 
 
 def inverse_squares(values, int begin, int end, double numerator, double offset, double floor, out):
-    """out = floor + strength / (reach^2 + values^2) on a range."""
+    """out = floor + numerator / (offset^2 + values^2) on a range."""
     cdef const double* v = doubles(values, end)
     cdef double* result = doubles(out, end)
     with nogil:
@@ -100,12 +106,10 @@ def inverse_squares(values, int begin, int end, double numerator, double offset,
 def usual_size(Space space not None, point, bint of_multipliers):
     """The typical magnitude of x or of y: the square of the mean root, which a few huge entries hardly move."""
     cdef const double* v = doubles(point, space.n + space.m)
-    cdef int j, begin = space.n + space.copied_rows if of_multipliers else space.copied_columns
-    cdef double total = 0
-    with nogil:
-        for j in range(begin, space.n + space.m if of_multipliers else space.n):
-            total += sqrt(fabs(v[j]))
-    total = space.sum(total) / max(space.whole_m if of_multipliers else space.whole_n, 1)
+    cdef int begin = space.n + space.copied_rows if of_multipliers else space.copied_columns
+    cdef int end = space.n + space.m if of_multipliers else space.n
+    cdef double total = space.sum(sum_of_roots(end - begin, v + begin))
+    total /= max(space.whole_m if of_multipliers else space.whole_n, 1)
     return total * total
 
 

@@ -7,28 +7,47 @@ from qnipm._kernels.common cimport cloned, doubles
 from qnipm._kernels.core.thread_pool cimport RangeResult, Sweep, sweep_over
 from qnipm._kernels.core.space cimport Space
 
+cdef enum:
+    SCREENED_BLOCK = 32  # pairs that a ratio test screens at once; few such blocks hold one that shortens the step
+    TRIED_WEIGHTS = 3
+
+# A corrector's weights are tried until both steps are sufficient. Each costs a ratio test.
+cdef double[TRIED_WEIGHTS] CORRECTOR_WEIGHTS = [1.0, 0.6, 0.3]
+cdef double SUFFICIENT_STEP = 0.7
+
+
+cdef struct Boundary:
+    double step
+    int blocking  # the entry that reaches zero there, or -1
+
+
+cdef struct Trial:  # the steps to the boundary when a corrector is added with a weight
+    double primal, dual, weight
+
+
+cdef cloned _shorten(
+    Py_ssize_t k, const double* v, const double* dv, const double* extra, double weight, Boundary* found
+) noexcept nogil:
+    """Shorten a step along dv + weight extra until it keeps v positive. It divides only when the step shrinks."""
+    cdef double step = found.step
+    cdef Py_ssize_t i, end, passing, begin = 0
+    while begin < k:
+        end, passing = min(begin + SCREENED_BLOCK, k), 0
+        for i in range(begin, end):
+            passing |= v[i] + step * (dv[i] + weight * extra[i]) < 0
+        for i in range(begin, end if passing else 0):
+            if v[i] + step * (dv[i] + weight * extra[i]) < 0:
+                step, found.blocking = -v[i] / (dv[i] + weight * extra[i]), <int> i
+        begin = end
+    found.step = step
+
 
 cdef inline double _boundary(int k, const double* v, const double* dv, int* blocking) noexcept nogil:
-    """The longest step, up to 2, that keeps v positive. It divides only when the step shrinks."""
-    cdef double step = 2
-    cdef int i
-    blocking[0] = -1
-    for i in range(k):
-        if v[i] + step * dv[i] < 0:
-            step, blocking[0] = -v[i] / dv[i], i
-    return step
-
-
-cdef inline double _blend_boundary(
-    int k, const double* v, const double* dv, const double* extra, double weight
-) noexcept nogil:
-    cdef double change, step = 1
-    cdef int i
-    for i in range(k):
-        change = dv[i] + weight * extra[i]
-        if v[i] + step * change < 0:
-            step = -v[i] / change
-    return step
+    """The longest step, up to 2, that keeps v positive."""
+    cdef Boundary found = Boundary(2, -1)
+    _shorten(k, v, dv, dv, 0, &found)
+    blocking[0] = found.blocking
+    return found.step
 
 
 cdef cloned _add(Py_ssize_t size, double weight, const double* source, double* target) noexcept nogil:
@@ -58,13 +77,16 @@ cdef cloned _recentre(
         out[i] = inside if inside > -high else -high
 
 
-# In these sweeps over the pairs, the owner is the space, `a` is (s, z), `b` their direction and `c` a corrector's.
+# In these sweeps over the pairs, the owner is the space, `first` is (s, z), `second` their direction and `third` a
+# corrector's.
 cdef void _some_lengths(const Sweep* w, int begin, int end, double* found) noexcept nogil:
     """The inverses of the primal and the dual step to the boundary, over a range of pairs."""
     cdef Py_ssize_t side, at
+    cdef Boundary boundary
     for side in range(2):
-        at = side * (<Space> w.owner).k + begin
-        found[side] = 1 / _blend_boundary(end - begin, w.first + at, w.second + at, w.third + at, w.scalars[0])
+        at, boundary = side * (<Space> w.owner).k + begin, Boundary(1, -1)
+        _shorten(end - begin, w.first + at, w.second + at, w.third + at, w.scalars[0], &boundary)
+        found[side] = 1 / boundary.step
 
 
 cdef void _some_second_order(const Sweep* w, int begin, int end, double* found) noexcept nogil:
@@ -89,7 +111,7 @@ cdef void _some_products(const Sweep* w, int begin, int end, double* found) noex
 
 
 cdef void _some_added(const Sweep* w, int begin, int end, double* found) noexcept nogil:
-    """Over the whole point: `out` takes `b`, with one weight for x and s and another for y and z."""
+    """Over the whole point: `out` takes `second`, with one weight for x and s and another for y and z."""
     cdef int part, low, high, first = 0
     cdef int[4] sizes = [(<Space> w.owner).n, (<Space> w.owner).m, (<Space> w.owner).k, (<Space> w.owner).k]
     for part in range(4):
@@ -119,15 +141,47 @@ cdef class Stepper:
         sweep.scalars[0], sweep.scalars[1] = first, second
         return sweep
 
-    def lengths(self, direction, corrector=None, double weight=0):
-        """The primal and dual steps to the boundary along direction + weight corrector, at most 1."""
+    cdef Trial _try(self, direction, corrector, double weight) except *:
         cdef Sweep sweep = self._along(direction, weight, 0)
         cdef RangeResult found
-        sweep.third = sweep.second if corrector is None else doubles(corrector, self.space.size) + self.head
+        sweep.third = doubles(corrector, self.space.size) + self.head
         with nogil:
             found = sweep_over(_some_lengths, &sweep, self.space.k, 6 * <Py_ssize_t> self.space.k)
         self.space.combine(found.largest, 0, 2)
-        return 1 / found.largest[0], 1 / found.largest[1]
+        return Trial(1 / found.largest[0], 1 / found.largest[1], weight)
+
+    def lengths(self, direction, corrector=None, double weight=0):
+        """The primal and dual steps to the boundary along direction + weight corrector, at most 1."""
+        cdef Trial found = self._try(direction, direction if corrector is None else corrector, weight)
+        return found.primal, found.dual
+
+    def add_weighted(self, direction, corrector, double primal, double dual, bint curved, bint required):
+        """Add a corrector with the weight that gives the longest steps, and return those (Colombo and Gondzio, 2008).
+
+        In an LP the primal and the dual part each get their own weight. A `curved` problem has one weight, and takes
+        the first that helps. `primal` and `dual` are the steps so far, which may stand unless it is `required`.
+        """
+        cdef Trial[TRIED_WEIGHTS + 1] trials
+        cdef Trial last, for_primal, for_dual
+        cdef int i, count = 0
+        for i in range(TRIED_WEIGHTS):
+            last = trials[i] = self._try(direction, corrector, CORRECTOR_WEIGHTS[i])
+            count += 1
+            if i > 0 and last.primal <= trials[i - 1].primal and last.dual <= trials[i - 1].dual:
+                break
+            if (curved and last.primal * last.dual >= primal * dual) or min(last.primal, last.dual) >= SUFFICIENT_STEP:
+                break
+        trials[count] = Trial(primal, dual, 0)
+        for_primal = for_dual = trials[0]
+        for last in trials[1:count + (not required)]:
+            if curved and last.primal * last.dual > for_primal.primal * for_primal.dual:
+                for_primal = for_dual = last
+            elif not curved:
+                for_primal = last if last.primal > for_primal.primal else for_primal
+                for_dual = last if last.dual > for_dual.dual else for_dual
+        if for_primal.weight or for_dual.weight:
+            self.add(direction, corrector, for_primal.weight, for_dual.weight)
+        return for_primal.primal, for_dual.dual
 
     cdef int _shortest(self, double* primal, double* dual) except -1:
         cdef double[2] negated = [-primal[0], -dual[0]]
@@ -158,7 +212,7 @@ cdef class Stepper:
         with nogil:
             sweep_over(_some_recentred, &sweep, self.space.k, 4 * <Py_ssize_t> self.space.k)
 
-    def add(self, direction, corrector, double primal, double dual):
+    cpdef add(self, direction, corrector, double primal, double dual):
         """Add a corrector, with one weight for its primal part and one for its dual part."""
         cdef Sweep sweep = self._along(corrector, primal, dual)
         sweep.second, sweep.out = sweep.second - self.head, doubles(direction, self.space.size)

@@ -14,7 +14,7 @@ from libc.math cimport INFINITY, fabs, ldexp
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from qnipm._kernels.common cimport buffer, doubles, empty, filled_ints, new_doubles, new_ints
+from qnipm._kernels.common cimport buffer, cloned, doubles, empty, filled_ints, new_doubles, new_ints
 from qnipm._kernels.core.thread_pool cimport RangeResult, Sweep, sweep_over
 from qnipm._kernels.core.space cimport Space
 from qnipm._kernels.core.sparse cimport Sparse, allocate, column_dot
@@ -187,11 +187,10 @@ cdef class Reduction:
             sweep_over(_size_rows, &sweep, self.m, _work(self.rows) if self.kept_count else self.m)
 
     cdef inline void _invert(self, const double* d, int begin, int end) noexcept nogil:
-        cdef int j
-        for j in range(begin, end):
-            self.diagonal[j] = d[j]
-            self.theta[j] = 1 / (d[j] + max(self.curvature[j], 0)) if self.slot[j] < 0 else 0
-            self.work[j] = self.work[j] if j < self.shared else 0
+        cdef int own = min(max(begin, self.shared), end)
+        memcpy(self.diagonal + begin, d + begin, (end - begin) * sizeof(double))
+        memset(self.work + own, 0, (end - own) * sizeof(double))
+        _invert_eliminated(end - begin, d + begin, self.curvature + begin, self.slot + begin, self.theta + begin)
 
     cdef inline void _sum_products(self, const double* d, double row_share, int begin, int end) noexcept nogil:
         cdef const int* start = self.lower.start + self.kept_count
@@ -333,6 +332,14 @@ cdef class Reduction:
             out[self.kept_count + i] = (r[self.n + i] if r != NULL else 0) - (
                 self.diagonal[self.n + i] * x[self.n + i] + column_dot(self.rows, i, x)
             )
+
+
+cdef cloned _invert_eliminated(
+    int size, const double* d, const double* curvature, const int* slot, double* out
+) noexcept nogil:
+    cdef int j
+    for j in range(size):
+        out[j] = (slot[j] < 0) / (d[j] + max(curvature[j], 0) + (slot[j] >= 0))
 
 
 cdef inline Py_ssize_t _work(Sparse A) noexcept nogil:
