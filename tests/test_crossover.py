@@ -107,3 +107,10 @@ def test_the_clock_stops_an_elimination_and_the_pushes():
     point.start(factors_of(matrix, *everything(G), 1e-9, lambda: None))
     with pytest.raises(OutOfTime):
         point.push(np.ones(9, dtype=bool))
+
+
+@pytest.mark.parametrize("kind", ["primal", True])
+def test_a_corner_in_halves_and_tenths_has_them_exactly(kind):
+    for limit, value in ((6.5, 1.5), (5.1, 0.1), (5.0625, 0.0625)):
+        problem = qnipm.Problem([1, 2], A=[[1, 1]], row_upper=limit, lower=0, upper=[2, 5], maximize=True)
+        assert qnipm.solve(problem, vertex=kind).x.tolist() == [value, 5]

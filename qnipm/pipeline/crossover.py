@@ -15,7 +15,7 @@ from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.units import Units
 from qnipm._kernels.prepare.standard import scaled_matrix
-from qnipm.core.model import Model
+from qnipm.core.model import ROUNDING, Model
 from qnipm.ipm.verifier import Candidate, candidate
 from qnipm.pipeline.pushes import BasicPoint, Mask, factors_of
 from qnipm.prepare.face import active_limits
@@ -28,6 +28,7 @@ MIN_PRICE = 1e-9  # a smaller multiplier is what the interior point method leave
 CLEAR_RATIO = 1e3  # of a multiplier over its slack, from which the limit is taken as active without a push
 MIN_FIRST_PIVOT = 1e-5  # what is smaller is left to the pushes, which compare it with the other limits in their way
 REFINEMENTS = 3
+SHORT_DECIMALS = 4  # of the numbers that people write, and of fractions down to a sixteenth
 LOWER, UPPER, ZERO, BASIC = range(4)
 STATE_NAMES = np.array(["lower", "upper", "zero", "basic"])
 
@@ -35,6 +36,12 @@ STATE_NAMES = np.array(["lower", "upper", "zero", "basic"])
 class Vertex(NamedTuple):
     solution: Candidate
     basis: Basis
+
+
+def shortened(values: Vector, unit: Vector | float = 0.0) -> Vector:
+    """The values, with each that is a short decimal but for rounding set to it, so that 1.5 prints as 1.5."""
+    short = np.round(values, SHORT_DECIMALS)
+    return np.where(np.abs(values - short) <= ROUNDING * (np.abs(values) + unit), short, values)
 
 
 class Crossover:
@@ -132,7 +139,7 @@ class Crossover:
         """The point with each value on the bound or whole number that it is within rounding of, if the rows allow."""
         model, near = self.model, EXACT * self.unit[self._m :] + 1e-15 * np.abs(x)
         for targets in ((np.round(x) + 0.0, model.upper, model.lower), (model.upper, model.lower), ()):
-            exact = x
+            exact = shortened(x, self.unit[self._m :]) if targets else x
             for values in targets:
                 exact = np.where(np.abs(x - values) <= near, values, exact)
             if (tidy := candidate(model, exact, y.copy(), z.copy())).errors.primal <= EXACT:

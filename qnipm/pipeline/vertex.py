@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from qnipm.core import highs
 from qnipm.core.model import Model
 from qnipm.ipm.verifier import Candidate
-from qnipm.pipeline.crossover import CLEAR_RATIO, EXACT, Crossover, Vertex
+from qnipm.pipeline.crossover import CLEAR_RATIO, EXACT, Crossover, Vertex, shortened
 from qnipm.pipeline.iterate import status_of
 from qnipm.pipeline.simplex import finish_by_simplex
 from qnipm.pipeline.values import Outcome, Reusable, Task
@@ -47,8 +45,7 @@ def find_corner(task: Task, crossover: Crossover) -> Candidate | None:
     else:
         return None
     if task.settings.polish:  # they are exact but for rounding, as a simplex method's are
-        y, z = (np.where(np.abs(v - np.round(v)) <= 1e-14 * np.abs(v), np.round(v), v) for v in (corner.y, corner.z))
-        return corner._replace(y=y, z=z)
+        return corner._replace(y=shortened(corner.y), z=shortened(corner.z))
     return corner
 
 

@@ -41,6 +41,8 @@ def _require_scipys_forms(given: dict[str, Any], method: str) -> None:
 
     if method.lower() not in SCIPY_METHODS:
         raise ValueError(f"SciPy has no method {method!r}")
+    if not np.size(given["c"]) or hasattr(given.get("bounds"), "lb"):
+        raise ValueError("c must have entries, and the bounds must be pairs")
     for A, b in (("A_ub", "b_ub"), ("A_eq", "b_eq")):
         if given.get(A) is not None and not (
             np.ndim(given[A]) == 2 and np.isfinite(np.array(given.get(b), float)).all()

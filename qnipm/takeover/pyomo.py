@@ -13,6 +13,8 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.persistent import PersistentSolverMixin
 from pyomo.core import Suffix, maximize, value
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.opt.base.solvers import OptSolver, UnknownSolver
 from pyomo.opt.base.solvers import SolverFactory as OldFactory
 from pyomo.opt.solver import SystemCallSolver
@@ -81,12 +83,26 @@ def _old_objective(model: Any, keywords: dict[str, Any], results: Any) -> float 
     return found if isinstance(found, int | float) and math.isfinite(found) else None
 
 
+def _require_plain_model(solver: Any, model: Any, asked: Asked) -> None:
+    """Raise ValueError for a model on which a solver of the older interface would fail, or load other values."""
+    if not (isinstance(model, BlockData) and model.is_constructed()):
+        raise ValueError("the model is abstract, or made of pyomo.kernel's parts")
+    if (goal := util.get_objective(model)) is None:
+        raise ValueError("the model has no objective")
+    if asked.is_installed and not solver.has_capability("quadratic_objective") and goal.expr.polynomial_degree() == 2:
+        raise ValueError(f"the objective is quadratic, which {asked.name} does not take")
+
+
 def _by_old_interface(solver: Any, model: Any, keywords: dict[str, Any], asked: Asked) -> Any:
     """As the solvers of that interface do, it reports a model without a solution and does not raise."""
+    _require_plain_model(solver, model, asked)
     given = {name: keywords[name] for name in ("tee", "timelimit") if name in keywords}
     ours = _stand_in(solver, OldFactory)
     ours.options.reset()
+    if not hasattr(model, "solutions"):  # a block within a model, to which Pyomo's writers add them likewise
+        model.solutions = ModelSolutions(model)
     results = ours.solve(model, load_solutions=False, options=asked.settings(), **given)
+    results.solver.time, results.solver.error_rc = results.timing_info["wall_time"], 0
     if keywords.get("load_solutions", True) and len(results.solution):
         model.solutions.load_from(results)
         results.solution.clear()

@@ -38,6 +38,8 @@ def test_a_program_means_the_same(path):
     assert "warning" not in said.partition("qnipm: ")[2][:8]
     if path.stem == "scipy_pools":
         assert len(replaced) == 3
+    if path.stem == "linopy_options":
+        assert "keeps" not in said
     if path.stem == "pyomo_persistent":
         assert said.count("is left as it is") == 1
 

@@ -15,8 +15,8 @@ print(linprog(-rng.random(40), A, np.ones(20), options=loose).x.round(9) + 0)
 
 for bounds in ((2, 1), (None, 0)):
     print((found := linprog([1], bounds=bounds)).status, found.message, found.x)
-for wrong in ({"method": "newton"}, {"A_ub": [1], "b_ub": [1]}):
+for wrong in ({"method": "newton"}, {"A_ub": [1], "b_ub": [1]}, {"c": []}):
     try:
-        linprog([1], **wrong)
+        linprog(**{"c": [1]} | wrong)
     except ValueError as error:
         print(error)
