@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from families import FAMILIES
+from families import FAMILIES, minimax_fit
 from helpers import INF, assert_solved, changed, planted
 from numpy.testing import assert_allclose
 
@@ -131,3 +131,10 @@ def test_a_row_of_fixed_variables_may_miss_by_the_rounding_of_data(miss, status,
     p = qnipm.Problem([0, 0, 1], None, [[1, 1, 0], [0, 0, 2]], [1e7, 1], [1e7, INF], [*values, 0], [*values, 9])
     result = qnipm.solve(p, presolve=presolve)
     assert result.status == status and qnipm.check(p, result)
+
+
+def test_a_perfect_fit_ends_once_its_slacks_are_only_rounding():
+    cases = [minimax_fit(np.random.default_rng([seed, 12]), 12) for seed in range(60)]
+    solved = [qnipm.solve(qnipm.Problem(*data)) for data, worst in cases if worst == 0]
+    assert {result.status for result in solved} == {"optimal"}
+    assert np.mean([result.iterations for result in solved]) < 8  # resolving the rounding takes about fifteen

@@ -19,6 +19,7 @@ from qnipm.prepare.standard import Form
 
 RESIDUAL_GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet, which saves 3% of Netlib's solves
 MIN_RESIDUAL = 1e-13  # a relative residual that is only rounding
+ROW_ROUNDING = 1e-15  # share of a row's terms under which its slack cannot be told from zero: a few ulps
 SIZE_FLOOR = 0.1  # units that every size has at least; with more, the verifier would often be asked in vain
 MIN_RESIDUAL_SCALE = 1e-6  # share of the objective that `_measure_gap` adds to its scale for y'r, which can vanish
 # How nearly a point must be a ray for a proof to be tried; see `_look_for_rays`.
@@ -98,15 +99,17 @@ class Iterate:
         """Set `gap`, the largest of three ratios, and `gap_size`, the denominator of the second.
 
         The first is the absolute gap over the objective's size. A far origin inflates that size. So s'z, and the primal
-        residual's effect y'r, are also set against sum(z) times the typical s, which no origin changes.
+        residual's effect y'r, are also set against sum(z) times the typical s, which no origin changes. That scale
+        vanishes if all slacks do, as in a perfect fit, so both count only by what exceeds the rounding in the rows.
         """
         found, is_defined = self.measures, self.space.whole_k and isinstance(self.objective, (Linear, Quadratic))
         scale = found.multiplier_sum * found.usual_slack if is_defined else self.size
         self.gap_size = product_size(self.size, scale, self._cost_sum * found.usual_slack)
+        rounding = ROW_ROUNDING * found.priced_terms
         self.gap = max(
             self.absolute_gap / self.size,
-            self.complementarity / self.gap_size,
-            self.primal_effect / (scale + MIN_RESIDUAL_SCALE * self.size),
+            (self.complementarity - rounding) / self.gap_size,
+            (self.primal_effect - rounding) / (scale + MIN_RESIDUAL_SCALE * self.size),
         )
 
     def _look_for_rays(self, curvature: float) -> None:

@@ -10,6 +10,7 @@ class Measures:
     slope: float
     support: float
     primal_effect: float
+    priced_terms: float
     farkas: float
     x_sum: float
     y_sum: float

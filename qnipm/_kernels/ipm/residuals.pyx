@@ -4,7 +4,7 @@ cimport numpy  # no-cython-lint
 from libc.math cimport fabs
 
 from qnipm._kernels.common cimport (
-    MAX_TERMS_OVER_GRADIENT, cloned, dot, doubles, largest_weighted, sum_of_magnitudes, sum_of_roots,
+    MAX_TERMS_OVER_GRADIENT, cloned, dot, dot_and_size, doubles, largest_weighted, sum_of_magnitudes, sum_of_roots,
 )
 from qnipm._kernels.core.space cimport Space
 
@@ -15,6 +15,7 @@ cdef class Measures:
     cdef readonly double slope            # x'gradient
     cdef readonly double support          # b'y + bound'z
     cdef readonly double primal_effect    # of the primal residuals on the objective
+    cdef readonly double priced_terms     # the rows' terms, weighted by |y|
     cdef readonly double farkas           # the largest entry of A'y + z
     cdef readonly double x_sum, y_sum    # of the magnitudes
     cdef readonly double multiplier_sum   # of z
@@ -53,8 +54,8 @@ def measure(Space space not None, form, point, gradient, residual, weights, doub
     cdef double* r = doubles(residual, space.size)
     cdef double* w = doubles(weights, n + m)
     cdef double* r_bound = r + n + m
-    cdef double sign, primal = 0, scale, farkas, dual_norm
-    cdef double[12] found
+    cdef double sign, primal = 0, scale, farkas, dual_norm, priced_terms
+    cdef double[13] found
     cdef Measures result = Measures.__new__(Measures)
     with nogil:
         dual_norm = largest_weighted(n, g, NULL)
@@ -71,18 +72,19 @@ def measure(Space space not None, form, point, gradient, residual, weights, doub
     with nogil:
         farkas = largest_weighted(n, r, NULL)
         _finish_columns(n, g, floor, MAX_TERMS_OVER_GRADIENT * scale, r, w)
+        dot_and_size(m - space.copied_rows, y + space.copied_rows, w + n + space.copied_rows, &priced_terms)
         _finish_rows(m, b, floor, r + n, w + n)
         found[:] = [
             dot(k, s, z), dot(n, x, g), dot(m, b, y) + dot(k, bound, z), dot(m, y, r + n) + dot(k, z, r_bound),
             sum_of_magnitudes(n - space.copied_columns, x + space.copied_columns),
             sum_of_magnitudes(m - space.copied_rows, y + space.copied_rows),
-            sum_of_magnitudes(k, z), sum_of_roots(k, s),
+            sum_of_magnitudes(k, z), sum_of_roots(k, s), priced_terms,
             max(primal, largest_weighted(m, r + n, w + n)), largest_weighted(n, r, w), farkas, dual_norm,
         ]
-    space.combine(found, 8, 4)
+    space.combine(found, 9, 4)
     result.complementarity, result.slope, result.support, result.primal_effect = found[0], found[1], found[2], found[3]
-    result.x_sum, result.y_sum = found[4], found[5]
-    result.primal, result.dual, result.farkas, result.dual_norm = found[8], found[9], found[10], found[11]
+    result.x_sum, result.y_sum, result.priced_terms = found[4], found[5], found[8]
+    result.primal, result.dual, result.farkas, result.dual_norm = found[9], found[10], found[11], found[12]
     result.multiplier_sum, result.usual_slack = found[6], (found[7] / max(space.whole_k, 1)) ** 2
     return result
 
