@@ -26,6 +26,7 @@ from compare import named_problems
 from peers import plain_data
 
 import qnipm
+from qnipm.kkt import costs
 
 TABLE = Path(__file__).with_name("counts.csv")
 SETS = ("netlib", "netlib_infeasible", "kennington", "maros_meszaros", "control", "relaxations")
@@ -91,6 +92,7 @@ def compare(rows: Iterable[Row]) -> bool:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    costs.UNCACHED_COST = 0  # as without AVX-512, so that the same problems take cheap steps on every processor
     if sys.argv[1:] != ["--save"]:
         sys.exit(not compare(measured()))
     rows = [("set", "problem", "status", "iterations", "factorizations"), *measured()]
