@@ -92,7 +92,7 @@ def compare(rows: Iterable[Row]) -> bool:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    costs.UNCACHED_COST = 0  # as without AVX-512, so that the same problems take cheap steps on every processor
+    costs.UNCACHED_COST = 25  # as with AVX-512, so that the same problems take cheap steps on every processor
     if sys.argv[1:] != ["--save"]:
         sys.exit(not compare(measured()))
     rows = [("set", "problem", "status", "iterations", "factorizations"), *measured()]

@@ -7,8 +7,8 @@ from qnipm.factor.costs import PRODUCT_COST, READ_COST, SOLVES_PER_ITERATION, WR
 from qnipm.kkt.base import Cost
 from qnipm.kkt.partition import Plan
 
-# More than READ_COST, for each entry beyond the cache: AVX-512 speeds up a matrix product, but not memory.
-UNCACHED_COST, CACHED_ENTRIES = 25 if has_avx512() else 0, 2e6
+# Added to READ_COST for each entry beyond the cache. AVX-512 speeds up a matrix product, but not memory.
+UNCACHED_COST, CACHED_ENTRIES = 25 if has_avx512() else 10, 2e6
 SPARSE_COST = 25  # of an entry of A or Q in a solve
 VECTOR_COST = 200  # of a row or column in a solve, with the corrector around it
 # For the log alone, from capacity expansion models on an EPYC core. The bytes are beside the factor's.
