@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+import subprocess
 import sys
 import threading
 import tracemalloc
@@ -180,3 +181,27 @@ def test_no_interrupt_is_lost_when_helpers_are_late():
         os.sched_setaffinity(0, cores)
         signal.signal(signal.SIGALRM, previous)
     assert threadpool_info() == before
+
+
+INTERRUPTED_OFTEN = """
+import random, signal
+from qnipm.factor.threads import serial_blas
+with serial_blas():
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+random.seed(0)
+for _ in range(3000):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-5, 1e-4))
+        while True:
+            with serial_blas():
+                pass
+    except KeyboardInterrupt:
+        pass
+print("done")
+"""
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer's signal")
+def test_an_interrupt_leaves_no_lock_held():
+    done = subprocess.run([sys.executable, "-c", INTERRUPTED_OFTEN], capture_output=True, text=True, timeout=60)
+    assert done.stdout == "done\n", done.stderr

@@ -4,6 +4,7 @@ METIS cuts the graph that has a node for each column and row, and an edge for ea
 that cover the cut edges are the border.
 """
 
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
 from qnipm._kernels import Indices
 from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.core.thread_pool import call_holding
 from qnipm.core import arrays
 from qnipm.factor.ordering import LINKING_DEGREE_RATIO, METIS_LOCK, linking_nodes
 
@@ -69,9 +71,9 @@ def _partition(first: Indices, second: Indices, size: int, count: int) -> Indice
     ends = node[first[kept]], node[second[kept]]
     graph = sp.csr_array((np.ones(2 * len(ends[0]), bool), (np.append(*ends), np.append(*ends[::-1]))), (nodes, nodes))
     weights = np.bincount(node, NODE_WEIGHT + degrees).astype(np.int64)
-    with METIS_LOCK:
-        options, adjacency = pymetis.Options(ufactor=IMBALANCE), pymetis.CSRAdjacency(graph.indptr, graph.indices)
-        _, part = pymetis.part_graph(count, adjacency, vweights=weights, recursive=False, options=options)
+    options, adjacency = pymetis.Options(ufactor=IMBALANCE), pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    partition = partial(pymetis.part_graph, count, adjacency, vweights=weights, recursive=False, options=options)
+    _, part = call_holding(METIS_LOCK, partition)
     return np.asarray(np.take(part, node), dtype=np.intc)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from qnipm._kernels import Indices
 from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.core.thread_pool import call_holding
 from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm._kernels.factor.ordering import minimum_fill
 from qnipm._kernels.factor.peeling import simplicial_nodes, subgraph
@@ -93,8 +94,7 @@ def improved(tree: Tree, run: Run) -> Tree:
         return tree
     run.announce(f"ordering {core.size:,} nodes by nested dissection", cost)
     run.poll()
-    with METIS_LOCK:
-        order = nested_dissection(core) if len(core.indices) else np.arange(core.size)
+    order = call_holding(METIS_LOCK, nested_dissection, core) if len(core.indices) else np.arange(core.size)
     if order is None:
         return tree
     whole = np.concatenate([*first, rest[order], last[np.argsort(degrees[last], kind="stable")]]).astype(np.intc)

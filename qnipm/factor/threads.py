@@ -39,10 +39,9 @@ def _set_blas_threads(counts: Sequence[int] | None, everywhere: bool) -> None:
     """
     for i, library in enumerate(_blas_libraries()):
         if everywhere or library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp":
-            library.set_num_threads(counts[i] if counts else 1)
-            # From threadpoolctl 3.8, the thread that sets OpenBLAS's limit locks all others out until it lets go.
-            if hasattr(library, "clear_controlling_thread"):
-                library.clear_controlling_thread()
+            # From threadpoolctl 3.8, OpenBLAS's public setter ignores all threads but the first to call it. It also
+            # takes a lock, which Ctrl-C can leave held in Python 3.14.
+            getattr(library, "_real_set_num_threads", library.set_num_threads)(counts[i] if counts else 1)
 
 
 def serial_blas(callers: int = 1) -> Guarded:
@@ -54,20 +53,18 @@ def serial_blas(callers: int = 1) -> Guarded:
     user = object()
 
     def enter() -> None:
-        with _lock:
-            _original[:] = _original or [library.num_threads or 1 for library in _blas_libraries()]
-            _users.add(user)
-            _set_blas_threads(None, len(_users) == 1)
+        _original[:] = _original or [library.num_threads or 1 for library in _blas_libraries()]
+        _users.add(user)
+        _set_blas_threads(None, len(_users) == 1)
 
     def leave() -> None:
-        with _lock:
-            _users.discard(user)
-            if _original:
-                _set_blas_threads(_original, not _users)
-            if not _users:
-                _original.clear()
+        _users.discard(user)
+        if _original:
+            _set_blas_threads(_original, not _users)
+        if not _users:
+            _original.clear()
 
-    return Guarded(enter, leave)
+    return Guarded(enter, leave, _lock)
 
 
 def blas_limit(n: int, m: int, callers: int = 1) -> AbstractContextManager[None]:

@@ -181,22 +181,28 @@ def run_beside(main, others, cancel):
             errors.clear()
 
 
+def call_holding(lock, function, *arguments):
+    """Call a function while holding a lock. In Python 3.14, Ctrl-C can leave the lock of a `with` statement held."""
+    with lock:
+        return function(*arguments)
+
+
 @cython.final
 cdef class Guarded:
     """A context manager that calls `enter` and, however that or the block ends, runs `leave` to its end.
 
     One written in Python cannot promise this, as Ctrl-C may come when its `__exit__` begins. An interrupted `leave` is
-    called again, so it must be safe to repeat; the interrupt is raised afterwards.
+    called again, so it must be safe to repeat; the interrupt is raised afterwards. Each call holds `lock`.
     """
 
-    cdef object enter, leave
+    cdef object enter, leave, lock
 
-    def __init__(self, enter, leave):
-        self.enter, self.leave = enter, leave
+    def __init__(self, enter, leave, lock):
+        self.enter, self.leave, self.lock = enter, leave, lock
 
     def __enter__(self):
         try:
-            self.enter()
+            call_holding(self.lock, self.enter)
         except BaseException:
             self.__exit__()
             raise
@@ -205,7 +211,7 @@ cdef class Guarded:
         interrupt = None
         while True:
             try:
-                self.leave()
+                call_holding(self.lock, self.leave)
                 break
             except KeyboardInterrupt as error:
                 interrupt = error
