@@ -84,8 +84,8 @@ def test_files_from_pulp(tmp_path):
     unused = model.add_variable("unused", 1, 2)
     if hasattr(model, "addVariable"):  # PuLP 3 writes a variable that appears nowhere only after this call
         model.addVariable(unused)
-    model.writeMPS(tmp_path / "a.mps")
-    model.writeLP(tmp_path / "a.lp")
+    model.writeMPS(str(tmp_path / "a.mps"))
+    model.writeLP(str(tmp_path / "a.lp"))
     assert [objective(tmp_path / name) for name in ("a.mps", "a.lp")] == pytest.approx([14, 14])
 
 
