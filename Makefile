@@ -36,7 +36,7 @@ test: $(VENV)/.extra-test
 	$(PY) -m pytest -q --ignore tests/clients
 
 roundings: $(VENV)/.extra-test
-	.ci/roundings
+	.ci/roundings $(ROUNDINGS)
 
 # Wheels only, as one of COBRApy's dependencies compiles for a long time. Without it, optlang is still tested.
 # COBRApy goes first: it declares an older pandas than PyPSA needs, and runs with the newer.
@@ -74,8 +74,9 @@ wheel: $(VENV)/.extra-wheel
 	venv/bin/pytest -q -p no:cacheprovider $(CURDIR)/tests/clients
 
 sanitize: $(VENV)/.extra-test
-	meson setup --reconfigure build/variant -Dc_args= -Db_sanitize=address -Db_lundef=false -Doptimization=0 -Dpython.platlibdir=site
-	meson install --quiet -C build/variant --destdir root
+	meson setup --reconfigure build/variant -Dc_args= -Db_sanitize=address -Db_lundef=false -Doptimization=0 \
+		-Dpython.platlibdir=site >/dev/null
+	meson install --quiet -C build/variant --destdir root >/dev/null
 	cd build/variant && ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 	PYTHONPATH=$$(find $$PWD/root -name site):$$($(PY) -c 'import sysconfig; print(sysconfig.get_path("platlib"))') \
 	$(PY) -S -m pytest -q $(addprefix $(CURDIR)/tests/test_,$(addsuffix .py,kernels factor seams presolve scanners compiled crossover))
