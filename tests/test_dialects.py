@@ -74,7 +74,22 @@ def objective(path):
     return qnipm.solve(qnipm.read(path)).objective
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_maximization_as_pulp_3_and_4_write_it(tmp_path):
+    def read(sense, cost):
+        body = f"NAME\nROWS\n N  OBJ\nCOLUMNS\n    d1        OBJ       {cost}\nRHS\nENDATA\n"
+        (path := tmp_path / "a.mps").write_text(f"*SENSE:{sense}\n{body}")
+        problem = qnipm.read(path)
+        return problem.maximize, problem.c[0]
+
+    assert read("Maximize", "3.000000000000e+00") == (True, 3)
+    assert read("Maximize", "-3.000000000000e-02") == (True, -0.03)
+    assert read("Minimize", "-3.000000000000e0") == (False, -3)
+    for cost, meant in (("-3.000000000000e0", 3), ("3.000000000000e-2", -0.03), ("-2.000000000000e12", 2e12)):
+        with pytest.warns(UserWarning, match="PuLP 4"):
+            assert read("Maximize", cost) == (True, meant)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:.*PuLP 4 negates")
 def test_files_from_pulp(tmp_path):
     pulp = pytest.importorskip("pulp")
     model = pulp.LpProblem("plan", pulp.LpMaximize)

@@ -103,6 +103,9 @@ class Source:
             self._words[word] = bool(re.search(rb"(?<![\w.])%b(?![\w.\[(])" % word.encode(), self._data))
         return self._words[word]
 
+    def has_match(self, pattern: re.Pattern[bytes]) -> bool:
+        return pattern.search(self._data) is not None
+
     def _load(self) -> bytes:
         with self.path.open("rb") as raw:
             head, size = raw.peek(6), os.fstat(raw.fileno()).st_size

@@ -2,6 +2,7 @@
 
 import math
 import re
+from array import array
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
@@ -30,6 +31,8 @@ WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTIO
 BOUNDS_WITH_VALUE = {"UP", "LO", "FX", "UI", "LI"}
 BOUNDS_WITHOUT = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf), "BV": (0.0, 1.0)}
 DECIMAL = re.compile(r"\d*\.?\d+(e-?\d{1,3})?", re.A)
+# PuLP 4 negates the costs of a maximization. Its exponents tell it from PuLP 3, which writes e+00 for e0.
+PULP_4_NUMBER = re.compile(rb"\.\d{12}e(\d+|-\d)\n")
 EXACT_DIGITS = 30  # a range written with more characters is added without rounding it first
 
 
@@ -55,7 +58,7 @@ class _Reader:
         self._first_set: dict[str, str] = {}
         self._triangle: set[tuple[int, int]] = set()  # the entries of QUADOBJ so far, off the diagonal
         self._section, self._objective, self._integer = "", "", False
-        self._last_column, self._lists_unused = "", False
+        self._last_column, self._lists_unused, self._is_negated = "", False, False
         self._only_bounded: dict[str, int] = {}  # columns that no other section has named, with their lines
         self._handlers: dict[str, Callable[[list[str]], None]] = {
             "NAME": self._misplaced,
@@ -127,6 +130,7 @@ class _Reader:
             key, _, value = text.strip().upper().partition(":")
             if key == "SENSE" and value.strip() in SENSES:
                 self._builder.maximize, self._lists_unused = SENSES[value.strip()], True
+                self._is_negated = self._builder.maximize and self._source.has_match(PULP_4_NUMBER)
             self._lists_unused |= "PYOMO MPS WRITER" in value
         self._builder.comment(text)
 
@@ -306,6 +310,9 @@ class _Reader:
         if self._objective and self._rows.get(self._objective) != OBJECTIVE:
             raise self._source.error(f"OBJNAME names {quoted(self._objective)}, which is not a row of type N")
         builder.offset = 0.0 - self._rhs.get(OBJECTIVE, 0.0)
+        if self._is_negated:
+            builder.c = array("d", (0.0 - np.asarray(builder.c)).tobytes())
+            builder.remarks.append("the costs are negated back, since PuLP 4 negates those of a maximization")
         sides, kinds = np.zeros(len(self._kinds) - IGNORED), np.array(self._kinds, dtype="U1")
         sides[list(self._rhs)] = list(self._rhs.values())  # the two rows that are none come last
         builder.row_lower.frombytes(np.where(kinds == "L", -np.inf, sides[:IGNORED]).tobytes())
