@@ -11,6 +11,7 @@ from qnipm._kernels.ipm.residuals import measure
 from qnipm._kernels.ipm.start import typical_pair
 from qnipm._kernels.ipm.steps import Stepper
 from qnipm.core import arrays
+from qnipm.core.model import ROUNDING
 from qnipm.core.point import Point
 from qnipm.ipm.objective import Linear, Objective, Quadratic
 from qnipm.jacobian.base import Step
@@ -19,7 +20,7 @@ from qnipm.prepare.standard import Form
 
 RESIDUAL_GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet, which saves 3% of Netlib's solves
 MIN_RESIDUAL = 1e-13  # a relative residual that is only rounding
-ROW_ROUNDING = 1e-15  # share of a row's terms under which its slack cannot be told from zero: a few ulps
+ROW_ROUNDING = 0.1 * ROUNDING  # share of a row's terms under which its slack cannot be told from zero: a few ulps
 SIZE_FLOOR = 0.1  # units that every size has at least; with more, the verifier would often be asked in vain
 MIN_RESIDUAL_SCALE = 1e-6  # share of the objective that `_measure_gap` adds to its scale for y'r, which can vanish
 # How nearly a point must be a ray for a proof to be tried; see `_look_for_rays`.
