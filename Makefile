@@ -8,17 +8,18 @@ PIP := $(PY) -m pip install --quiet
 
 HEADERS := $(wildcard $(addsuffix /cholmod.h,/usr/include/suitesparse /usr/local/include/suitesparse /usr/include))
 EDITABLE := --no-build-isolation --editable
+LOCK := tests/locked-versions.txt
 
-.PHONY: install demo test roundings clients lint docs bench counts wheel sanitize pythons arm windows clean
+.PHONY: install lock demo test roundings clients lint docs bench counts wheel sanitize pythons arm windows clean
 
 install: $(VENV)/.installed
 
 # The install is editable: importing qnipm recompiles any kernel that changed.
 # scikit-sparse 0.5 needs a newer SuiteSparse than Debian 12 has; `.ci/platform newest` tests it.
-$(VENV)/.installed: pyproject.toml
+$(VENV)/.installed: pyproject.toml $(LOCK)
 	test -x $(PY) || $(PYTHON) -m venv $(VENV)
-	$(PIP) meson-python ninja Cython numpy scipy
-	$(PIP) $(EDITABLE) .
+	$(PIP) --constraint $(LOCK) meson-python ninja Cython numpy scipy
+	$(PIP) --constraint $(LOCK) $(EDITABLE) .
 ifneq ($(HEADERS),)
 	$(PIP) 'scikit-sparse>=0.4.14,<0.5' || echo "scikit-sparse did not build; going on without CHOLMOD"
 endif
@@ -26,8 +27,13 @@ endif
 
 .PRECIOUS: $(VENV)/.extra-%
 $(VENV)/.extra-%: $(VENV)/.installed
-	$(PIP) $(EDITABLE) '.[$*]'
+	$(PIP) $(if $(filter test lint docs,$*),--constraint $(LOCK)) $(EDITABLE) '.[$*]'
 	touch $@
+
+# The newest versions of all that `make test`, `make lint` and `make docs` install, for every Python from 3.11.
+lock:
+	printf '%s\n' meson-python ninja Cython | uv pip compile --quiet --upgrade --universal --python-version 3.11 \
+		--no-header --no-annotate --extra test --extra lint --extra docs --output-file $(LOCK) pyproject.toml -
 
 demo: install
 	$(PY) bench/demo.py

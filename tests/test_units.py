@@ -263,8 +263,9 @@ def test_a_solver_that_has_solved_can_be_copied():
         assert again.objective == pytest.approx(first.objective) and again.iterations < first.iterations
     x = cp.Variable(2)
     (problem := cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [x <= 0])).solve(solver=QNIPM())
-    assert copy.deepcopy(problem).value == pytest.approx(2)
-    assert pickle.loads(pickle.dumps(problem)).solve(solver=QNIPM()) == pytest.approx(2)
+    left = problem._solver_cache["QNIPM"], problem.solver_stats.extra_stats
+    for series, result in (copy.deepcopy(left), pickle.loads(pickle.dumps(left))):
+        assert result.objective == pytest.approx(2) and series._solver.solve().objective == pytest.approx(2)
 
 
 def test_the_result_says_whether_it_was_polished():
