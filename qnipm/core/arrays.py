@@ -98,7 +98,10 @@ def scalar(value: Any, name: str) -> float:
 
 
 def matrix(value: Any, name: str) -> Sparse:
-    """A new matrix with sorted indices, and neither duplicates nor stored zeros. A vector is one row."""
+    """A new matrix with sorted indices, and neither duplicates nor stored zeros. A vector is one row.
+
+    A sparse matrix means what its `toarray()` says. Nothing is assumed of its order, and its flags are not trusted.
+    """
     if type(value) is Sparse:  # an adapter's, which is checked already and never changed
         return value
     if sp.issparse(value):
@@ -143,11 +146,10 @@ def _from_sparse(value: Any, name: str) -> Sparse:
         except ValueError as error:
             raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
     entries = value.tocoo()
-    data = entries.data.astype(float)  # before duplicates are summed, which could overflow a small type
-    for bad in np.flatnonzero(~np.isfinite(data))[:1]:
-        raise _not_finite(name, (entries.row[bad], entries.col[bad]), data[bad])
-    summed = sp.csc_array((data, (entries.row, entries.col)), shape=value.shape)
-    summed.sum_duplicates()
+    for bad in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+        raise _not_finite(name, (entries.row[bad], entries.col[bad]), entries.data[bad])
+    summed = sp.csc_array((entries.data, (entries.row, entries.col)), shape=value.shape)
+    summed.sum_duplicates()  # in their own type, as `toarray` does: True twice is True
     result = _copy_compressed(summed, rows, columns)
     if result is None:
         raise ValueError(f"{name} is too large: its entries overflow, or there are 2**31 of them or more")

@@ -32,30 +32,10 @@ cdef class Sparse:
 
     cpdef Sparse transpose(self):
         """The transpose, made once and kept."""
-        if self._transpose is not None:
-            return self._transpose
-        cdef int i, j, p, q
-        cdef Sparse T = allocate(self.columns, self.rows, self.start[self.columns])
-        if self.start[self.columns] == <Py_ssize_t> self.rows * self.columns:
-            _transpose_full(self, T)
-            self._transpose = T
-            return T
-        cdef list scratch = []
-        cdef int* cursor = new_ints(scratch, self.rows)
-        with nogil:
-            for p in range(self.start[self.columns]):
-                T.start[self.index[p] + 1] += 1
-            for i in range(self.rows):
-                cursor[i] = T.start[i]
-                T.start[i + 1] += T.start[i]
-            for j in range(self.columns):
-                for p in range(self.start[j], self.start[j + 1]):
-                    q = cursor[self.index[p]]
-                    cursor[self.index[p]] = q + 1
-                    T.index[q] = j
-                    T.value[q] = self.value[p]
-        self._transpose = T
-        return T
+        if self._transpose is None:
+            is_full = self.start[self.columns] == <Py_ssize_t> self.rows * self.columns
+            self._transpose = _transpose_full(self) if is_full else _transpose_by_counting(self)
+        return self._transpose
 
     def multiply(self, x, out, size=None):
         """out = A x, and size = |A| |x|."""
@@ -193,7 +173,7 @@ def copy_if_clean(int rows, int columns, indptr, indices, data):
         A.start[j + 1] = count
     if rising:
         return A
-    A = A.transpose().transpose()
+    A = _transpose_by_counting(_transpose_by_counting(A))
     for j in range(columns):
         for p in range(A.start[j] + 1, A.start[j + 1]):
             if A.index[p] == A.index[p - 1]:
@@ -254,11 +234,34 @@ cdef void _index_all(Sparse A) noexcept nogil:
             memcpy(A.index + A.start[j], A.index, A.rows * sizeof(int))
 
 
-cdef void _transpose_full(Sparse A, Sparse T) noexcept nogil:
-    """A strip of columns at a time, so that whole cache lines are written."""
+cdef Sparse _transpose_by_counting(Sparse A):
+    """The transpose, with sorted indices. Those of A may come in any order, and may repeat."""
+    cdef int i, j, p, q
+    cdef Sparse T = allocate(A.columns, A.rows, A.start[A.columns])
+    cdef list scratch = []
+    cdef int* cursor = new_ints(scratch, A.rows)
+    with nogil:
+        for p in range(A.start[A.columns]):
+            T.start[A.index[p] + 1] += 1
+        for i in range(A.rows):
+            cursor[i] = T.start[i]
+            T.start[i + 1] += T.start[i]
+        for j in range(A.columns):
+            for p in range(A.start[j], A.start[j + 1]):
+                q = cursor[A.index[p]]
+                cursor[A.index[p]] = q + 1
+                T.index[q] = j
+                T.value[q] = A.value[p]
+    return T
+
+
+cdef Sparse _transpose_full(Sparse A):
+    """For a matrix that has every entry, in order. A strip of columns at a time, to write whole cache lines."""
     cdef Py_ssize_t i, j, strip, m = A.rows, n = A.columns
+    cdef Sparse T = allocate(A.columns, A.rows, m * n)
     _index_all(T)
     for strip in range((n + STRIP - 1) // STRIP):
         for i in range(m):
             for j in range(strip * STRIP, min(strip * STRIP + STRIP, n)):
                 T.value[i * n + j] = A.value[j * m + i]
+    return T
