@@ -47,7 +47,8 @@ class QNIPM(QpSolver):
         `method`, a name that CVXPY keeps for itself.
     """
 
-    BOUNDED_VARIABLES = True
+    # For a solver that takes bounds, CVXPY 1.9 and 1.10 derive some for their own variables, and those can be wrong.
+    BOUNDED_VARIABLES = False
     MIP_CAPABLE = False
 
     def __init__(self, **settings: Any) -> None:
@@ -82,8 +83,6 @@ class QNIPM(QpSolver):
             "A": rows.A,
             "row_lower": rows.lower,
             "row_upper": rows.upper,
-            "lower": data.get(keys.LOWER_BOUNDS),
-            "upper": data.get(keys.UPPER_BOUNDS),
         }
         cache = {} if solver_cache is None else solver_cache
         if not (warm_start and self.name() in cache):

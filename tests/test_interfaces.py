@@ -61,12 +61,23 @@ CVXPY_CASES = [
     for group in (getattr(helpers, f"StandardTest{kind}", None) for kind in ("LPs", "QPs", "InfeasibleProblems"))
     for name in dir(group)
     if name.startswith(("test_lp", "test_qp")) and name != "test_lp_7"  # which needs another solver
+    if not name.endswith("bound_attr")  # which demand that CVXPY pass bounds as such
 ]
 
 
 @pytest.mark.parametrize("case", CVXPY_CASES, ids=lambda case: case.__name__)
 def test_cvxpy_standard_case(case):
     case(solver=QNIPM(), **({"duals": True} if "duals" in inspect.signature(case).parameters else {}))
+
+
+@pytest.mark.parametrize("name", [name for name in ("lp_bound_attr", "qp_bound_attr") if hasattr(helpers, name)])
+def test_cvxpy_standard_case_with_bounds(name):
+    case = getattr(helpers, name)()
+    case.solve(QNIPM())
+    case.verify_objective(4)
+    case.verify_primal_values(4)
+    if name == "lp_bound_attr":
+        case.verify_dual_values(4)
 
 
 def test_cvxpy_keeps_its_cache_and_starts_warm():
