@@ -35,7 +35,7 @@ def triplets(a, rng):
 def as_many_entries_as_cells(a, rng):
     """The zeros' places are taken by duplicates."""
     columns = [np.where(row != 0, np.arange(len(row)), rng.integers(len(row))) for row in a]
-    return sp.csr_array((a.ravel(), np.ravel(columns), a.shape[1] * np.arange(len(a) + 1)), shape=a.shape)
+    return sp.csr_array((a.flatten(), np.ravel(columns), a.shape[1] * np.arange(len(a) + 1)), shape=a.shape)
 
 
 def reordered(a, rng):
@@ -50,7 +50,7 @@ def with_stale_flags(a, rng):
 
 
 def with_spare_room(a, rng):
-    M = raw_rows(a, rng, 1)
+    M = raw_rows(a, rng, rng.integers(1, 3))
     M.data, M.indices = np.append(M.data, 7.0), np.append(M.indices, M.indices.dtype.type(0))
     return M
 
@@ -70,9 +70,9 @@ WAYS = {
 
 
 def forms(a, way, rng):
-    """The matrix as that way leaves it, and converted to each class."""
+    """The matrix as that way leaves it, and converted to each class if SciPy itself can do that."""
     yield WAYS[way](a, rng)
-    for kind in FORMATS:
+    for kind in () if way in ("with_stale_flags", "with_spare_room") else FORMATS:
         yield getattr(sp, f"{kind}_{rng.choice(['array', 'matrix'])}")(WAYS[way](a, rng))
 
 

@@ -142,7 +142,7 @@ def _from_sparse(value: Any, name: str) -> Sparse:
         if result is not None:
             return result.transpose() if by_rows else result
         try:
-            value.copy().check_format(full_check=True)
+            (value := value.copy()).check_format(full_check=True)  # which drops any spare room
         except ValueError as error:
             raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
     entries = value.tocoo()
