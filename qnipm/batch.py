@@ -17,6 +17,7 @@ from qnipm._kernels.compiled.members import Members
 from qnipm._kernels.core.thread_pool import ThreadPool
 from qnipm._kernels.derivatives.adjoint import Verdict
 from qnipm.core import arrays
+from qnipm.core.labels import Axis, align, fixed
 from qnipm.core.model import NO_BOUND
 from qnipm.core.run import OutOfTime, Run
 from qnipm.derivatives.adjoint import Adjoint, solve_dense, solve_one, unsolved, warn_of_doubts
@@ -43,11 +44,20 @@ def _stays_sparse(value: Any) -> bool:
     return bool(value.shape[1] > MAX_COLUMNS and value.nnz < MIN_DENSITY * value.shape[0] * value.shape[1])
 
 
+def common_axes(data: dict[str, Any]) -> tuple[Axis, Axis]:
+    """The labels of the members and of the variables. A DataFrame in place of a vector has a row for each member."""
+    by_row, by_variable = ("row_lower", "row_upper"), ("c", "lower", "upper")
+    align(data, "rows", rows=("A",), columns=by_row)
+    members = align(data, "members", rows=by_variable + by_row)
+    return fixed(members), fixed(align(data, "variables", rows=("Q",), columns=(*by_variable, "Q", "A")))
+
+
 class BatchData:
     """The arguments as arrays of their own number types, which share the user's memory."""
 
     def __init__(self, given: tuple[Any, ...], precisions: Mapping[str, float] | None = None) -> None:
         """`precisions` are those that the data had before they were converted. A large sparse matrix stays sparse."""
+        self.members, self.variables = common_axes(dict(zip(NAMES, given, strict=True)))
         self.arrays: dict[str, Any] = {
             name: sp.csc_array(value)
             if _stays_sparse(value)
@@ -264,7 +274,10 @@ class Batch:
         ValueError
             If `w` or `smoothing` is bad.
         """
-        data, smoothing, weights = self._data, checked_smoothing(smoothing), arrays.real_array(w, "w")
+        data, smoothing, given = self._data, checked_smoothing(smoothing), {"w": w}
+        align(given, "members", data.members, rows=("w",))
+        align(given, "variables", data.variables, columns=("w",))
+        weights = arrays.real_array(given["w"], "w")
         if weights.shape not in ((), (data.n,), self.x.shape):
             raise ValueError(f"w must have the shape {(data.n,)} or {self.x.shape}, but it has {weights.shape}")
         weights = np.ascontiguousarray(np.broadcast_to(weights, self.x.shape), dtype=float)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 import numbers
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +14,10 @@ from qnipm._kernels import Indices, Vector
 from qnipm._kernels.core.blocks import joined, submatrix
 from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm.core import arrays
-from qnipm.core.labels import require_aligned
-from qnipm.core.model import Model
+from qnipm.core.labels import Axis, align, aligned, fixed, has_pandas, origins_by_label
+from qnipm.core.model import NO_BOUND, Model
 from qnipm.core.operators import equal, is_operator
-from qnipm.problem import Problem, checked_names, symmetric
+from qnipm.problem import Problem, named_axis, require_count, symmetric
 
 ROW_PREFIX, COLUMN_PREFIX = "r", "x"  # of the name that an unnamed row or column gets among named ones
 Block = tuple[int, int, Sparse]  # a part of a matrix, after its first row and its first column
@@ -30,15 +30,14 @@ class Origins(NamedTuple):
     columns: Indices
 
 
-class Columns(NamedTuple):
-    """New columns, checked. `Q` has a row for each column of the grown problem."""
+class Addition(NamedTuple):
+    """New rows or new columns, checked."""
 
-    c: Vector
-    A: Sparse
-    lower: Vector
-    upper: Vector
-    Q: Sparse
-    names: list[str] | None
+    first: int
+    vectors: tuple[Vector, ...]  # the two limits of rows; the costs and the two bounds of columns
+    A: Sparse  # with a column for each: rows by columns would take time for each column of the problem
+    Q: list[Block]
+    axis: Axis
 
 
 def _indices(count: int) -> Indices:
@@ -64,37 +63,6 @@ def _unused(name: str, taken: set[str]) -> str:
     return name
 
 
-class _Names:
-    """The names of the rows or of the columns, to which more are added."""
-
-    def __init__(self, given: list[str] | None, count: int, prefix: str) -> None:
-        self._given, self._prefix, self.count = given, prefix, count
-        self._added: list[str | None] = []
-        self._taken: set[str] | None = None
-
-    def checked(self, names: Iterable[str] | None, count: int) -> list[str] | None:
-        listed = checked_names(names, "names", count)
-        if listed and self._taken is None:
-            self._taken = set(self._given or ())
-        for i, name in enumerate(listed or ()):
-            if self._taken and name in self._taken:
-                raise ValueError(f"names[{i}] repeats the name {name!r}, which the problem has")
-        return listed
-
-    def add(self, names: list[str] | None, count: int) -> NDArray[np.intp]:
-        self._added.extend(names or itertools.repeat(None, count))
-        if self._taken is not None:
-            self._taken.update(names or ())
-        self.count += count
-        return np.arange(self.count - count, self.count)
-
-    def all(self) -> list[str] | None:
-        if not self._added or (self._given is None and self._taken is None):
-            return self._given
-        earlier = self._given or itertools.repeat(None, self.count - len(self._added))
-        return _completed([*earlier, *self._added], self._prefix)
-
-
 def _completed(names: list[Any], prefix: str) -> list[str]:
     """The names, with the prefix and the index in place of each None."""
     if None not in names:
@@ -103,80 +71,142 @@ def _completed(names: list[Any], prefix: str) -> list[str]:
     return [_unused(f"{prefix}{i}", taken) if name is None else name for i, name in enumerate(names)]
 
 
+class Growing:
+    """The rows, or the columns, with what has been added to them. Appending to `added` is the only change."""
+
+    def __init__(self, axis: Axis, vectors: tuple[Vector, ...], prefix: str) -> None:
+        self._axis, self._vectors, self._prefix = axis, vectors, prefix
+        self.added: list[Addition] = []
+        self._taken: set[str] | None = None  # the names, up to so many additions:
+        self._seen = 0
+
+    @property
+    def count(self) -> int:
+        return self.added[-1].first + self.added[-1].A.columns if self.added else len(self._vectors[0])
+
+    def vectors(self) -> list[Vector]:
+        return [
+            np.concatenate(parts) for parts in zip(self._vectors, *(one.vectors for one in self.added), strict=True)
+        ]
+
+    def blocks(self) -> list[Block]:
+        return [(0, one.first, one.A) for one in self.added]
+
+    def axis(self, *later: tuple[Axis, int]) -> Axis:
+        """With the additions and any `later` axes, each with its length."""
+        parts = [(self._axis, len(self._vectors[0])), *((one.axis, one.A.columns) for one in self.added), *later]
+        if len(parts) == 1:
+            return self._axis
+        first, names = next((axis for axis, count in parts if count), self._axis), None
+        labels: list[Any] | None = None
+        if any(axis.names is not None for axis, _ in parts):
+            names = _completed(
+                [name for axis, count in parts for name in axis.names or repeat(None, count)], self._prefix
+            )
+        if any(axis.labels is not None for axis, _ in parts):
+            labels = []
+            for axis, count in parts:  # what has no label goes by its name, or else by its index
+                has_labels = axis.labels is not None and (axis.is_fixed or axis is first)
+                labels.extend(axis.labels if has_labels else axis.names or range(len(labels), len(labels) + count))
+        return Axis(names, labels, first.is_fixed)
+
+    def require_new_names(self, axis: Axis, count: int) -> None:
+        require_count(axis, "names", count)
+        if not axis.names:
+            return
+        if self._taken is None:
+            self._taken = set(self._axis.names or ())
+        for one in self.added[self._seen :]:
+            self._taken.update(one.axis.names or ())
+        self._seen = len(self.added)
+        for i, name in enumerate(axis.names):
+            if name in self._taken:
+                raise ValueError(f"names[{i}] repeats the name {name!r}, which the problem has")
+
+
 class Additions:
     """Rows and columns that are to be added to a problem. Each is checked at once, and `applied` joins them all."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, given, (A, Q) = problem, problem.given, _entries(problem)
-        self._A: list[Block] = [(0, 0, A)]
-        self._transposed_rows: list[Block] = []  # a block by columns would take time for each column of the problem
-        self._Q: list[Block] = [(0, 0, Q)]
-        self._row_data, self._column_data = [(given.row_lower, given.row_upper)], [(given.c, given.lower, given.upper)]
-        self._rows = _Names(problem.row_names, A.rows, ROW_PREFIX)
-        self._columns = _Names(problem.column_names, A.columns, COLUMN_PREFIX)
+        self._problem, given, (self._A, self._Q) = problem, problem.given, _entries(problem)
+        self.rows = Growing(problem.row_axis, (given.row_lower, given.row_upper), ROW_PREFIX)
+        self.columns = Growing(problem.column_axis, (given.c, given.lower, given.upper), COLUMN_PREFIX)
 
-    def add_rows(self, A: Any, row_lower: Any, row_upper: Any, names: Iterable[str] | None) -> NDArray[np.intp]:
-        require_aligned({}, {}, {"A": A, "row_lower": row_lower, "row_upper": row_upper})
-        n = self._columns.count
-        _refuse_operator(A, "A")
+    def checked_rows(self, data: dict[str, Any], names: Iterable[str] | None) -> Addition:
+        """The arguments of `Solver.add_rows`, checked and copied."""
+        m, n = self.rows.count, self.columns.count
+        axis = fixed(align(data, "rows", named_axis(names, "names"), ("row_lower", "row_upper"), rows=("A",)))
+        if has_pandas(data["A"]):
+            align(data, "variables", self.columns.axis(), columns=("A",))
+        _refuse_operator(A := data["A"], "A")
         block = no_entries(n, 0) if isinstance(A, list | tuple) and not A else arrays.transposed_matrix(A, "A")
         count = block.columns
         if block.rows != n:
             raise ValueError(f"A has shape ({count}, {block.rows}), but the problem has {n} columns")
-        lower = arrays.vector(row_lower, "row_lower", count, -np.inf)
-        upper = arrays.vector(row_upper, "row_upper", count, np.inf)
-        listed = self._rows.checked(names, count)
-        self._transposed_rows.append((0, self._rows.count, block))
-        self._row_data.append((lower, upper))
-        return self._rows.add(listed, count)
+        limits = tuple(arrays.vector(data[name], name, count, NO_BOUND[name]) for name in ("row_lower", "row_upper"))
+        self.rows.require_new_names(axis, count)
+        return Addition(m, limits, block, [], axis)
 
-    def checked_columns(self, c: Any, A: Any, lower: Any, upper: Any, Q: Any, names: Iterable[str] | None) -> Columns:
-        """The arguments of `Solver.add_columns`, checked and copied. Nothing is added yet."""
-        if c is None:
+    def checked_columns(self, data: dict[str, Any], names: Iterable[str] | None) -> Addition:
+        """The arguments of `Solver.add_columns`, checked and copied."""
+        if data["c"] is None:
             raise TypeError("c must be a vector of costs, not None; pass 0 for no linear term")
-        require_aligned({"c": c, "lower": lower, "upper": upper}, {}, {"A": A})
-        m, n = self._rows.count, self._columns.count
-        entries, curvature = _column_block(A, "A", m), _column_block(Q, "Q", n + 1)
+        m, n, axis = self.rows.count, self.columns.count, named_axis(names, "names")
+        if has_pandas(*data.values()):
+            axis = self._align_columns(data, axis)
+        entries, curvature = _column_block(data["A"], "A", m), _column_block(data["Q"], "Q", n + 1)
         shaped = entries or curvature
-        costs = arrays.vector(c, "c", shaped.columns if shaped and np.isscalar(c) else None)
+        costs = arrays.vector(data["c"], "c", shaped.columns if shaped and np.isscalar(data["c"]) else None)
         count = len(costs)
         entries, curvature = entries or no_entries(m, count), curvature or no_entries(n + count, count)
         for name, block, rows in (("A", entries, m), ("Q", curvature, n + count)):
             if (block.rows, block.columns) != (rows, count):
                 raise ValueError(f"{name} must have shape ({rows}, {count}), not ({block.rows}, {block.columns})")
+        hessian: list[Block] = []
         if curvature.nnz:
             top, corner = (submatrix(curvature, rows, _indices(count)) for rows in np.split(_indices(n + count), [n]))
-            curvature = joined(n + count, count, [(0, 0, top), (n, 0, symmetric(corner, n))])
-        bounds = arrays.vector(lower, "lower", count, -np.inf), arrays.vector(upper, "upper", count, np.inf)
-        return Columns(costs, entries, *bounds, curvature, self._columns.checked(names, count))
+            hessian = [(0, n, top), (n, 0, top.transpose()), (n, n, symmetric(corner, n))]
+        bounds = (arrays.vector(data[name], name, count, NO_BOUND[name]) for name in ("lower", "upper"))
+        self.columns.require_new_names(axis, count)
+        return Addition(n, (costs, *bounds), entries, hessian, axis)
 
-    def hessian_with(self, new: Columns) -> Sparse:
+    def _align_columns(self, data: dict[str, Any], axis: Axis) -> Axis:
+        """Align the arguments of `Solver.add_columns`, and return the new columns' axis."""
+        m, n = self.rows.count, self.columns.count
+        for name, length in (("A", m), ("Q", n + 1)):
+            if has_pandas(data[name]) and data[name].shape == (length,):
+                data[name] = data[name].to_frame(0)
+        axis = fixed(align(data, "variables", axis, ("c", "lower", "upper"), columns=("A", "Q")))
+        if has_pandas(data["A"]):
+            align(data, "rows", self.rows.axis(), rows=("A",))
+        if has_pandas(Q := data["Q"]) and Q.ndim == 2:
+            is_known = axis.is_fixed or axis.names is not None
+            new = axis if is_known else Axis(None, Q.index[n:], is_fixed=True)
+            align(data, "variables", self.columns.axis((new, Q.shape[1])), rows=("Q",))
+        return axis
+
+    def hessian_with(self, new: Addition) -> Sparse:
         """The part of the grown Hessian that decides its convexity: all of it, unless the new columns stand alone."""
-        n, size = self._columns.count, new.Q.rows
-        if new.Q.indices[: new.Q.nnz].min(initial=n) >= n:
-            return submatrix(new.Q, _indices(size)[n:], _indices(size - n))
-        return joined(size, size, self._Q + self._hessian_blocks(new.Q))
+        (_, _, top), _, (_, _, corner) = new.Q
+        return self._hessian([*self.columns.added, new]) if top.nnz else corner
 
-    def _hessian_blocks(self, Q: Sparse) -> list[Block]:
-        n = self._columns.count
-        return [(0, n, Q), (n, 0, submatrix(Q, _indices(n), _indices(Q.columns)).transpose())] if Q.nnz else []
-
-    def add_columns(self, new: Columns) -> NDArray[np.intp]:
-        self._A.append((0, self._columns.count, new.A))
-        self._Q += self._hessian_blocks(new.Q)
-        self._column_data.append((new.c, new.lower, new.upper))
-        return self._columns.add(new.names, len(new.c))
+    def _hessian(self, additions: list[Addition]) -> Sparse:
+        if not additions:
+            return self._Q
+        n = additions[-1].first + additions[-1].A.columns
+        return joined(n, n, [(0, 0, self._Q), *(block for one in additions for block in one.Q)])
 
     def applied(self) -> tuple[Problem, Origins]:
-        (m, n), old = (self._rows.count, self._columns.count), self._problem.given
-        row_lower, row_upper = map(np.concatenate, zip(*self._row_data, strict=True))
-        c, lower, upper = map(np.concatenate, zip(*self._column_data, strict=True))
-        Q = old.Q if n == old.Q.columns else joined(n, n, self._Q)
-        later_rows = [(0, 0, joined(n, m, self._transposed_rows).transpose())] if self._transposed_rows else []
-        model = Model(c, Q, joined(m, n, self._A + later_rows), row_lower, row_upper, lower, upper, old.offset)
+        m, n = self.rows.count, self.columns.count
+        blocks = [(0, 0, self._A), *self.columns.blocks()]
+        if self.rows.added:
+            blocks.append((0, 0, joined(n, m, self.rows.blocks()).transpose()))
+        (c, lower, upper), (row_lower, row_upper) = self.columns.vectors(), self.rows.vectors()
+        Q, A = self._hessian(self.columns.added), joined(m, n, blocks)
+        model = Model(c, Q, A, row_lower, row_upper, lower, upper, self._problem.offset)
         origins = Origins(_indices(m), _indices(n))
-        origins.rows[old.A.rows :] = origins.columns[old.A.columns :] = -1
-        return self._problem.with_model(model, self._rows.all(), self._columns.all()), origins
+        origins.rows[self._A.rows :] = origins.columns[self._A.columns :] = -1
+        return self._problem.with_model(model, self.rows.axis(), self.columns.axis()), origins
 
 
 def _column_block(value: Any, name: str, rows: int) -> Sparse | None:
@@ -188,15 +218,17 @@ def _column_block(value: Any, name: str, rows: int) -> Sparse | None:
     return block.transpose() if block.columns == rows and np.ndim(value) == 1 else block
 
 
-def chosen(given: Any, names: list[str] | None, count: int, kind: str) -> NDArray[np.bool_]:
+def chosen(given: Any, axis: Axis, count: int, kind: str) -> NDArray[np.bool_]:
     """The mask of the rows or columns that are `given` by a mask, or by one or more indices and names."""
+    if has_pandas(given) and given.ndim == 1 and given.dtype.kind == "b":
+        given = aligned(given, "the mask", axis, f"{kind}s")
     entries = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
         if len(entries) != count:
             raise ValueError(f"a mask of the {kind}s must have {count} entries, but it has {len(entries)}")
         return np.array(entries)
     mask, has_names = np.zeros(count, dtype=bool), any(isinstance(entry, str) for entry in entries)
-    index_of = {name: i for i, name in enumerate(names or ())} if has_names else {}
+    index_of = {name: i for i, name in enumerate(axis.names or ())} if has_names else {}
     for entry in entries:
         if isinstance(entry, str):
             if entry not in index_of:
@@ -215,21 +247,30 @@ def without(problem: Problem, rows: NDArray[np.bool_], columns: NDArray[np.bool_
     i, j = kept = Origins(*(np.flatnonzero(~mask).astype(np.intc) for mask in (rows, columns)))
     limits = old.row_lower[i], old.row_upper[i], old.lower[j], old.upper[j]
     model = Model(old.c[j], submatrix(Q, j, j), submatrix(A, i, j), *limits, old.offset)
-    return _with_names_of(problem, model, kept), kept
+    return problem.with_model(model, _kept(problem.row_axis, i), _kept(problem.column_axis, j)), kept
 
 
-def _with_names_of(problem: Problem, model: Model, origins: Origins) -> Problem:
-    def moved(names: list[str] | None, origin: Indices, prefix: str) -> list[str] | None:
-        return names and _completed([names[i] if i >= 0 else None for i in origin.tolist()], prefix)
+def _kept(axis: Axis, indices: Indices) -> Axis:
+    names, labels = (
+        [known[i] for i in indices.tolist()] if isinstance(known, list) else None if known is None else known[indices]
+        for known in axis[:2]
+    )
+    return Axis(names, labels, axis.is_fixed)
 
-    rows = moved(problem.row_names, origins.rows, ROW_PREFIX)
-    return problem.with_model(model, rows, moved(problem.column_names, origins.columns, COLUMN_PREFIX))
+
+def _inherited(old: Axis, new: Axis, origin: Indices, prefix: str) -> Axis:
+    """The new axis with the names of its origins, and with their labels unless it has its own."""
+    names = old.names and _completed([old.names[i] if i >= 0 else None for i in origin.tolist()], prefix)
+    if new.is_fixed or old.labels is None:
+        return new._replace(names=names or None)
+    labels = list(old.labels)
+    return Axis(names or None, [labels[i] if i >= 0 else k for k, i in enumerate(origin.tolist())], old.is_fixed)
 
 
 def reshaped(old: Problem, new: Problem) -> tuple[Problem, Origins]:
     """`new`, which has another shape, with the names of the rows and columns of `old` that it still has.
 
-    They are recognized by their data, and failing that, where there are no fewer than before, by their positions.
+    They are recognized by their labels, or by their data, or, where there are no fewer than before, by their positions.
     """
     a, b = old.given, new.given
     m, n = min(a.A.rows, b.A.rows), min(a.A.columns, b.A.columns)
@@ -241,9 +282,14 @@ def reshaped(old: Problem, new: Problem) -> tuple[Problem, Origins]:
         if a.A.columns != b.A.columns:
             lines = [submatrix(A, _indices(m), _indices(A.columns)) for A in (a.A, b.A)]
             columns = _recognized(lines, [(one.c, one.lower, one.upper) for one in (a, b)], columns)
-    origins = Origins(rows, columns)
-    named = _with_names_of(old, b, origins)
-    return new.with_model(b, named.row_names, named.column_names), origins
+    row_axis, column_axis = new.row_axis, new.column_axis
+    if a.A.rows != b.A.rows:
+        rows = origins_by_label(old.row_axis, row_axis, rows)
+        row_axis = _inherited(old.row_axis, row_axis, rows, ROW_PREFIX)
+    if a.A.columns != b.A.columns:
+        columns = origins_by_label(old.column_axis, column_axis, columns)
+        column_axis = _inherited(old.column_axis, column_axis, columns, COLUMN_PREFIX)
+    return new.with_model(b, row_axis, column_axis), Origins(rows, columns)
 
 
 def _in_place(before: int, after: int) -> Indices:

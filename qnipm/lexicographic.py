@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import no_entries
 from qnipm.core import arrays
+from qnipm.core.labels import UNNAMED, align, has_pandas
 from qnipm.core.model import Model
 from qnipm.core.run import Run
 from qnipm.core.units import units_of
@@ -62,7 +63,7 @@ def solve_lexicographic(
     array([1., 3.])
     """
     require_problem(problem)
-    checked, vectors = checked_settings(settings), _checked_costs(costs, len(problem.c))
+    checked, vectors = checked_settings(settings), _checked_costs(costs, problem)
     slack, sign = arrays.scalar(slack, "slack"), -1.0 if problem.maximize else 1.0
     if slack < 0:
         raise ValueError(f"slack must be at least 0, not {slack:g}")
@@ -82,13 +83,21 @@ def solve_lexicographic(
     return results
 
 
-def _checked_costs(costs: Any, size: int) -> list[Vector]:
+def _rows_of(table: Any) -> Iterable[Any]:
+    """A table itself iterates over its labels."""
+    return (row for _, row in table.iterrows()) if has_pandas(table) else np.asarray(table)
+
+
+def _checked_costs(costs: Any, problem: Problem) -> list[Vector]:
     if isinstance(costs, str | dict) or not np.iterable(costs):
         raise TypeError(f"costs must be a sequence of vectors, not {costs!r}")
-    listed = list(np.asarray(costs) if hasattr(costs, "columns") else costs)  # a table iterates over its labels
+    size = len(problem.c)
+    listed = list(_rows_of(costs) if hasattr(costs, "columns") else costs)
     if size != 1 and any(np.isscalar(cost) for cost in listed):
         raise ValueError("costs must be a sequence of vectors, but it holds numbers; for one objective, pass [costs]")
-    return [arrays.vector(cost, f"costs[{k}]", size) for k, cost in enumerate(listed)]
+    named = {f"costs[{k}]": cost for k, cost in enumerate(listed)}
+    align(named, "variables", problem.column_axis, list(named))
+    return [arrays.vector(cost, name, size) for name, cost in named.items()]
 
 
 def _solve_stage(problem: Problem, model: Model, settings: Settings, for_face: bool) -> tuple[Result, Outcome]:
@@ -96,7 +105,7 @@ def _solve_stage(problem: Problem, model: Model, settings: Settings, for_face: b
     stage = problem
     if model is not problem.minimization:
         given = replace(model, c=-model.c) if problem.maximize else model
-        stage = problem.with_model(given, None, problem.column_names)
+        stage = problem.with_model(given, UNNAMED, problem.column_axis)
     task = task_for(stage, replace(settings, polish=settings.polish or for_face), Run(threads=settings.threads))
     outcome, _ = run_stages(task, Reusable())
     if stage is not problem and outcome.status == Status.primal_infeasible:  # only rounding can have made it so

@@ -15,12 +15,12 @@ from qnipm._kernels import Vector
 from qnipm._kernels.core.plain import plain_model
 from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm.core import arrays, pickles
-from qnipm.core.labels import require_aligned
+from qnipm.core.labels import UNNAMED, Axis, align, fixed
 from qnipm.core.model import NO_BOUND, Model  # format 1 of the pickles looks for Model here
 from qnipm.core.operators import Matrix, Operator, is_operator
 
 DATA = ("c", "Q", "A", *NO_BOUND, "offset")
-LABELS = ("maximize", "name", "row_names", "column_names")
+TITLES = ("maximize", "name", "row_names", "column_names")
 # Asymmetry up to this share of the entries' own scale is rounding; single precision makes 1e-7.
 ASYMMETRY = 1e-6
 
@@ -50,7 +50,8 @@ class Problem:
     """minimize c'x + x'Qx/2 + offset  subject to  row_lower <= Ax <= row_upper,  lower <= x <= upper.
 
     The data is checked and copied, and cannot be changed afterwards. Each argument can be read as an attribute. Among
-    limits and bounds, None means none, a scalar is broadcast, and a magnitude of 1e19 or more is infinite.
+    limits and bounds, None means none, a scalar is broadcast, and a magnitude of 1e19 or more is infinite. The labels
+    of pandas objects must agree, or match the names. They are kept, and later data is aligned with them.
 
     Parameters
     ----------
@@ -76,7 +77,8 @@ class Problem:
     Raises
     ------
     TypeError, ValueError
-        For data that is not real and finite, shapes that do not match, an asymmetric Q or a repeated name.
+        For data that is not real and finite, shapes that do not match, an asymmetric Q, a repeated name or labels that
+        disagree.
 
     Examples
     --------
@@ -94,9 +96,12 @@ class Problem:
     offset: float = _shown("_given.offset")
     maximize: bool = _shown("_maximize")
     name: str | None = _shown("_name")
-    row_names: list[str] | None = _shown("_row_names")
-    column_names: list[str] | None = _shown("_column_names")
-    given: Model = _shown("_given")  # the checked data, in the user's sense; no part of the API
+    row_names: list[str] | None = _shown("_row_axis.names")
+    column_names: list[str] | None = _shown("_column_axis.names")
+    # These are no part of the API.
+    given: Model = _shown("_given")  # the checked data, in the user's sense
+    row_axis: Axis = _shown("_row_axis")
+    column_axis: Axis = _shown("_column_axis")
 
     def __init__(
         self,
@@ -119,10 +124,18 @@ class Problem:
             raise TypeError(f"maximize must be True or False, not {maximize!r}")
         if name is not None and not isinstance(name, str):
             raise TypeError(f"name must be a string, not {name!r}")
-        self._given = given = _checked_model(c, Q, A, row_lower, row_upper, lower, upper, offset)
+        rows, columns = named_axis(row_names, "row_names"), named_axis(column_names, "column_names")
+        data = c, Q, A, row_lower, row_upper, lower, upper
+        if (plain := plain_model(*data, arrays.INFINITE)) is not None:
+            given = Model(*plain, arrays.scalar(offset, "offset"))
+        else:
+            by_name = dict(zip(DATA, (*data, offset), strict=True))
+            rows, columns = map(fixed, _align(by_name, rows, columns))
+            given = _checked_model(**by_name)
+        require_count(rows, "row_names", len(given.row_lower))
+        require_count(columns, "column_names", len(given.c))
+        self._given, self._row_axis, self._column_axis = given, rows, columns
         self._matrix_kinds, self._maximize, self._name = (_kind(Q), _kind(A)), bool(maximize), name
-        self._row_names = checked_names(row_names, "row_names", len(given.row_lower))
-        self._column_names = checked_names(column_names, "column_names", len(given.c))
         if not maximize:
             self.minimization = given
 
@@ -139,13 +152,15 @@ class Problem:
         for name in data:
             if name not in DATA:
                 raise TypeError(f"cannot update {name!r}; the data are {', '.join(DATA)}")
+        rows, columns = _align(data := dict(data), self._row_axis, self._column_axis)
         if "A" in data or "Q" in data:
             result = Problem(**self._present_data(data) | data, maximize=self._maximize, name=self._name)
-            rows, columns = len(result.row_lower) == len(self.row_lower), len(result.c) == len(self.c)
             kinds = zip("QA", result._matrix_kinds, self._matrix_kinds, strict=True)
             result._matrix_kinds = tuple(new if name in data else old for name, new, old in kinds)  # type: ignore[assignment]
-            result._row_names = self._row_names if rows else None
-            result._column_names = self._column_names if columns else None
+            if len(result.row_lower) == len(self.row_lower):
+                result._row_axis = rows
+            if len(result.c) == len(self.c):
+                result._column_axis = columns
             return result
         fields = vars(self._given).copy()
         for name, value in data.items():
@@ -153,7 +168,7 @@ class Problem:
                 fields[name] = arrays.scalar(value, name)
             else:
                 fields[name] = arrays.vector(value, name, len(fields[name]), NO_BOUND.get(name))
-        return self.with_model(Model(**fields), self._row_names, self._column_names)
+        return self.with_model(Model(**fields), rows, columns)
 
     def _present_data(self, replaced: dict[str, Any]) -> dict[str, Any]:
         """The data that are not replaced, without an empty Q and limits that are all infinite, which fit any shape."""
@@ -162,10 +177,10 @@ class Problem:
         absent += ["Q"] * (not self._given.Q.nnz) + ["A"] * (not self._given.A.rows)
         return {name: value for name, value in data.items() if name not in absent}
 
-    def with_model(self, given: Model, row_names: list[str] | None, column_names: list[str] | None) -> Problem:
+    def with_model(self, given: Model, rows: Axis, columns: Axis) -> Problem:
         """A problem of the same sense with these data and names, which are trusted. It is no part of the API."""
         result = object.__new__(Problem)
-        vars(result).update(vars(self), _given=given, _row_names=row_names, _column_names=column_names)
+        vars(result).update(vars(self), _given=given, _row_axis=rows, _column_axis=columns)
         if self._maximize:
             vars(result).pop("minimization", None)
         else:
@@ -182,21 +197,24 @@ class Problem:
         return Model(-m.c, Q, m.A, m.row_lower, m.row_upper, m.lower, m.upper, -m.offset)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: getattr(self, name) for name in (*DATA, *LABELS)}
+        state = {name: getattr(self, name) for name in (*DATA, *TITLES)}
         for name in ("A", "Q"):
             if sp.issparse(M := state[name]):
                 state[name] = (M.data, M.indices, M.indptr), M.shape
-        return {"format": pickles.FORMAT, **state, "matrix_kinds": self._matrix_kinds}
+        labels = self._row_axis.stored(), self._column_axis.stored()
+        return {"format": pickles.FORMAT, **state, "matrix_kinds": self._matrix_kinds, "labels": labels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if pickles.format_of(state) == 1:
             data = {name: getattr(state["_given"], name) for name in DATA}
-            data.update({name: _view(data[name]) for name in "AQ"}, **{name: state["_" + name] for name in LABELS})
+            data.update({name: _view(data[name]) for name in "AQ"}, **{name: state["_" + name] for name in TITLES})
         else:
-            data = {name: state[name] for name in (*DATA, *LABELS)}
+            data = {name: state[name] for name in (*DATA, *TITLES)}
             data.update({name: sp.csc_array(*data[name]) for name in "AQ" if isinstance(data[name], tuple)})
         Problem.__init__(self, **data)
         self._matrix_kinds = state.get("matrix_kinds", self._matrix_kinds)
+        rows, columns = state.get("labels", ((), ()))
+        self._row_axis, self._column_axis = Axis(self.row_names, *rows), Axis(self.column_names, *columns)
 
     def row(self, name: str) -> int:
         """The index of the row with this name, in A, row_lower, row_upper and a result's y.
@@ -215,7 +233,7 @@ class Problem:
         KeyError
             If there is no such name.
         """
-        return _index(self._row_names, name, "row")
+        return _index(self.row_names, name, "row")
 
     def column(self, name: str) -> int:
         """The index of the variable with this name, in c, lower, upper and a result's x and z.
@@ -234,7 +252,7 @@ class Problem:
         KeyError
             If there is no such name.
         """
-        return _index(self._column_names, name, "variable")
+        return _index(self.column_names, name, "variable")
 
     def __repr__(self) -> str:
         A, Q = self._given.A, self._given.Q
@@ -244,14 +262,16 @@ class Problem:
         return f"<Problem{title}: {kind}, {A.rows} rows, {A.columns} columns, {entries}>"
 
 
+def _align(data: dict[str, Any], rows: Axis, columns: Axis) -> tuple[Axis, Axis]:
+    return (
+        align(data, "rows", rows, ("row_lower", "row_upper"), rows=("A",)),
+        align(data, "variables", columns, ("c", "lower", "upper"), rows=("Q",), columns=("Q", "A")),
+    )
+
+
 def _checked_model(
     c: Any, Q: Any, A: Any, row_lower: Any, row_upper: Any, lower: Any, upper: Any, offset: Any
 ) -> Model:
-    if (plain := plain_model(c, Q, A, row_lower, row_upper, lower, upper, arrays.INFINITE)) is not None:
-        return Model(*plain, arrays.scalar(offset, "offset"))
-    require_aligned(
-        {"c": c, "lower": lower, "upper": upper}, {"Q": Q}, {"A": A, "row_lower": row_lower, "row_upper": row_upper}
-    )
     hessian = None if Q is None else _matrix(Q, "Q")
     rows = None if A is None or (isinstance(A, list | tuple) and not A) else _matrix(A, "A")
     shaped = rows or hessian
@@ -293,19 +313,22 @@ def _matrix(value: Any, name: str) -> Matrix:
     return Operator(value, name) if is_operator(value) else arrays.matrix(value, name)
 
 
-def checked_names(names: Iterable[str] | None, argument: str, size: int) -> list[str] | None:
+def named_axis(names: Iterable[str] | None, argument: str) -> Axis:
     if names is None:
-        return None
+        return UNNAMED
     if isinstance(names, str) or not isinstance(names, Iterable):
         raise TypeError(f"{argument} must be a sequence of strings, not {names!r}")
     result = list(map(str, names))
-    if len(result) != size:
-        raise ValueError(f"{argument} must have {size} entries, but it has {len(result)}")
-    if len(set(result)) < size:
+    if len(set(result)) < len(result):
         first: dict[str, int] = {}
         index = next(i for i, name in enumerate(result) if first.setdefault(name, i) != i)
         raise ValueError(f"{argument}[{index}] repeats the name {result[index]!r}")
-    return result
+    return Axis(result)
+
+
+def require_count(axis: Axis, argument: str, size: int) -> None:
+    if axis.names is not None and len(axis.names) != size:
+        raise ValueError(f"{argument} must have {size} entries, but it has {len(axis.names)}")
 
 
 def _checked_hessian(Q: Matrix) -> Matrix:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qnipm import editing
 from qnipm.core import arrays, pickles
+from qnipm.core.labels import aligned
 from qnipm.core.operators import Matrix, equal
 from qnipm.core.run import Run
 from qnipm.factor import cholmod
@@ -57,6 +58,19 @@ def solve_once(problem: Problem, settings: Settings, smooth: Smooth | None = Non
     return report(problem, task, run_stages(task._replace(smooth=smooth) if smooth else task, NOTHING_KEPT)[0])
 
 
+class _State(NamedTuple):
+    """What the calls of a `Solver` change. Each does so in one step, so an interrupt leaves no change half made."""
+
+    problem: Problem
+    reusable: Reusable = NOTHING_KEPT
+    additions: editing.Additions | None = None  # that the problem does not have yet
+
+    def edited(self, problem: Problem, origins: editing.Origins) -> _State:
+        """With a problem that has other rows or columns, and with what the last optimum says about them."""
+        point = self.reusable.point
+        return _State(problem, Reusable(point=point and point.moved(problem.minimization, *origins)))
+
+
 @listing_settings
 class Solver:
     """Solves a problem again and again as its data changes, reusing the analysis, the factor and the solution.
@@ -87,14 +101,13 @@ class Solver:
 
     def __init__(self, problem: Problem, **settings: Unpack[Keywords]) -> None:
         require_problem(problem)
-        self._problem, self._settings = problem, checked_settings(settings)
-        self._additions: editing.Additions | None = None
-        self._run, self._reusable, self._last_settings = Run(threads=self._settings.threads), Reusable(), self._settings
+        self._state, self._settings = _State(problem), checked_settings(settings)
+        self._run, self._last_settings = Run(threads=self._settings.threads), self._settings
 
     def __getstate__(self) -> dict[str, Any]:
         """The problem, the settings and the last optimum. A copy makes its own analysis and factor."""
         problem, settings = self.problem, self._keywords()
-        point = self._reusable.point and tuple(self._reusable.point)[:3]
+        point = self._state.reusable.point and tuple(self._state.reusable.point)[:3]
         return {"format": pickles.FORMAT, "problem": problem, "settings": settings, "point": point}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -102,7 +115,8 @@ class Solver:
         Solver.__init__(self, state["problem"], **state["settings"])
         if state["point"]:
             x, y, steps = state["point"]
-            self._reusable = Reusable(point=Warm(x, y, steps, multiplier_size(self._problem.minimization, x, y)))
+            point = Warm(x, y, steps, multiplier_size(self.problem.minimization, x, y))
+            self._state = _State(self.problem, Reusable(point=point))
 
     def _keywords(self) -> dict[str, Any]:
         return {name: getattr(self._settings, name) for name in Settings.__dataclass_fields__}
@@ -110,15 +124,17 @@ class Solver:
     @property
     def problem(self) -> Problem:
         """The problem with all changes so far."""
-        if self._additions is not None:
-            self._adopt(*self._additions.applied())
-        return self._problem
+        if (additions := self._state.additions) is not None:
+            self._state = self._state.edited(*additions.applied())
+        return self._state.problem
 
-    def _adopt(self, problem: Problem, origins: editing.Origins) -> None:
-        """Go on with a problem that has other rows or columns, and with what the last optimum says about them."""
-        point = self._reusable.point
-        self._problem, self._additions = problem, None
-        self._reusable = Reusable(point=point and point.moved(problem.minimization, *origins))
+    def _additions(self) -> editing.Additions:
+        return self._state.additions or editing.Additions(self._state.problem)
+
+    def _add(self, additions: editing.Additions, to: editing.Growing, new: editing.Addition) -> NDArray[np.intp]:
+        to.added.append(new)
+        self._state = _State(*self._state[:2], additions)
+        return np.arange(new.first, to.count)
 
     def update(self, **data: Any) -> None:
         """Replace some of the data.
@@ -136,17 +152,14 @@ class Solver:
         """
         old = self.problem
         new = old.with_data(data)
-        is_new_hessian = "Q" in data and not equal(new.given.Q, old.given.Q)
-        convexity = self._require_convex(new.minimization.Q) if is_new_hessian else self._reusable.convexity
-        if (new.given.A.rows, new.given.A.columns) == (old.given.A.rows, old.given.A.columns):
-            self._problem = new
-        else:
-            self._adopt(*editing.reshaped(old, new))
-        if convexity is not self._reusable.convexity:
-            self._reusable = self._reusable._replace(convexity=convexity)
+        is_same_shape = (new.given.A.rows, new.given.A.columns) == (old.given.A.rows, old.given.A.columns)
+        state = _State(new, self._state.reusable) if is_same_shape else self._state.edited(*editing.reshaped(old, new))
+        if "Q" in data and not equal(new.given.Q, old.given.Q):
+            state = _State(state.problem, state.reusable._replace(convexity=self._require_convex(new.minimization.Q)))
+        self._state = state
 
     def _require_convex(self, Q: Matrix) -> Convexity:
-        return require_convex(Q, self._problem.maximize, Run(threads=self._settings.threads))
+        return require_convex(Q, self._state.problem.maximize, Run(threads=self._settings.threads))
 
     def add_rows(
         self, A: Any, row_lower: Any = None, row_upper: Any = None, names: Iterable[str] | None = None
@@ -172,10 +185,9 @@ class Solver:
         TypeError, ValueError
             For bad data or a repeated name. Then nothing has changed.
         """
-        additions = self._additions or editing.Additions(self._problem)
-        indices = additions.add_rows(A, row_lower, row_upper, names)
-        self._additions = additions
-        return indices
+        additions = self._additions()
+        rows = additions.checked_rows({"A": A, "row_lower": row_lower, "row_upper": row_upper}, names)
+        return self._add(additions, additions.rows, rows)
 
     def add_columns(
         self, c: Any, A: Any = None, lower: Any = None, upper: Any = None, Q: Any = None,
@@ -206,13 +218,12 @@ class Solver:
         TypeError, ValueError
             For bad data, a repeated name or a nonconvex objective. Then nothing has changed.
         """
-        additions = self._additions or editing.Additions(self._problem)
-        columns = additions.checked_columns(c, A, lower, upper, Q, names)
-        if columns.Q.nnz:
+        additions = self._additions()
+        columns = additions.checked_columns({"c": c, "A": A, "lower": lower, "upper": upper, "Q": Q}, names)
+        if columns.Q:
             hessian = additions.hessian_with(columns)
-            self._require_convex(arrays.negated(hessian) if self._problem.maximize else hessian)
-        self._additions = additions
-        return additions.add_columns(columns)
+            self._require_convex(arrays.negated(hessian) if self._state.problem.maximize else hessian)
+        return self._add(additions, additions.columns, columns)
 
     def remove_rows(self, rows: Any) -> None:
         """Remove constraints. Those that stay keep their order and their names.
@@ -228,9 +239,9 @@ class Solver:
             If there is no such row, or a mask has the wrong length. Then nothing has changed.
         """
         problem = self.problem
-        gone = editing.chosen(rows, problem.row_names, len(problem.row_lower), "row")
+        gone = editing.chosen(rows, problem.row_axis, len(problem.row_lower), "row")
         if gone.any():
-            self._adopt(*editing.without(problem, gone, np.zeros(len(problem.c), dtype=bool)))
+            self._state = self._state.edited(*editing.without(problem, gone, np.zeros(len(problem.c), dtype=bool)))
 
     def remove_columns(self, columns: Any) -> None:
         """Remove variables, as if they were zero. Those that stay keep their order and their names.
@@ -246,9 +257,11 @@ class Solver:
             If there is no such variable, or a mask has the wrong length. Then nothing has changed.
         """
         problem = self.problem
-        gone = editing.chosen(columns, problem.column_names, len(problem.c), "variable")
+        gone = editing.chosen(columns, problem.column_axis, len(problem.c), "variable")
         if gone.any():
-            self._adopt(*editing.without(problem, np.zeros(len(problem.row_lower), dtype=bool), gone))
+            self._state = self._state.edited(
+                *editing.without(problem, np.zeros(len(problem.row_lower), dtype=bool), gone)
+            )
 
     def solve(self, start: Result | ArrayLike | None = None, **settings: Unpack[Keywords]) -> Result:
         """Solve the problem as it now stands.
@@ -271,26 +284,23 @@ class Solver:
         """
         chosen = checked_settings(self._keywords() | settings) if settings else self._settings
         problem = self.problem
-        warm = self._reusable.point if start is None else _warm_from(problem, start)
+        reusable = self._state.reusable
+        warm = reusable.point if start is None else _warm_from(problem, start)
+        # A solve may free the factor and then raise, so the solver does not hold it meanwhile.
+        self._state = _State(problem, Reusable(reusable.convexity, reusable.point))
         if chosen is not self._last_settings and not chosen.shares_analysis_with(self._last_settings):
-            self._run = Run(threads=chosen.threads)
-            self._reusable = Reusable(self._reusable.convexity, self._reusable.point)
+            self._run, reusable = Run(threads=chosen.threads), self._state.reusable
         self._last_settings = chosen
         task = task_for(problem, chosen, self._run, warm)
-        outcome, reusable = run_stages(task, self._hand_over())
-        self._reusable = reusable.with_optimum(task, outcome)
+        outcome, reusable = run_stages(task, reusable)
+        self._state = _State(problem, reusable.with_optimum(task, outcome))
         return report(problem, task, outcome)
-
-    def _hand_over(self) -> Reusable:
-        """Take the reusable state out of this solver: a solve may free the factor, and then raise."""
-        reusable, self._reusable = self._reusable, Reusable(self._reusable.convexity, self._reusable.point)
-        return reusable
 
 
 def _warm_from(problem: Problem, start: Result | ArrayLike) -> Warm | None:
     """The warm start for a result or a guess of x; None for a result that has no useful point."""
     if not isinstance(start, Result):
-        x = arrays.vector(start, "start", len(problem.c))
+        x = arrays.vector(aligned(start, "start", problem.column_axis), "start", len(problem.c))
         return Warm(np.clip(x, problem.lower, problem.upper), np.zeros(len(problem.row_lower)))
     x, y = arrays.vector(start.x, "start.x", len(problem.c)), arrays.vector(start.y, "start.y", len(problem.row_lower))
     if start.status in (Status.primal_infeasible, Status.dual_infeasible, Status.numerical_error):

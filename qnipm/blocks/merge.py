@@ -1,7 +1,7 @@
 """The blocks of one process as one model, with what they share at its head, and the way back."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from qnipm._kernels import Indices, Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core import arrays
-from qnipm.core.model import Model
+from qnipm.core.labels import Axis
+from qnipm.core.model import NO_BOUND, Model
 from qnipm.core.team import Team
 from qnipm.problem import Problem
 
@@ -22,11 +23,18 @@ class Shared(NamedTuple):
     row_lower: Vector
     row_upper: Vector
     maximize: bool
+    rows: list[Any]  # their labels or names, which blocks need not share, but must not permute
+    variables: list[Any]
+
+
+def _labels(axis: Axis, count: int) -> list[Any]:
+    return list((axis.labels if axis.is_fixed else axis.names or ())[:count])
 
 
 def _shared_of(block: Problem, team: Team) -> Shared:
     model, n, m = block.minimization, team.columns, team.rows
-    return Shared(model.lower[:n], model.upper[:n], model.row_lower[:m], model.row_upper[:m], block.maximize)
+    limits = model.lower[:n], model.upper[:n], model.row_lower[:m], model.row_upper[:m]
+    return Shared(*limits, block.maximize, _labels(block.row_axis, m), _labels(block.column_axis, n))
 
 
 def agreed(blocks: Sequence[Problem], team: Team) -> Shared:
@@ -49,7 +57,11 @@ def agreed(blocks: Sequence[Problem], team: Team) -> Shared:
     where = f"blocks[0] of rank {rank}" if team.spread else "blocks[0]"
     for i, block in enumerate(blocks):
         stated = _shared_of(block, team)
-        for name in Shared._fields:
+        for name in ("rows", "variables"):
+            own, other = getattr(stated, name), getattr(first, name)
+            if own != other and set(own) == set(other):
+                raise ValueError(f"blocks[{i}] has the shared {name} in another order than {where}")
+        for name in (*NO_BOUND, "maximize"):
             own, other = getattr(stated, name), getattr(first, name)
             if not np.array_equal(own, other):
                 if np.ndim(own):

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from qnipm._kernels import Vector
 from qnipm._kernels.core.optimality import optimality
 from qnipm.core import arrays
+from qnipm.core.labels import aligned
 from qnipm.core.measures import Errors
 from qnipm.derivatives.adjoint import Adjoint, solve_one, unsolved, warn_of_doubts
 from qnipm.problem import Problem
@@ -143,7 +144,7 @@ def gradient(problem: Problem, result: Result, w: ArrayLike, smoothing: float = 
     if not isinstance(problem, Problem) or not isinstance(result, Result):
         raise TypeError("gradient takes a qnipm.Problem and its qnipm.Result")
     (m, n), sign, smoothing = problem.A.shape, -1.0 if problem.maximize else 1.0, checked_smoothing(smoothing)
-    w = arrays.vector(w, "w", n)
+    w = arrays.vector(aligned(w, "w", problem.column_axis), "w", n)
     if result.status != Status.optimal:
         raise ValueError(f"a gradient needs an optimal result, but this one is {result.status}")
     multipliers = np.append(arrays.vector(result.y, "result.y", m), arrays.vector(result.z, "result.z", n))

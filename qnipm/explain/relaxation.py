@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from qnipm._kernels import Vector
 from qnipm.core import arrays
+from qnipm.core.labels import UNNAMED, aligned
 from qnipm.core.names import families
 from qnipm.core.run import OutOfTime
 from qnipm.core.units import units_of
@@ -136,6 +137,8 @@ def feasibility_relaxation(
     if not problem.minimization.has_entries:
         raise ValueError("feasibility_relaxation needs the entries of A and Q, which an operator does not give")
     (m, n), checked = problem.A.shape, checked_settings(settings)
+    row_weights = aligned(row_weights, "row_weights", problem.row_axis, "rows")
+    bound_weights = aligned(bound_weights, "bound_weights", problem.column_axis)
     weights = np.append(_weights(row_weights, "row_weights", m), _weights(bound_weights, "bound_weights", n))
     lower, upper = np.append(problem.row_lower, problem.lower), np.append(problem.row_upper, problem.upper)
     solve = Solves(checked)
@@ -194,7 +197,7 @@ def _least_moves(
 def _on_face(problem: Problem, optimum: Result) -> Problem:
     """A minimization, held to the set of its optima."""
     model = problem.minimization
-    return problem.with_model(optimal_face(model, units_of(model), optimum.x, optimum.y, optimum.z), None, None)
+    return problem.with_model(optimal_face(model, units_of(model), optimum.x, optimum.y, optimum.z), UNNAMED, UNNAMED)
 
 
 def _refined(problem: Problem, stage: Problem, least: Result, solve: Solves) -> Vector:

@@ -89,7 +89,7 @@ class QNIPM(solvers.Solver[None]):
             raise ValueError(integer_refusal(names, "model.variables.relax() asks for the relaxation."))
         rows = np.where(M.sense != "<", M.b, -np.inf), np.where(M.sense != ">", M.b, np.inf)
         self.solver_model = Problem(M.c, M.Q, M.A, *rows, M.lb, M.ub, maximize=model.sense == "max")
-        self.sense = model.sense
+        self.sense, self._scaling = model.sense, M.var_scaling
         self._cache_model_labels(model)
 
     def _run_direct(self, log_fn: Path | None = None, **files: Any) -> Any:
@@ -133,7 +133,7 @@ class QNIPM(solvers.Solver[None]):
         return second
 
     def _costs(self, expression: Any) -> Vector:
-        """The coefficients of the sum of a linear expression."""
+        """The coefficients of the sum of a linear expression, for the variables as linopy has scaled them."""
         assert self._vlabels is not None
         if isinstance(expression, linopy.Variable):
             expression = expression.to_linexpr()
@@ -141,7 +141,8 @@ class QNIPM(solvers.Solver[None]):
             raise TypeError(f"{SECOND_OBJECTIVE} must be a linear expression of the model that is solved")
         labels, values = (part.values.ravel() for part in (expression.vars, expression.coeffs))
         used = (labels >= 0) & ~np.isnan(values)
-        return np.bincount(labels[used], values[used], self._n_vars)[self._vlabels].astype(float)
+        costs = np.bincount(labels[used], values[used], self._n_vars)[self._vlabels]
+        return np.asarray(costs / self._scaling)
 
     def _named(self) -> Problem:
         """Give `solver_model` the names of the model's constraints and variables."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm.core import arrays
-from qnipm.core.labels import require_aligned
+from qnipm.core.labels import align
 from qnipm.interfaces.adapter_support import is_fixed_integer
 from qnipm.interfaces.options import translated
 from qnipm.interfaces.stacking import stacked
@@ -128,7 +128,18 @@ def solved_linprog(
 
     if callback is not None:
         raise ValueError("SciPy's callback is not supported; options={'callback': ...} takes one of qnipm's")
-    require_aligned({"c": c}, {}, {"A_ub": A_ub, "b_ub": b_ub}, {"A_eq": A_eq, "b_eq": b_eq})
+    data = {
+        "c": c,
+        "A_ub": A_ub,
+        "b_ub": b_ub,
+        "A_eq": A_eq,
+        "b_eq": b_eq,
+        "bounds": bounds,
+        "integrality": integrality,
+    }
+    align(data, "rows", vectors=("b_ub",), rows=("A_ub",))
+    align(data, "rows", vectors=("b_eq",), rows=("A_eq",))
+    align(data, "variables", vectors=("c", "integrality"), rows=("bounds",), columns=("A_ub", "A_eq"))
     c = arrays.vector(c, "c", None)
     rows, (lower, upper) = stacked(len(c), A_ub=A_ub, b_ub=b_ub, A_eq=A_eq, b_eq=b_eq), _bounds(bounds, len(c))
     for j, kind in enumerate(np.broadcast_to(integrality, len(c)) if np.any(integrality) else ()):

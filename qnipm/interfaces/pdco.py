@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core import arrays
-from qnipm.core.labels import require_aligned
+from qnipm.core.labels import align
 from qnipm.core.operators import Operator, is_operator
 from qnipm.ipm.smooth import Smooth
 from qnipm.problem import Problem
@@ -90,8 +90,9 @@ def pdco(
     >>> qnipm.pdco(entropy, A=[[1, 1, 1, 1]], b=[1], lower=0).x.round(4)
     array([0.25, 0.25, 0.25, 0.25])
     """
-    by_variable = {"objective": objective, "lower": lower, "upper": upper, "d1": d1}
-    require_aligned(by_variable, {}, {"A": A, "b": b, "d2": d2})
+    data = {"objective": objective, "A": A, "b": b, "lower": lower, "upper": upper, "d1": d1, "d2": d2}
+    align(data, "rows", vectors=("b", "d2"), rows=("A",))
+    align(data, "variables", vectors=("objective", "lower", "upper", "d1"), columns=("A",))
     matrix = Operator(A, "A") if is_operator(A) else arrays.matrix(A, "A")
     m, n = matrix.rows, matrix.columns
     b, d1, d2 = arrays.vector(b, "b", m), _weights(d1, "d1", n), _weights(d2, "d2", m)

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from qnipm.core import arrays
-from qnipm.core.labels import require_aligned
+from qnipm.core.labels import UNNAMED, align, fixed
 from qnipm.interfaces.stacking import stacked
 from qnipm.problem import Problem
 from qnipm.result import Result
@@ -57,7 +57,10 @@ def solve_qp(
 
 def qp_problem(P: Any, q: Any, G: Any, h: Any, A: Any, b: Any, lb: Any, ub: Any) -> Problem:
     """The `Problem` that `solve_qp` solves. Its errors use the names of these arguments."""
-    require_aligned({"q": q, "lb": lb, "ub": ub}, {"P": P}, {"G": G, "h": h}, {"A": A, "b": b})
+    data = {"P": P, "q": q, "G": G, "h": h, "A": A, "b": b, "lb": lb, "ub": ub}
+    align(data, "rows", vectors=("h",), rows=("G",))
+    align(data, "rows", vectors=("b",), rows=("A",))
+    variables = fixed(align(data, "variables", vectors=("q", "lb", "ub"), rows=("P",), columns=("P", "G", "A")))
     q = arrays.vector(q, "q", None)
     n = len(q)
     if P is not None:
@@ -67,6 +70,7 @@ def qp_problem(P: Any, q: Any, G: Any, h: Any, A: Any, b: Any, lb: Any, ub: Any)
     rows = stacked(n, G=G, h=h, A=A, b=b)
     lower, upper = arrays.vector(lb, "lb", n, -np.inf), arrays.vector(ub, "ub", n, np.inf)
     try:
-        return Problem(q, P, rows.A, rows.lower, rows.upper, lower, upper)
+        problem = Problem(q, P, rows.A, rows.lower, rows.upper, lower, upper)
     except ValueError as error:  # all that is left to be wrong is the symmetry of P
         raise ValueError(str(error).replace("Q", "P")) from None
+    return problem.with_model(problem.given, UNNAMED, variables)

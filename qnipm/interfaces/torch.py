@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 import torch
 
-from qnipm.batch import NAMES, BatchData
+from qnipm.batch import NAMES, BatchData, common_axes
 from qnipm.core import arrays
 from qnipm.core.model import NO_BOUND
 from qnipm.derivatives.gradient import checked_smoothing
@@ -66,6 +66,7 @@ def solve(
         For a second derivative.
     """
     given = dict(zip(NAMES, (c, Q, A, row_lower, row_upper, lower, upper), strict=True))
+    common_axes(given)
     converted = {name: _tensor(value, name) for name, value in given.items() if value is not None}
     shapes = BatchData(
         tuple(np.broadcast_to(0.0, converted[name][0].shape) if name in converted else None for name in NAMES)

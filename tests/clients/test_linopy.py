@@ -186,6 +186,17 @@ def test_a_second_objective_ends_simultaneous_charging_and_keeps_the_cost_and_th
     assert_allclose(second.buses_t.marginal_price, first.buses_t.marginal_price, rtol=1e-4, atol=1e-3)
 
 
+@pytest.mark.parametrize("scaling", [1, 1000, 0.001])
+def test_a_second_objective_is_in_the_users_units(scaling):
+    m = linopy.Model()
+    x, y = m.add_variables(0, 3, name="x", scaling=scaling), m.add_variables(0, 3, name="y")
+    m.add_constraints(x + y >= 4)
+    m.add_objective(x + y, scaling=scaling)
+    for second, wanted in ((x + 2 * y, [3, 1]), (2 * x + y, [1, 3])):
+        m.solve(solver_name="qnipm", second_objective=second)
+        assert [x.solution.item(), y.solution.item(), m.objective.value] == pytest.approx([*wanted, 4])
+
+
 def test_a_second_objective_with_slack_and_a_foreign_one():
     m = linopy.Model()
     x, y = m.add_variables(0, 3, name="x"), m.add_variables(0, 9, name="y")
