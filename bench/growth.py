@@ -18,10 +18,10 @@ def cost(size: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         qnipm.write(control(size, dense=False), path := Path(folder) / "control.qps")
         started = time.perf_counter()
-        result = qnipm.solve(qnipm.read(path))
+        result = qnipm.solve(qnipm.read(path, relax_integers=True))
         seconds = time.perf_counter() - started
         tracemalloc.start()  # in a second pass, since tracing slows the reader
-        qnipm.solve(qnipm.read(path))
+        qnipm.solve(qnipm.read(path, relax_integers=True))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     print(

@@ -49,7 +49,7 @@ def random_qap(n: int) -> qnipm.Problem:
 def load(path: Path) -> qnipm.Problem:
     """A file that qnipm reads, or the relaxation of a QAPLIB instance (*.dat)."""
     if path.suffix != ".dat":
-        return qnipm.read(path)
+        return qnipm.read(path, relax_integers=True)
     first, rest = path.read_text().strip().split("\n", 1)
     n = int(first.split()[0])
     return qap_relaxation(*np.array(rest.split()[: 2 * n * n], dtype=float).reshape(2, n, n))

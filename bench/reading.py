@@ -9,7 +9,6 @@ import sys
 import tempfile
 import time
 import tracemalloc
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -33,12 +32,11 @@ def seconds(read: Callable[[], object]) -> float:
 
 
 def main() -> None:
-    warnings.simplefilter("ignore")  # of integer variables
     print("| Model | Format | MB of text | Seconds | HiGHS | Peak memory over the model's |\n|---|---|---|---|---|---|")
     for source in sys.argv[1:]:
         with tempfile.TemporaryDirectory() as folder:
             for kind in ("mps", "lp"):
-                qnipm.write(qnipm.read(source), path := f"{folder}/model.{kind}")
+                qnipm.write(qnipm.read(source, relax_integers=True), path := f"{folder}/model.{kind}")
                 ours, theirs = (min(seconds(partial(read, path)) for _ in range(3)) for read in (qnipm.read, by_highs))
                 tracemalloc.start()
                 problem = qnipm.read(path)

@@ -40,7 +40,7 @@ def ranges(interface: ModuleType, problem: qnipm.Problem, chosen: np.ndarray) ->
 
 
 if __name__ == "__main__":
-    problem = qnipm.read(sys.argv[1])
+    problem = qnipm.read(sys.argv[1], relax_integers=True)
     chosen = np.random.default_rng(0).choice(len(problem.c), int(sys.argv[2]), replace=False)
     theirs, ours = (ranges(interface, problem, chosen) for interface in (glpk_interface, optlang))
     print(f"the largest relative difference is {(abs(ours - theirs) / (1 + abs(theirs))).max():.0e}")

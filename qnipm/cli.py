@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from qnipm import __version__
-from qnipm.commands.common import BAD_INPUT, FLAGS, OPTIMAL, OTHER_VERDICT
+from qnipm.commands.common import BAD_INPUT, FLAGS, OPTIMAL, OTHER_VERDICT, problem_of, require_writable
 from qnipm.commands.describe import describe
 from qnipm.commands.questions import explain, show_ranges
 from qnipm.commands.solve import solve
-from qnipm.io import read, write
+from qnipm.io import parsed, write
 from qnipm.settings import CHOICES, INTEGER_RANGES, SWITCHES, integer
 
 MOST_RANKS = 10_000  # each is analysed in turn
@@ -39,6 +39,8 @@ def _parser() -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=text, epilog=epilog)
         added.set_defaults(command=command)
         added.add_argument("file", type=Path, help="an MPS, QPS or LP file, plain or compressed")
+        text = "read integer variables as continuous, which gives the relaxation; otherwise they are refused"
+        added.add_argument("--relax-integers", action="store_true", help=argparse.SUPPRESS if name == "info" else text)
         return added
 
     ending = (
@@ -83,13 +85,15 @@ def _parser() -> argparse.ArgumentParser:
 
 def _info(arguments: argparse.Namespace) -> int:
     ranks = None if arguments.ranks is None else integer("--ranks", arguments.ranks, 1, MOST_RANKS)
-    for label, text in describe(read(arguments.file), ranks):
+    builder = parsed(arguments.file)
+    for label, text in describe(builder.problem(), len(builder.integers), ranks):
         print(f"{label:17}{text}")
     return OPTIMAL
 
 
 def _convert(arguments: argparse.Namespace) -> int:
-    write(read(arguments.file), arguments.output)
+    require_writable(arguments.file, arguments.output)
+    write(problem_of(arguments), arguments.output)
     return OPTIMAL
 
 
@@ -115,5 +119,5 @@ def main(argv: Sequence[str] | None = None) -> int:
             return OTHER_VERDICT
         except (ValueError, OSError, MemoryError, ImportError) as error:
             cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
-            print(f"qnipm: error: {cause}", file=sys.stderr)
+            print(f"qnipm: error: {str(cause) or 'there is not enough memory'}", file=sys.stderr)
             return BAD_INPUT

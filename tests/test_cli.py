@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 
@@ -82,3 +83,74 @@ def test_info_and_plot(tmp_path, capsys):
 def test_convert(tmp_path):
     assert main(["convert", FILE, str(tmp_path / "a.lp.gz")]) == 0
     assert_same(qnipm.read(tmp_path / "a.lp.gz"), PLAN)
+
+
+def test_integers_need_the_flag_but_not_for_info(tmp_path, capsys):
+    (path := tmp_path / "a.lp").write_text("Minimize\n x\nSubject To\n 2 x >= 1\nGenerals\n x\nEnd\n")
+    for command, *rest in (["solve"], ["ranging"], ["explain", "--relax"], ["convert", str(tmp_path / "b.mps")]):
+        assert main([command, str(path), *rest]) == 2 and "--relax-integers" in capsys.readouterr().err
+        assert main([command, str(path), *rest, "--relax-integers"]) == 0
+    capsys.readouterr()
+    assert main(["info", str(path)]) == 0 and "integers         1" in capsys.readouterr().out
+
+
+def test_no_output_takes_the_place_of_the_source_or_of_another(tmp_path, capsys):
+    (source := tmp_path / "a.lp").write_text(text := (SAMPLES / "plan.lp").read_text())
+    (link := tmp_path / "link.lp").symlink_to(source)
+    for target in (source, link):
+        assert main(["convert", str(source), str(target)]) == 2 and "own file" in capsys.readouterr().err
+    assert (
+        main(["solve", FILE, "--solution", f"{tmp_path}/o.csv", "--basis", f"{tmp_path}/../{tmp_path.name}/o.csv"]) == 2
+    )
+    assert "two outputs" in capsys.readouterr().err
+    assert source.read_text() == text and sorted(tmp_path.iterdir()) == [source, link]
+
+
+def test_a_failed_plot_leaves_the_old_file_and_says_why(tmp_path, monkeypatch, capsys):
+    def fail(figure, target, **options):
+        target.write(b"half")
+        raise MemoryError
+
+    (path := tmp_path / "a.png").write_text("precious")
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail)
+    assert (
+        main(["solve", FILE, "--plot", str(path)]) == 2
+        and "error: there is not enough memory" in capsys.readouterr().err
+    )
+    assert path.read_text() == "precious" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="there are no named pipes")
+def test_a_pipe_is_written_to(tmp_path):
+    os.mkfifo(pipe := tmp_path / "a.lp")
+    reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
+    assert main(["convert", FILE, str(pipe)]) == 0
+    assert pipe.is_fifo() and os.read(reader, 9999).endswith(b"End\n")
+    os.close(reader)
+
+
+def test_explain_fails_if_it_has_nothing_to_write(tmp_path, capsys):
+    qnipm.write(qnipm.Problem([-1], lower=0), path := tmp_path / "a.lp")
+    assert main(["explain", str(path), "--output", str(tmp_path / "b.lp")]) == 1
+    out, err = capsys.readouterr()
+    assert "without limit" in out and "b.lp was not written" in err
+
+
+def table_of(problem, folder, *flags):
+    qnipm.write(problem, folder / "a.mps")
+    main(["solve", str(folder / "a.mps"), "--solution", str(folder / "out.csv"), *flags])
+    with (folder / "out.csv").open(newline="") as text:
+        return list(csv.DictReader(text))
+
+
+def test_a_name_stays_in_its_cell(tmp_path):
+    names = ["a\r=cmd", "b\n", "c\r\n", "\n=d", 'e"']
+    table = table_of(changed(PLAN, column_names=names), tmp_path)
+    assert [row["name"] for row in table if row["kind"] == "column"] == [*names[:3], "'\n=d", 'e"']
+
+
+def test_a_table_without_an_optimum_says_so_in_each_line(tmp_path):
+    assert "status" not in table_of(PLAN, tmp_path)[0]
+    assert {row["status"] for row in table_of(PLAN, tmp_path, "--max-iterations", "1")} == {"iteration_limit"}
+    table = table_of(changed(PLAN, upper=2), tmp_path)
+    assert {(row["status"], row["value"], row["multiplier"]) for row in table} == {("primal_infeasible", "", "")}

@@ -43,16 +43,19 @@ def assert_same(found, wanted, names=True):
 
 @pytest.fixture
 def read(tmp_path):
-    def from_content(content, name="model.mps"):
+    def from_content(content, name="model.mps", **options):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return qnipm.read(tmp_path / name)
+        return qnipm.read(tmp_path / name, **options)
 
     return from_content
 
 
 SAVED = {
     "plain": str.encode,
-    **{name: lambda text, name=name: text.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    **{
+        name: lambda text, name=name: text.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252")
+    },
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "tabs": lambda text: re.sub(" +", "\t", text),
@@ -133,6 +136,14 @@ def test_fixed_format_with_spaces_in_names(read):
         ("lp", "chairs + stock", "chairs stock", "line 7: expected"),
         ("lp", ">= 8", ">= 8 + debt", "line 7: only one number"),
         ("lp", "chairs + stock", "[ chairs ^ 2 ]", "line 7: quadratic constraints"),
+        ("lp", "chairs + stock", "2 (chairs + stock)", "line 7: .*no parentheses"),
+        ("lp", "chairs + stock", "2(chairs+stock)", "line 7: .*no parentheses"),
+        ("lp", "chairs + stock", "chairs/2 + stock", "line 7: .*no division"),
+        ("lp", "chairs + stock", "chairs + stock;", "line 7: .*no semicolons"),
+        ("lp", ">= 8", ">= 8 000", "line 7: .*thousands separator"),
+        ("lp", ">= 8", ">= 8\N{NARROW NO-BREAK SPACE}000", "line 7: .*thousands separator"),
+        ("lp", ">= 8", "= 1 >= 8", "line 7: only one number"),
+        ("lp", "<= 30", "<= 30 000", "line 1.: .*thousands separator"),
         ("lp", "End", "Semi-continuous\n debt\nEnd", "line 17: semi-continuous"),
         ("lp", "End", "SOS\n s: S1:: debt:1\nEnd", "line 17: SOS"),
     ],
@@ -142,16 +153,46 @@ def test_errors_give_file_line_and_cause(read, kind, old, new, message):
         read(TEXT[kind].replace(old, new), f"model.{kind}")
 
 
-def test_integers_are_relaxed_with_one_warning(read):
+def test_integers_are_relaxed_only_on_request(read):
     marked = MPS.replace("    tables    profit", "    m 'MARKER' 'INTORG'\n    tables    profit")
     marked = marked.replace("    stock     profit", "    m 'MARKER' 'INTEND'\n    stock     profit")
     for text in (
         marked.replace(" UP bnd       debt", " UI bnd       debt"),
         LP.replace("End", "General\n tables debt\nEnd"),
     ):
-        with pytest.warns(UserWarning, match="2 integer variables") as caught:
-            assert_same(read(text), PLAN)
-        assert len(caught) == 1
+        with pytest.raises(
+            ValueError, match=r"variables \(2, such as 'tables'\).*relax_integers=True.*--relax-integers"
+        ):
+            read(text)
+        assert_same(read(text, relax_integers=True), PLAN)
+    assert_same(read(LP.replace("End", "General\n rent\nEnd")), PLAN)  # which is fixed at 2
+
+
+@pytest.mark.parametrize("kind", TEXT)
+def test_names_in_any_script_read_back_from_utf_8(tmp_path, kind):
+    rng = random.Random(0)
+    for letters in ("éüßñ", "Жукмы", "倉庫東京", "🙂€™", "Ã©Â¿", "\u200bאבג\xad"):
+        for count in (1, 2, 30):
+            names = [f"x{i}{''.join(rng.choices(letters, k=rng.randint(1, 9)))}" for i in range(count)]
+            lines = [f" {name} cost 1" if kind == "mps" else f" + {name}" for name in names]
+            head, tail = ("ROWS\n N cost\nCOLUMNS", "ENDATA") if kind == "mps" else ("Minimize", "End")
+            (path := tmp_path / f"a.{kind}").write_bytes("\n".join([head, *lines, tail]).encode())
+            assert qnipm.read(path).column_names == names
+
+
+@pytest.mark.parametrize("kind", TEXT)
+def test_blank_lines_are_skipped_together_and_counted(read, kind, monkeypatch):
+    seen, line_at = [], files.Source.line_at
+    monkeypatch.setattr(files.Source, "line_at", lambda *arguments: seen.append(1) or line_at(*arguments))
+    with pytest.raises(ValueError, match=f"line {2_000_012 if kind == 'mps' else 2_000_003}: .*decimal comma"):
+        read("\n \n" * 10**6 + TEXT[kind].replace("3.5", "3,5"), f"model.{kind}")
+    assert len(seen) < 100
+
+
+def test_a_long_run_of_digits_is_read_in_one_pass(read):
+    """With backtracking this would take hours."""
+    problem = read(f"Minimize\n d + 0.{'1' * 10**6} x + {'0' * 10**6}2 y\nEnd", "model.lp")
+    assert problem.c.tolist() == [1, 1 / 9, 2]
 
 
 def test_negative_upper_bound_frees_the_lower_one(read):
@@ -213,7 +254,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 def test_fuzzed_files_are_read_or_refused(read, kind):
     rng, words = random.Random(0), re.findall(r"\S+|\s+", TEXT[kind])
     junk = [*words, "", "\n", "1e400", "-inf", "1e308", "\0", "*", "$", "\\", "[", ":", "0." + "1" * 40, "\x85"]
-    refused = 0
+    refused = undecided = 0
     for _ in range(1500):
         mutated = list(words)
         for _ in range(rng.randint(1, 3)):
@@ -222,8 +263,10 @@ def test_fuzzed_files_are_read_or_refused(read, kind):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)
                 problem = read("".join(mutated), f"model.{kind}")
-            assert qnipm.solve(problem).status in list(qnipm.Status)
+            result = qnipm.solve(problem)
+            assert result.status in ("inaccurate", "numerical_error") or qnipm.check(problem, result)
+            undecided += result.status in ("inaccurate", "numerical_error")
         except ValueError as error:
             assert "model." in str(error) or "not convex" in str(error)
             refused += 1
-    assert 500 < refused < 1490
+    assert 500 < refused < 1490 and undecided < 3

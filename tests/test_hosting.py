@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import textwrap
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -205,3 +206,24 @@ print("done")
 def test_an_interrupt_leaves_no_lock_held():
     done = subprocess.run([sys.executable, "-c", INTERRUPTED_OFTEN], capture_output=True, text=True, timeout=60)
     assert done.stdout == "done\n", done.stderr
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_child_that_is_forked_while_the_locks_are_held_can_solve():
+    program = """
+        import os, signal, warnings
+        import numpy as np, qnipm
+        from qnipm.factor import ordering, threads
+        from threadpoolctl import threadpool_info
+
+        warnings.simplefilter("ignore")
+        counts = lambda: [one["num_threads"] for one in threadpool_info()]
+        before, half = counts(), np.random.default_rng(0).random((80, 80))
+        with threads.serial_blas(), threads._lock, ordering.METIS_LOCK:  # as another thread's solve may hold them
+            if not (child := os.fork()):
+                signal.alarm(20)
+                is_solved = qnipm.solve(qnipm.Problem(np.ones(80), half @ half.T, lower=0)).status == "optimal"
+                os._exit(0 if is_solved and counts() == before and not ordering.METIS_LOCK.locked() else 1)
+        assert os.waitpid(child, 0)[1] == 0
+    """
+    subprocess.run([sys.executable, "-c", textwrap.dedent(program)], check=True)

@@ -26,7 +26,7 @@ PUBLISHED = {
 @pytest.mark.parametrize("method", ["auto", "quasi-newton"])
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_optimum(public_data, name, method):
-    problem = qnipm.read(public_data / name)
+    problem = qnipm.read(public_data / name, relax_integers=True)
     result = qnipm.solve(problem, method=method)
     assert_solved(problem, result, PUBLISHED[name])
     assert method == "auto" or name.endswith("dpklo1.qps.gz") or result.factorizations < result.iterations

@@ -31,11 +31,13 @@ def _kinds(lower: Vector, upper: Vector, equal: str, both: str) -> str:
     return f"{len(lower):,} ({parts})" if parts else "0"
 
 
-def describe(problem: Problem, ranks: int | None = None) -> Iterator[tuple[str, str]]:
+def describe(problem: Problem, integers: int, ranks: int | None = None) -> Iterator[tuple[str, str]]:
     yield "name", problem.name or "none"
     yield "kind", f"{'maximize' if problem.maximize else 'minimize'} {'QP' if problem.Q.nnz else 'LP'}"
     yield "rows", _kinds(problem.row_lower, problem.row_upper, "equations", "ranged")
     yield "columns", _kinds(problem.lower, problem.upper, "fixed", "boxed")
+    if integers:
+        yield "integers", f"{integers:,}; what follows is for the relaxation, which --relax-integers solves"
     yield "A", f"{problem.A.nnz:,} entries, range {_range(problem.A.data)}"
     yield "Q", f"{problem.Q.nnz:,} entries, range {_range(problem.Q.data)}"
     yield "cost range", _range(problem.c)

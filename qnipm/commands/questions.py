@@ -1,16 +1,17 @@
 """`qnipm ranging` and `qnipm explain`."""
 
 import argparse
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from qnipm.commands.common import OPTIMAL, OTHER_VERDICT, require_writable, settings_of
+from qnipm.commands.common import OPTIMAL, OTHER_VERDICT, problem_of, require_writable, settings_of
 from qnipm.explain.iis import Feasible, iis, sparse_direction
 from qnipm.explain.ranging import ranging
 from qnipm.explain.relaxation import Relaxation, feasibility_relaxation
-from qnipm.io import read, write
+from qnipm.io import write
 from qnipm.io.files import format_of
 from qnipm.io.solution import write_csv
 from qnipm.problem import Problem
@@ -36,8 +37,8 @@ def show_ranges(arguments: argparse.Namespace) -> int:
     if arguments.output:
         if format_of(arguments.output) != ".csv":
             raise ValueError(f"the ranges go into a file that ends in .csv: {arguments.output}")
-        require_writable(arguments.output, arguments.file)
-    problem = read(arguments.file)
+        require_writable(arguments.file, arguments.output)
+    problem = problem_of(arguments)
     result = solve(problem, **{**settings_of(arguments), "vertex": True})
     if result.basis is None:
         print(f"There are no ranges without an optimal basis. The status is {result.status}: {result.message}")
@@ -59,12 +60,15 @@ def explain(arguments: argparse.Namespace) -> int:
         if format_of(arguments.output) not in (".lp", ".mps", ".qps"):
             kind = "repaired problem" if arguments.relax else "conflict"
             raise ValueError(f"the {kind} goes into a file that ends in .lp or .mps: {arguments.output}")
-        require_writable(arguments.output, arguments.file)
-    problem, settings = read(arguments.file), settings_of(arguments)
+        require_writable(arguments.file, arguments.output)
+    problem, settings = problem_of(arguments), settings_of(arguments)
     try:
         found = feasibility_relaxation(problem, **settings) if arguments.relax else iis(problem, **settings)
     except Feasible:
-        return _explain_descent(problem, settings)
+        status = _explain_descent(problem, settings)
+        if arguments.output:
+            print(f"qnipm: error: there is no conflict, so {arguments.output} was not written", file=sys.stderr)
+        return OTHER_VERDICT if arguments.output else status
     except TimeoutError as error:
         print(f"Nothing is known: {error}.")
         return OTHER_VERDICT

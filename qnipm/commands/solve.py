@@ -8,9 +8,8 @@ from contextlib import nullcontext, redirect_stdout, suppress
 from importlib.util import find_spec
 from typing import Any
 
-from qnipm.commands.common import OPTIMAL, OTHER_VERDICT, require_writable, settings_of
-from qnipm.io import read
-from qnipm.io.files import write_lines
+from qnipm.commands.common import OPTIMAL, OTHER_VERDICT, problem_of, require_writable, settings_of
+from qnipm.io.files import replacing, write_lines
 from qnipm.io.mps_writer import basis_lines
 from qnipm.io.solution import require_solution_format, summary, write_solution
 from qnipm.problem import Problem
@@ -21,8 +20,7 @@ from qnipm.solver import checked_settings, solve_once
 def _require_outputs(arguments: argparse.Namespace) -> None:
     if arguments.solution:
         require_solution_format(arguments.solution)
-    for path in filter(None, (arguments.solution, arguments.basis, arguments.plot)):
-        require_writable(path, arguments.file)
+    require_writable(arguments.file, arguments.solution, arguments.basis, arguments.plot)
     if arguments.basis and arguments.vertex in (False, "primal"):
         flag = "--primal-vertex" if arguments.vertex else "--no-vertex"
         raise ValueError(f"--basis needs a vertex with its basis, so it cannot go with {flag}")
@@ -42,7 +40,7 @@ def solve(arguments: argparse.Namespace) -> int:
 
 def _alone(arguments: argparse.Namespace, settings: dict[str, Any]) -> tuple[Problem, Result]:
     _require_outputs(arguments)
-    problem = read(arguments.file)
+    problem = problem_of(arguments)
     return problem, solve_once(problem, checked_settings(settings), ctrl_c=True)
 
 
@@ -58,7 +56,7 @@ def _on_all_ranks(arguments: argparse.Namespace, settings: dict[str, Any]) -> tu
     with suppress(Exception, KeyboardInterrupt) if team.rank else nullcontext(), failing_together:
         if not team.rank:
             _require_outputs(arguments)
-        problem = None if team.rank else read(arguments.file)
+        problem = None if team.rank else problem_of(arguments)
         result = solve_in_team(problem, settings, team, ctrl_c=True)
     return None if team.rank or problem is None else (problem, result)
 
@@ -71,10 +69,13 @@ def _present(arguments: argparse.Namespace, problem: Problem, result: Result) ->
     if arguments.plot:
         from matplotlib.figure import Figure
 
-        result.plot(Figure(figsize=(7, 4), layout="constrained").subplots()).figure.savefig(arguments.plot, dpi=120)
+        figure = result.plot(Figure(figsize=(7, 4), layout="constrained").subplots()).figure
+        with replacing(arguments.plot) as stream:
+            figure.savefig(stream, format=arguments.plot.suffix[1:].lower(), dpi=120)
     print(json.dumps(summary(result), allow_nan=False) if arguments.json else _table(result), flush=True)
     if result.status in (Status.primal_infeasible, Status.dual_infeasible) and not arguments.json:
-        print(f"\nTo see why, run: qnipm explain {shlex.quote(str(arguments.file))}")
+        flag = " --relax-integers" if arguments.relax_integers else ""
+        print(f"\nTo see why, run: qnipm explain {shlex.quote(str(arguments.file))}{flag}")
     if arguments.basis and not result.basis:
         print(f"qnipm: warning: there is no basis, so {arguments.basis} was not written", file=sys.stderr)
         return OTHER_VERDICT

@@ -36,6 +36,20 @@ def cpu_quota() -> float:
     return min(quotas)
 
 
+def new_lock(in_child: Callable[[], object] = lambda: None) -> _thread.LockType:
+    """A lock that a forked child finds free, since the thread that held it is not there. It then calls `in_child`."""
+    lock = _thread.allocate_lock()
+
+    def free() -> None:
+        if lock.locked():
+            lock.release()
+        in_child()
+
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=free)
+    return lock
+
+
 def in_own_thread(function: Callable[[], T], cancel: Callable[[], None] = lambda: None) -> T:
     """The result of a call in a new thread, which has its own thread-local state and never takes a signal.
 

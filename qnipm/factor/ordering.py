@@ -1,7 +1,6 @@
 """Choosing an elimination order by the cost of the factor that it gives."""
 
 import math
-import threading
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -15,6 +14,7 @@ from qnipm._kernels.core.thread_pool import call_holding
 from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm._kernels.factor.ordering import minimum_fill
 from qnipm._kernels.factor.peeling import simplicial_nodes, subgraph
+from qnipm.core.cores import new_lock
 from qnipm.core.run import Run
 from qnipm.factor import cholmod
 from qnipm.factor.costs import ENTRY_COST, tree_cost
@@ -33,7 +33,7 @@ MOST_PEELED = 5  # the factor by which leaving out simplicial and linking nodes 
 LINKING_DEGREE_RATIO, LEAST_LINKING_DEGREE = 10, 40  # the first is over the mean degree
 SPARSE_DEGREE = 10
 
-METIS_LOCK = threading.Lock()  # METIS draws on one random generator for the whole process
+METIS_LOCK = new_lock()  # METIS draws on one random generator for the whole process
 
 
 def isolated(lower: Sparse, nodes: NDArray[np.bool_]) -> tuple[Sparse, NDArray[np.intp]]:

@@ -1,6 +1,5 @@
 """Running calls on two threads, and limiting BLAS to one thread so that its own do not compete with ours."""
 
-import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
@@ -8,7 +7,7 @@ from typing import Any, TypeVar
 
 from qnipm._kernels.core.thread_pool import Guarded, ThreadPool, run_beside
 from qnipm.core import memory
-from qnipm.core.cores import in_own_thread
+from qnipm.core.cores import in_own_thread, new_lock
 from qnipm.core.run import OutOfTime, Run
 
 T = TypeVar("T")
@@ -19,9 +18,9 @@ THREADED_BLAS_FLOPS, PARALLEL_BLAS_FLOPS = 150_000, 2e8
 BLAS_FROM_COLUMNS = 14  # with fewer, the compiled loop does without it
 NO_LIMIT = nullcontext()
 
-_lock = threading.Lock()
 _users: set[object] = set()
 _original: list[int] = []
+_lock = new_lock(in_child=_users.clear)  # so the child's first solve lifts the limit that it has inherited
 
 
 @cache

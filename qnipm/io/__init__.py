@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from qnipm.io.builder import Builder
 from qnipm.io.files import Source, format_of, write_lines
 from qnipm.io.lp_reader import looks_like_lp, read_lp
 from qnipm.io.lp_writer import lp_lines
@@ -17,15 +18,20 @@ def _path(path: str | os.PathLike[str]) -> Path:
     return Path(path)
 
 
-def read(path: str | os.PathLike[str]) -> Problem:
-    """Read an MPS, QPS or CPLEX LP file, plain or compressed with gzip, bzip2 or xz.
+def parsed(path: Path) -> Builder:
+    source = Source(path)
+    return read_lp(source) if looks_like_lp(source) else read_mps(source)
 
-    Integer variables are read as continuous, with a warning.
+
+def read(path: str | os.PathLike[str], relax_integers: bool = False) -> Problem:
+    """Read an MPS, QPS or CPLEX LP file, plain or compressed with gzip, bzip2 or xz.
 
     Parameters
     ----------
     path : str or path-like
         The file.
+    relax_integers : bool
+        Whether to read integer variables as continuous, which gives the relaxation. Otherwise they are refused.
 
     Returns
     -------
@@ -34,7 +40,7 @@ def read(path: str | os.PathLike[str]) -> Problem:
     Raises
     ------
     ValueError
-        For cones, quadratic constraints and the like, and any line that cannot be read; with the line's number.
+        For integers, cones, quadratic constraints and the like, and any line that cannot be read, with its number.
     OSError
         If the file cannot be opened.
 
@@ -45,8 +51,12 @@ def read(path: str | os.PathLike[str]) -> Problem:
     >>> qnipm.read("small.lp").column_names
     ['x', 'y']
     """
-    source = Source(_path(path))
-    return read_lp(source) if looks_like_lp(source) else read_mps(source)
+    if relax_integers not in (False, True):
+        raise TypeError(f"relax_integers must be True or False, not {relax_integers!r}")
+    builder = parsed(_path(path))
+    if not relax_integers:
+        builder.require_continuous()
+    return builder.problem()
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> None:

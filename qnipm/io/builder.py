@@ -107,6 +107,17 @@ class Builder:
             self.offset += self.c.pop()
             del self.columns[name], self.lower[j], self.upper[j]
 
+    def require_continuous(self) -> None:
+        """Raise ValueError if there are integer variables, other than those fixed at whole numbers."""
+        names, lower, upper = list(self.columns) if self.integers else [], self.lower, self.upper
+        lowest = {j: 0.0 if math.isnan(lower[j]) else lower[j] for j in sorted(self.integers)}
+        if free := [names[j] for j, value in lowest.items() if not (value == upper[j] and value.is_integer())]:
+            self.source.line = 0
+            raise self.source.error(
+                f"qnipm solves continuous problems, but this one has integer variables ({len(free):,}, such as "
+                f"{quoted(free[0])}). For the relaxation, pass relax_integers=True, or --relax-integers to the command"
+            )
+
     def problem(self) -> Problem:
         self._drop_helpers()
         self.source.release()
@@ -127,10 +138,6 @@ class Builder:
         except ValueError as error:
             self.source.line = 0
             raise self.source.error(str(error)) from None
-        if self.integers:
-            self.remarks.append(
-                f"{len(self.integers)} integer variables are read as continuous: this is the relaxation"
-            )
         if self.remarks:
-            warnings.warn(f"{self.source.path}: {'; '.join(dict.fromkeys(self.remarks))}", UserWarning, stacklevel=4)
+            warnings.warn(f"{self.source.path}: {'; '.join(dict.fromkeys(self.remarks))}", UserWarning, stacklevel=3)
         return problem

@@ -1,17 +1,17 @@
 """Text in files: compression, encodings, size limits and atomic writing."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
+import math
 import os
 import re
 import shutil
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, NamedTuple
 
 MAX_BYTES = 4 * 2**30  # the text is held in memory
 MAX_EXPANSION = 500  # of a compressed file past SMALL_BYTES; real models shrink by tens
@@ -19,17 +19,10 @@ SMALL_BYTES = 64 * 2**20
 MAX_LINE = 16 * 2**20
 CHUNK = 2**22
 
-COMPRESSIONS: dict[str, tuple[bytes, Callable[..., Any]]] = {
-    ".gz": (b"\x1f\x8b", gzip.open),
-    ".bz2": (b"BZh", bz2.open),
-    ".xz": (b"\xfd7zXZ\x00", lzma.open),
-}
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# With their modules, which a Python may have been built without.
+COMPRESSIONS = {".gz": (b"\x1f\x8b", "gzip"), ".bz2": (b"BZh", "bz2"), ".xz": (b"\xfd7zXZ\x00", "lzma")}
+NARROW_ENCODINGS, WIDE_ENCODINGS = ["cp1252", "latin_1"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_BLANK_LINES = re.compile(rb"[ \t\n]*\n")
 
 
 class FormatError(ValueError):
@@ -62,28 +55,28 @@ class Source:
         self._data = self._as_utf8(self._load())
         if b"\r" in self._data:
             self._data = self._data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        self.start = len(codecs.BOM_UTF8) if self._data.startswith(codecs.BOM_UTF8) else 0
 
     def error(self, cause: str) -> FormatError:
         result = FormatError(f"{self.path}, line {self.line}: {cause}" if self.line else f"{self.path}: {cause}")
         result.line = self.line
         return result
 
-    def line_at(self, start: int, number: int) -> tuple[str, int]:
-        """The line that starts at this byte, or "" at the end of the text, and where the next one starts."""
+    def line_at(self, start: int, number: int) -> tuple[int, str, int, int]:
+        """The fields of the next `Line` that is not blank, with no text at the end, and where the one after starts."""
         end = self._data.find(b"\n", start) + 1 or len(self._data)
         if start >= end:
-            return "", start
+            return number - 1, "", start, start
         self.line, text = number, self._data[start : min(end, start + 4 * MAX_LINE + 4)].decode(errors="ignore")
         if len(text) > MAX_LINE:
             raise self.error(f"the line is longer than the limit of {MAX_LINE:,} characters")
-        return text, end
+        if text.isspace() and (blank := _BLANK_LINES.match(self._data, start)):
+            return self.line_at(blank.end(), number + self._data.count(b"\n", start, blank.end()))
+        return number, text, start, end
 
-    def lines(self, start: int | None = None, number: int = 1) -> Iterator[Line]:
-        start = self.start if start is None else start
-        while (found := self.line_at(start, number))[0]:
-            yield Line(number, found[0], start)
-            start, number = found[1], number + 1
+    def lines(self, start: int = 0, number: int = 1) -> Iterator[Line]:
+        while (found := self.line_at(start, number))[1]:
+            yield Line(*found[:3])
+            start, number = found[3], found[0] + 1
 
     def for_scanning(self) -> memoryview:
         """The bytes, up to the first line that may be too long."""
@@ -103,8 +96,15 @@ class Source:
             self._words[word] = bool(re.search(rb"(?<![\w.])%b(?![\w.\[(])" % word.encode(), self._data))
         return self._words[word]
 
-    def has_match(self, pattern: re.Pattern[bytes]) -> bool:
-        return pattern.search(self._data) is not None
+    def starts_with(self, pattern: re.Pattern[bytes]) -> bool:
+        return pattern.match(self._data) is not None
+
+    def has_match(self, pattern: re.Pattern[bytes], comment: bytes) -> bool:
+        """Whether the pattern occurs in a line that does not start with this mark."""
+        lines = (
+            self._data[self._data.rfind(b"\n", 0, one.start()) + 1 : one.end()] for one in pattern.finditer(self._data)
+        )
+        return any(not line.lstrip().startswith(comment) for line in lines)
 
     def _load(self) -> bytes:
         with self.path.open("rb") as raw:
@@ -112,8 +112,8 @@ class Source:
             too_large = f"the text is larger than the limit of {MAX_BYTES:,} bytes"
             if size > MAX_BYTES:
                 raise self.error(too_large)
-            opener = next((opener for magic, opener in COMPRESSIONS.values() if head.startswith(magic)), None)
-            stream, data = opener(raw) if opener else raw, io.BytesIO()
+            codec = next((import_module(name) for magic, name in COMPRESSIONS.values() if head.startswith(magic)), None)
+            stream, data = codec.open(raw) if codec else raw, io.BytesIO()
             try:
                 while chunk := stream.read(CHUNK):
                     data.write(chunk)
@@ -121,54 +121,59 @@ class Source:
                         raise self.error(too_large)
                     if len(chunk) > MAX_LINE // 8 and not chunk.strip(b"\0"):
                         raise self.error("this is not a text file: it is filled with zero bytes")
-                    if opener and size and data.tell() > max(SMALL_BYTES, MAX_EXPANSION * size):
+                    if codec and size and data.tell() > max(SMALL_BYTES, MAX_EXPANSION * size):
                         raise self.error(f"it expands to over {MAX_EXPANSION} times its size, which is the limit")
-            except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+            except (EOFError, OSError, zlib.error, getattr(codec, "LZMAError", OSError)) as error:
                 raise self.error(f"the compressed data is truncated or damaged ({error})") from None
         return data.getvalue()
 
     def _as_utf8(self, data: bytes) -> bytes:
-        encoding = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), None)
-        if encoding is None and len(data) >= 4 and data[:4].count(0) == 2:
-            encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-        try:
-            if encoding:
-                data = data.decode(encoding).encode()
-        except UnicodeError as error:
-            raise self.error(f"the text is not valid {encoding} ({error})") from None
+        """UTF-8 is taken as it is: the library would take a short file with rare letters for something else."""
+        if (is_wide := b"\0" in data) or not (data.isascii() or data.decode(errors="ignore").encode() == data):
+            from charset_normalizer import from_bytes
+
+            encodings = NARROW_ENCODINGS + WIDE_ENCODINGS * is_wide
+            data = str(from_bytes(data, cp_isolation=encodings, threshold=math.inf).best()).encode()
         if (position := data.find(b"\0")) >= 0:
             self.line = data.count(b"\n", 0, position) + 1
             raise self.error("this is not a text file: it has a zero byte")
-        if not data.isascii():
-            try:
-                data.decode()
-            except UnicodeError:  # the five bytes that cp1252 lacks are read as Latin-1
-                table = {i: bytes([i]).decode("cp1252", "ignore") or chr(i) for i in range(128, 160)}
-                data = data.decode("latin-1").translate(table).encode()
-        return data.rstrip(b"\x1a")  # the end-of-file mark of DOS
+        return data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")  # the end-of-file mark of DOS
 
 
-def write_lines(path: Path, lines: Iterable[str]) -> None:
-    """Write a text file through a temporary one beside it, so that a failure leaves an existing file as it was."""
-    opener = COMPRESSIONS[path.suffix.lower()][1] if path.suffix.lower() in COMPRESSIONS else None
+def is_stream(path: Path) -> bool:
+    """Whether it is a pipe or a device, which must be written to and not replaced."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file to write to. It is a temporary one beside `path`, so that a failure leaves an existing file as it was."""
+    if is_stream(path):
+        with path.open("wb") as raw:
+            yield raw
+        return
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".qnipm-{os.urandom(6).hex()}.tmp")
     try:
         with temporary.open("xb") as raw:
-            stream = opener(raw, "wb") if opener else raw
-            text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
-            try:
-                text.writelines(line + "\n" for line in lines)
-            finally:
-                text.detach()
-                if opener:
-                    stream.close()
+            yield raw
             raw.flush()
             os.fsync(raw.fileno())
         if target.is_file():
             shutil.copymode(target, temporary)
         temporary.replace(target)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    """Write a text file, whole or not at all, and compressed if its name says so."""
+    codec = import_module(COMPRESSIONS[path.suffix.lower()][1]) if path.suffix.lower() in COMPRESSIONS else None
+    with replacing(path) as raw, codec.open(raw, "wb") if codec else nullcontext(raw) as stream:
+        text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
+        try:
+            text.writelines(line + "\n" for line in lines)
+        finally:
+            text.detach()

@@ -2,49 +2,39 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from qnipm.io.builder import Builder
 from qnipm.io.files import quoted
 from qnipm.io.lp_comments import NO_RESTART, split_comments
+from qnipm.io.lp_syntax import INDEX, NUMBER, SECTION
+from qnipm.io.lp_words import OddWord, has_odd_word
 
 # The comment before a row that is only the upper side of the row above. Not every reader knows ranged rows.
 SECOND_SIDE = "qnipm: upper side of the row above"
 
-SECTIONS = {
-    "minimize": r"minimi[sz]e|minimum|min",
-    "maximize": r"maximi[sz]e|maximum|max",
-    "rows": r"subject\s+to|such\s+that|s\.t\.|st\.|st",
-    "bounds": r"bounds?",
-    "integers": r"generals?|gen|integers?",
-    "binaries": r"binary|binaries|bin",
-    "semis": r"semi-continuous|semis?",
-    "sos": r"sos",
-    "lazy": r"lazy\s+constraints|user\s+cuts|general\s+constraints",
-    "end": r"end",
-}
-_ORDER = sorted(SECTIONS, key=lambda name: name != "lazy")  # "general constraints" starts like "general"
-SECTION = re.compile(
-    r"\s*(?:"
-    + "|".join(f"(?P<{name}>{SECTIONS[name]})" for name in _ORDER)
-    + r")(?=[\s\[]|$|(?<=[ezo]):\s*$)(?!\s+[:<>=])",
-    re.I,
-)
-# Inside brackets, a name may hold any mark, as in ship[New-York,-1].
-_INDEX = r"\[(?:[^\s\[\]]|\[[^\s\[\]]*+\])++\]|\((?:[^\s()]|\([^\s()]*+\)){1,255}+\)"
-_FORTRAN = re.compile(r"(?<![\w.\])])(\d+\.?\d*|\.\d+)([dD])([-+]?\d+)(?![\w.\[(])")
-_NUMBERED = re.compile(r"\s*(\d[\w.]*)\s*:")  # a row's name that starts with a digit, as HiGHS may write it
+_FORTRAN = re.compile(r"(?<![\w.\])])(\d++\.?\d*+|\.\d++)([dD])([-+]?\d++)(?![\w.\[(])")
+# A row's name may start with a digit, as from HiGHS, and before a colon and a blank it may hold any mark.
+_LABEL = re.compile(r"\s*+(\d[\w.]*+(?=\s*:)|[^\s:]\S*(?=:(?!\S)))")
+_WORD = re.compile(r"\S+")
+_DIVIDED = re.compile(r"/[\d.]+$")
 _CONSTANT = re.compile(r"\s*constant term = (\S+)\s*")  # as GLPK writes it
 _TOKEN = re.compile(
-    r"(?P<comma>\d+,\d\S*)"
-    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+    r"(?P<comma>\d++,\d\S*)"
+    rf"|(?P<number>{NUMBER})"
     r"|(?P<arrow><?->)"
     r"|(?P<relation><=?|>=?|=[<>=]?)"
     r"|(?P<sign>[-+\N{MINUS SIGN}])"
     r"|(?P<mark>[\[\]*^/:])"
-    rf"|(?P<name>[^\s\[\]*^/:<>=+\-.](?:{_INDEX}|[^\s\[\]*^:<>=+\-])*+)"
+    rf"|(?P<name>[^\s\[\]*^/:<>=+\-.](?:{INDEX}|[^\s\[\]*^:<>=+\-])*+)"
     r"|(?P<other>\S)"
 )
+FAULTS = {  # the kinds of token that are refused
+    **dict.fromkeys(("comma", "arrow", "other"), ""),
+    "parenthesis": ": the LP format has no parentheses, so multiply them out",
+    "semicolon": ": the LP format has no semicolons; this may be the format of lp_solve",
+    "division": ": the LP format has no division, so write a coefficient such as 0.5 x",
+}
 
 
 class Token(NamedTuple):
@@ -83,8 +73,47 @@ def _with_fortran_numbers(line: str, section: str, builder: Builder) -> str:
     return _FORTRAN.sub(read, line)
 
 
-def tokens(builder: Builder, at: int, number: int, section: str = "") -> Iterator[Token]:
-    """The tokens of the file from the line that starts at byte `at`, which has `number` lines before it."""
+def _refuse_token(kind: str, text: str, builder: Builder) -> NoReturn:
+    if kind == "comma":
+        builder.number(text)
+    if kind == "arrow":
+        raise builder.refuse("indicator constraints")
+    raise builder.source.error(f"unexpected {quoted(text)}{FAULTS[kind]}")
+
+
+def _cut(text: str, section: str, builder: Builder) -> list[tuple[str, str]]:
+    """The kind and the text of each token, for a part of a line that has no odd name."""
+    if "d" in text or "D" in text:
+        text = _with_fortran_numbers(text, section, builder)
+    found = [(match.lastgroup or "", match[0]) for match in _TOKEN.finditer(text)]
+    if "(" in text or ";" in text or "/" in text:
+        found = [(_kind_of_name(word) if kind == "name" else kind, word) for kind, word in found]
+    return found
+
+
+def _kind_of_name(name: str) -> str:
+    """CPLEX takes these marks in names, but here they were surely not meant so."""
+    if name[0] == "(" and name.count("(") != name.count(")"):
+        return "parenthesis"
+    return "semicolon" if name[-1] == ";" else "division" if _DIVIDED.search(name) else "name"
+
+
+def _cut_around(odd_names: frozenset[str], line: str, section: str, builder: Builder) -> list[tuple[str, str]]:
+    found, begin = [], 0
+    for word in _WORD.finditer(line):
+        if (name := word[0].removesuffix("^2")) in odd_names:
+            found += [*_cut(line[begin : word.start()], section, builder), ("name", name)]
+            begin = word.start() + len(name)
+    return found + _cut(line[begin:], section, builder)
+
+
+def tokens(
+    builder: Builder, odd_names: frozenset[str] | None, at: int, number: int, section: str = ""
+) -> Iterator[Token]:
+    """The tokens of the file from the line that starts at byte `at`, which has `number` lines before it.
+
+    Until the file's `odd_names` are known, a word that may be one raises `OddWord`.
+    """
     source, kind = builder.source, ""
     for whole, comment in split_comments(builder, source.lines(at, number + 1)):
         number, line, start = whole
@@ -102,22 +131,15 @@ def tokens(builder: Builder, at: int, number: int, section: str = "") -> Iterato
             section, kind = found.lastgroup or "", "section"
             yield Token(kind, section, number)
             line, start = line[found.end() :].removeprefix(":"), NO_RESTART
-        elif section == "rows" and (label := _NUMBERED.match(line)):
+        elif (section == "rows" or kind == "section") and section != "bounds" and (label := _LABEL.match(line)):
             yield Token(kind := "name", label[1], number, start)
             line, start = line[label.end(1) :], NO_RESTART
-        if "d" in line or "D" in line:
-            line = _with_fortran_numbers(line, section, builder)
-        for match in _TOKEN.finditer(line):
-            kind, text = match.lastgroup or "", match[0]
-            if kind in ("comma", "arrow", "other"):
+        if odd_names is None and has_odd_word(line):
+            raise OddWord
+        for kind, text in _cut_around(odd_names, line, section, builder) if odd_names else _cut(line, section, builder):
+            if kind in FAULTS:
                 source.line = number
-                if kind == "comma":
-                    builder.number(text)
-                raise (
-                    builder.refuse("indicator constraints")
-                    if kind == "arrow"
-                    else source.error(f"unexpected {quoted(text)}")
-                )
+                _refuse_token(kind, text, builder)
             if kind == "name" and text.lower() in ("inf", "infinity", "nan"):
                 kind = "number"
             kind = text if kind == "mark" else kind

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from qnipm._kernels.io.text import as_text as number
 from qnipm._kernels.io.text import as_texts
-from qnipm.io.lp_tokens import SECOND_SIDE, SECTION
+from qnipm.io.lp_syntax import SECTION
+from qnipm.io.lp_tokens import SECOND_SIDE
 from qnipm.io.names import Names
 from qnipm.problem import Problem
 

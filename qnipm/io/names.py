@@ -11,9 +11,9 @@ _PLAIN_NOTE = re.compile(rb'\\ qnipm: (problem|row|column) (\w+) is "([ !#-\[\]-
 _HELPER = re.compile(r"\s*qnipm: (row|column) (\S+) (?:is only a filler|holds the constant)\s*$")
 
 
-def leading_notes(text: memoryview, at: int) -> tuple[dict[tuple[str, str], str], int, int]:
+def leading_notes(text: memoryview) -> tuple[dict[tuple[str, str], str], int, int]:
     """The plain notes with which an LP file starts, of which there may be one for each name; their end; their lines."""
-    notes, lines = {}, 0
+    notes, at, lines = {}, 0, 0
     while match := _PLAIN_NOTE.match(text, at):
         notes[match[1].decode(), match[2].decode()], at, lines = match[3].decode(), match.end(), lines + 1
     return notes, at, lines

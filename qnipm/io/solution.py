@@ -1,11 +1,11 @@
 """Writing a result as CSV or JSON."""
 
 import csv
-import io
 import json
 import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from qnipm.io.files import format_of, write_lines
@@ -16,7 +16,8 @@ SCALARS = (
     "status", "message", "objective", "primal_residual", "dual_residual", "gap",
     "iterations", "factorizations", "backsolves", "seconds",
 )  # fmt: skip
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+NO_POINT = (Status.primal_infeasible, Status.dual_infeasible, Status.numerical_error)  # that is of any use
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def _finite(value: Any) -> Any:
@@ -58,15 +59,22 @@ def write_solution(problem: Problem, result: Result, path: Path) -> None:
         write_lines(path, [json.dumps({"format": 1, **summary(result), **tables}, indent=1, allow_nan=False)])
         return
     fields = ["kind", "name", "value", "multiplier", *(["certificate"] if result.certificate is not None else [])]
-    entries = ({**entry, "kind": kind} for kind in ("column", "row") for entry in _entries(problem, result, kind))
-    write_csv(path, fields + ["basis"] * (result.basis is not None), entries)
+    fields += ["basis"] * (result.basis is not None)
+    shared: dict[str, Any] = {}
+    if result.status != Status.optimal:
+        fields.append("status")
+        shared = {"status": result.status} | ({"value": None, "multiplier": None} if result.status in NO_POINT else {})
+    kinds = ("column", "row")
+    write_csv(
+        path, fields, (one | shared | {"kind": kind} for kind in kinds for one in _entries(problem, result, kind))
+    )
 
 
 def write_csv(path: Path, fields: list[str], entries: Iterable[dict[str, Any]]) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, fields, lineterminator="\n")
+    lines: list[str] = []
+    writer = csv.DictWriter(SimpleNamespace(write=lines.append), fields)  # it quotes what its own line ends are made of
     writer.writeheader()
     for entry in entries:
         name = entry["name"]  # after an apostrophe, a spreadsheet does not run it as a formula
         writer.writerow({**entry, "name": f"'{name}" if name.startswith(FORMULA_STARTS) else name})
-    write_lines(path, [text.getvalue().removesuffix("\n")])
+    write_lines(path, (line.removesuffix("\r\n") for line in lines))

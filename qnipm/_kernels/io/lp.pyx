@@ -31,9 +31,12 @@ cdef inline bint _is_letter(int code) noexcept:
 cdef class LpScanner(Cursor):
     cdef Py_ssize_t ahead, lines  # how far it has looked, and the line ends on the way
     cdef int[:, ::1] seen  # by a hash of its letters: where a name stood, in two halves; its length; its column
+    cdef frozenset odd_names  # such as `stock-1`; None while they are not known
+    cdef bint is_plain  # the file is known to have none, so a sign without blanks is a sign
 
-    def __init__(self, text, builder):
+    def __init__(self, text, builder, odd_names):
         Cursor.__init__(self, text, builder)
+        self.odd_names, self.is_plain = odd_names, odd_names is not None and not odd_names
         self.seen = numpy.zeros((1 << (len(text) // BYTES_PER_NAME).bit_length(), 4), numpy.intc)
 
     cdef int _column(self, Word name) except -1:
@@ -72,26 +75,46 @@ cdef class LpScanner(Cursor):
         return True
 
     cdef str _label(self):
-        """Scan a row's label, or return "" if there is none. HiGHS writes some that start with a digit."""
-        cdef Word name = Word(self.ahead, self.ahead)
-        cdef bint numbered = 48 <= peek(self, name.begin) <= 57
-        while numbered and (48 <= peek(self, name.end) <= 57 or _is_letter(peek(self, name.end))):
-            name.end += 1
-        self.ahead = name.end
-        if (name.end > name.begin or self._name(&name)) and self._next(False) == 58:
+        """Scan a row's label, or return "" if there is none. Before a colon and a blank it may hold any mark."""
+        cdef Word name = Word(self.ahead, self._end_of_word(self.ahead) - 1)
+        if peek(self, name.begin) != 58 == peek(self, name.end) and peek(self, name.end + 1) in b" \t\n":
+            if name.end > name.begin and not self._is_keyword(name):
+                self.ahead = name.end + 1
+                return self.word(name)
+        if self._name(&name) and self._next(False) == 58:
             self.ahead += 1
             return self.word(name)
         self.ahead = name.begin
         return ""
 
+    cdef Py_ssize_t _end_of_word(self, Py_ssize_t at) except -1:
+        while 32 < peek(self, at) < 127 and peek(self, at) != 92:
+            at += 1
+        return at
+
+    cdef bint _is_keyword(self, Word word) except -1:
+        cdef Py_ssize_t at
+        for at in range(word.begin, word.end):
+            if not (_is_letter(self.text[at]) or self.text[at] == 46):
+                return False
+        return word.end - word.begin <= LONGEST_KEYWORD and self.word(word).lower() in KEYWORDS
+
+    cdef bint _odd_name(self, Word* name) except -1:
+        cdef Word word = Word(self.ahead, self._end_of_word(self.ahead))
+        if word.end == word.begin or peek(self, word.end) not in b" \t\n" or self.word(word) not in self.odd_names:
+            return False
+        self.ahead, name[0] = word.end, word
+        return True
+
     cdef bint _name(self, Word* name) except -1:
-        """Scan a plain name, which may have indices in brackets. True if there is one."""
+        """Scan a plain name, which may have indices in brackets, or an odd one. True if there is one."""
+        if self.odd_names and peek(self, self.ahead - 1) in b" \t\n" and self._odd_name(name):
+            return True
         cdef Py_ssize_t begin = self.ahead, at = begin, opened, stem = -1
         cdef int closing, letter = peek(self, at)
-        cdef bint wordlike = True
         if not (_is_letter(letter) or letter == 95):
             return False
-        while 32 < letter < 127 and letter not in b"]*^:<>=+-\\":
+        while 32 < letter < 127 and letter not in b"]*^:<>=+-\\/;":
             if letter in b"[(":
                 opened, closing, stem = at, 93 if letter == 91 else 41, at if stem < 0 else stem
                 at += 1
@@ -99,12 +122,11 @@ cdef class LpScanner(Cursor):
                     at += 1
                 if peek(self, at) != closing or not 1 < at - opened <= LONGEST_INDEX:
                     return False
-            wordlike &= stem >= 0 or _is_letter(letter) or letter == 46
             at += 1
             letter = peek(self, at)
-        stem = at if stem < 0 else stem
-        wordlike &= stem - begin <= LONGEST_KEYWORD
-        if letter > 126 or (wordlike and self.word(Word(begin, stem)).lower() in KEYWORDS):
+        if letter > 126 or letter in b"/;" or self._is_keyword(Word(begin, at if stem < 0 else stem)):
+            return False
+        if letter in b"+-" and not self.is_plain:
             return False
         self.ahead, name[0] = at, Word(begin, at)
         return True
@@ -161,6 +183,8 @@ cdef class LpScanner(Cursor):
             if end := self.number(self.ahead, &value):
                 self.ahead = end
                 self._next(True)
+            if peek(self, self.ahead - 1) in b"+-" and not self.is_plain:  # as in -x, which may be a name
+                return False
             if not self._name(&name) or self._next(False) in b":*^":
                 return False
             self.add_entry(row, self._column(name), value * (sign if sign else 1))
