@@ -48,6 +48,7 @@ roundings: $(VENV)/.extra-test
 # COBRApy goes first: it declares an older pandas than PyPSA needs, and runs with the newer.
 $(VENV)/.clients: $(VENV)/.extra-test
 	$(PIP) --only-binary :all: cobra || echo "COBRApy has no wheels here; going on without it"
+	$(PIP) --only-binary :all: daqp quadprog || echo "DAQP or quadprog has no wheels here; going on without them"
 	$(PIP) --only-binary :all: $(EDITABLE) '.[clients]'
 	touch $@
 

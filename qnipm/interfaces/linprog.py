@@ -10,7 +10,7 @@ from qnipm._kernels import Vector
 from qnipm.core import arrays
 from qnipm.core.labels import align
 from qnipm.interfaces.adapter_support import is_fixed_integer
-from qnipm.interfaces.options import translated
+from qnipm.interfaces.options import require_met, translated
 from qnipm.interfaces.stacking import stacked
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
@@ -51,11 +51,14 @@ def _settings(method: str, options: dict[str, Any]) -> dict[str, Any]:
 
     if not isinstance(method, str) or method.lower() not in (*SCIPY_METHODS, *CHOICES["method"]):
         raise ValueError(f"method must be one of SciPy's or of qnipm's, not {method!r}")
-    settings = {"method": method.lower()} if method.lower() in CHOICES["method"] else {}
+    settings: dict[str, Any] = {"method": method.lower()} if method.lower() in CHOICES["method"] else {}
+    if method.lower() in ("highs-ds", "revised simplex", "simplex"):
+        settings["vertex"] = "primal"
     given = {RENAMED.get(name, name): value for name, value in options.items()}
     if tolerances := {name: value for name in TOLERANCES if (value := given.pop(name, None)) is not None}:
         given.setdefault("tol", translated(tolerances).settings["tol"])
     if unknown := sorted(given.keys() - Settings.__dataclass_fields__.keys()):
+        require_met({name: given[name] for name in unknown})
         warnings.warn(
             f"Unrecognized options detected: { ({name: given[name] for name in unknown}) }. qnipm ignores them.",
             OptimizeWarning,
@@ -90,7 +93,7 @@ def linprog(
     bounds : pair, or sequence of pairs
         (min, max) for all variables or for each; None means no bound. By default x >= 0.
     method : str
-        One of qnipm's. SciPy's names mean "auto".
+        One of qnipm's. SciPy's names mean "auto", and those of its simplex methods ask for a corner.
     callback : None
         SciPy's is not supported; `options` takes one of qnipm's.
     options : dict, optional

@@ -57,13 +57,17 @@ GUROBI = """
     TuneTargetTime TuneTimeLimit TuneTrials UpdateMode UserName VarBranch WLSAccessID WLSConfig WLSProxy WLSSecret
     WLSToken WLSTokenDuration WLSTokenRefresh WorkLimit WorkerPassword WorkerPool ZeroHalfCuts ZeroObjNodes
 """
-# The barrier options of CPLEX and COPT.
-OTHERS = "lpmethod solutiontype barrier.convergetol feasopt.tolerance RelGap AbsGap Dualize"
-# Later versions add names to these families.
-PREFIXES = ("mip", "simplex", "pdlp", "pdhg", "hipo", "ipx", "qp", "iis", "highs", "write", "pool", "guropar")
-# With these a solver may stop early, solve another problem, or write a file. Under `qnipm run` it keeps such a one.
-CHANGE_MEANING = """
-    objective_bound objective_target infinite_bound infinite_cost simplex_iteration_limit solution_file
-    write_solution_to_file write_model_file write_model_to_file write_basis_file
-    BestBdStop BestObjStop Cutoff IterationLimit ResultFile SolFiles max_iter max_iters
+# The barrier options of CPLEX and COPT, and an undocumented one of Gurobi that PyPSA-Eur sets.
+OTHERS = "lpmethod solutiontype barrier.convergetol feasopt.tolerance RelGap AbsGap Dualize GURO_PAR_BARDENSETHRESH"
+
+# Those of the above that qnipm can neither honour nor ignore: limits of a kind that it lacks, and requests for files.
+LIMITS = """
+    objective_bound objective_target infinite_bound infinite_cost pdlp_iteration_limit qp_iteration_limit
+    simplex_iteration_limit BestBdStop BestObjStop Cutoff IterationLimit MemLimit NLBarIterLimit PDHGIterLimit
+    SoftMemLimit WorkLimit
+"""
+FILES = """
+    ranging read_basis_file read_solution_file solution_file write_basis_file write_iis_model_file write_model_file
+    write_model_to_file write_presolved_model_file write_presolved_model_to_file write_solution_to_file
+    Record ResultFile SolFiles
 """

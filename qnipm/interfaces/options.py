@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qnipm.core.arrays import INFINITE
 from qnipm.interfaces import option_names
 from qnipm.settings import CHOICES, INTEGER_RANGES, SWITCHES, Settings, suggestion
 
@@ -32,7 +33,7 @@ _FOREIGN_KEYS = set(map(_key, _FOREIGN))
 _MEANINGS = {_key(name): name for name in Settings.__dataclass_fields__} | {
     _key(theirs): ours for ours, names in _TRANSLATED.items() for theirs in names.split()
 }
-_CHANGE_MEANING = set(map(_key, option_names.CHANGE_MEANING.split()))
+_LIMITS, _FILES = (set(map(_key, names.split())) for names in (option_names.LIMITS, option_names.FILES))
 TOLERANCE_RANGE = 1e-12, 0.1  # into which another solver's is moved: for Gurobi, 0 and 1 are valid
 _WORDS = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False, "choose": None}
 GUROBI_SIMPLEX_METHODS = (0, 1)
@@ -55,12 +56,30 @@ def is_foreign(name: object) -> bool:
     return _key(name) in _FOREIGN_KEYS
 
 
-def changes_meaning(name: object) -> bool:
-    return _key(name) in _CHANGE_MEANING
-
-
 def is_known(name: object) -> bool:
-    return _key(name) in _MEANINGS or is_foreign(name) or _key(name).startswith(option_names.PREFIXES)
+    """Any option for integer problems is known, since it can mean nothing here."""
+    return _key(name) in _MEANINGS or is_foreign(name) or _key(name).startswith("mip")
+
+
+def is_unmet(name: object, raw: Any) -> bool:
+    """Whether the option asks for a limit or a file that qnipm cannot give. The solvers' defaults ask for nothing."""
+    value = _parsed(raw)
+    if _key(name) in _LIMITS and value is not None:
+        return not (isinstance(value, int | float) and (abs(value) >= INFINITE or value == np.iinfo(np.intc).max))
+    return _key(name) in _FILES and bool(value)
+
+
+def require_met(options: Mapping[Any, Any]) -> None:
+    for name, value in options.items():
+        if is_unmet(name, value):
+            raise ValueError(f"qnipm cannot honour the option {name}={value!r}: it has no such limit or file")
+
+
+def flattened(options: Mapping[Any, Any]) -> dict[Any, Any]:
+    """CVXPY takes some of the options of HiGHS in a dictionary of their own."""
+    own = dict(options)
+    nested = own.pop("highs_options", None)
+    return own | dict(nested or {})
 
 
 def _parsed(value: Any) -> Any:
@@ -88,9 +107,13 @@ def _tolerance(given: dict[str, list[Any]]) -> Any:
 
 
 def translated(options: Mapping[Any, Any]) -> Options:
-    """A name that no solver knows raises TypeError. The values are checked later, as those of any settings are."""
+    """A name that no solver knows raises TypeError, and a request that qnipm cannot meet ValueError.
+
+    The values are checked later, as those of any settings are.
+    """
     result, verbose, vertices = Options(), [], []
     settings, tolerances = result.settings, {kind: list[Any]() for kind in ("tol", "gap", "residual")}
+    require_met(options := flattened(options))
     for given, raw in options.items():
         if not is_known(given):
             known = [*_FOREIGN, *Settings.__dataclass_fields__, *" ".join(_TRANSLATED.values()).split()]

@@ -32,7 +32,7 @@ STOPS = {  # which only version 4 tells apart
     Status.time_limit: "TimeLimit",
     Status.interrupted: "Interrupted",
 }
-THEIR_OPTIONS = "logPath", "warmStart", "gapRel", "gapAbs", "keepFiles"  # the last three mean nothing here
+THEIR_OPTIONS = "logPath", "warmStart", "gapRel", "gapAbs", "keepFiles"  # the gaps are for integers
 
 
 class QNIPM(pulp.LpSolver):
@@ -52,6 +52,8 @@ class QNIPM(pulp.LpSolver):
         if self.options:
             raise pulp.PulpSolverError("qnipm takes its settings as keywords, as in getSolver('QNIPM', tol=1e-9)")
         variables, options = lp.exported_variables() if IS_VERSION_4 else lp.variables(), self.optionsDict | keywords
+        if options.get("keepFiles"):
+            raise pulp.PulpSolverError("qnipm writes no files to keep; use the problem's writeMPS or writeLP")
         rows = {row.name: row for row in lp.constraints()} if IS_VERSION_4 else lp._constraints
         constraints = lp.constraints() if IS_VERSION_4 else list(rows.values())
         integers = [

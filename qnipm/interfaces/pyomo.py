@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -88,6 +89,7 @@ class QNIPM(SolverBase):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         self._series = Series()
+        _tell_benders()
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -145,5 +147,12 @@ def _describe(results: Results, model: Any, arrays: Arrays, result: Result) -> N
         )
 
 
+def _tell_benders() -> None:
+    """Pyomo's Benders cuts look up each solver's sign for the duals. Importing their module would start MPI."""
+    if benders := sys.modules.get("pyomo.contrib.benders.benders_cuts"):
+        benders.solver_dual_sign_convention["qnipm"] = benders.solver_dual_sign_convention["highs"]
+
+
 def plug_in() -> None:
+    _tell_benders()
     SolverFactory.register("qnipm", doc="The interior point solver qnipm, for LPs and convex QPs")(QNIPM)

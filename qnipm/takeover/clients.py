@@ -13,10 +13,18 @@ from typing import Any
 import numpy as np
 
 from qnipm.interfaces.adapter_support import require_optimum
+from qnipm.interfaces.options import flattened
 from qnipm.interfaces.registry import register
-from qnipm.takeover.router import Asked, Router
+from qnipm.takeover.request import Asked, unless_stock
+from qnipm.takeover.router import Router
 
 LINPROG_MESSAGE = "Optimization terminated successfully."
+# The options that qnipm takes, by the method for which SciPy knows them. SciPy warns of any other.
+LINPROG_OPTIONS = {
+    "highs": """disp presolve time_limit dual_feasibility_tolerance primal_feasibility_tolerance
+        ipm_optimality_tolerance simplex_dual_edge_weight_strategy mip_rel_gap""",
+    "older": "disp presolve tol",
+}
 CVXPY_LP_SOLVERS = ("SCIPY", "GLPK", "GLPK_MI", "CBC", "GLOP", "PDLP")
 # The rest of PuLP's solvers hold their model, or have their own signs for slacks and prices.
 PULP_SOLVERS = ("PULP_CBC_CMD", "COIN_CMD", "GLPK_CMD", "GUROBI_CMD", "CPLEX_CMD")
@@ -57,7 +65,10 @@ def scipy_optimize(router: Router) -> None:
     def linprog(*args: Any, **keywords: Any) -> Any:
         given, _ = _arguments(theirs, *args, **keywords)
         method, options = str(given.get("method", "highs")), given.get("options") or {}
-        asked = Asked("SciPy", method, True, options, "a limit on its iterations" * ("maxiter" in options))
+        known = LINPROG_OPTIONS["highs" if method.lower().startswith("highs") else "older"].split()
+        unmet = [f"the option {name}" for name in options if name not in known]
+        unmet += ["x0"] if given.get("x0") is not None else []
+        asked = Asked("SciPy", method, True, options, " and ".join(unmet))
 
         def by_qnipm() -> Any:
             from qnipm.interfaces.linprog import solved_linprog
@@ -90,7 +101,7 @@ def linopy(router: Router) -> None:
         if given.get("remote") or given.get("mock_solve"):
             return original()
         solver = given.get("solver_name") or next(iter(module.available_solvers), "highs")
-        files = [name for name in ("basis_fn", "solution_fn") if given.get(name)]
+        files = [name for name in ("basis_fn", "solution_fn", "warmstart_fn", "keep_files") if given.get(name)]
         asked = Asked("linopy", solver, solver in module.available_solvers, options, " and ".join(files))
 
         def ours() -> Any:
@@ -104,6 +115,22 @@ def linopy(router: Router) -> None:
     module.Model.solve = solve
 
 
+def _pulp_request(solver: Any, keywords: dict[str, Any]) -> Asked:
+    """`options` holds words for the solver's command line, or for Gurobi pairs of a name and a value."""
+    name, is_installed = getattr(solver, "name", "PULP_CBC_CMD"), bool(solver and solver.available())
+    options = {**getattr(solver, "optionsDict", {}), "timeLimit": getattr(solver, "timeLimit", None), **keywords}
+    words, unmet = getattr(solver, "options", None) or [], ""
+    if name == "GUROBI_CMD":
+        options |= dict(words)
+    elif words:
+        unmet = f"the option {words[0]}"
+    if getattr(solver, "keepFiles", False):
+        unmet = "the files that it keeps"
+    if is_installed and name not in PULP_SOLVERS:
+        unmet = "the model that it holds, or its way to sign prices"
+    return Asked("PuLP", name, is_installed, options, unless_stock(solver, "pulp") or unmet)
+
+
 def pulp(router: Router) -> None:
     module = sys.modules["pulp"]
     theirs = module.LpProblem.solve
@@ -111,16 +138,14 @@ def pulp(router: Router) -> None:
     @wraps(theirs)
     def solve(lp: Any, solver: Any = None, **keywords: Any) -> Any:
         chosen = solver or lp.solver or module.LpSolverDefault
-        name, options = getattr(chosen, "name", "PULP_CBC_CMD"), getattr(chosen, "optionsDict", {})
-        unmet = "the files that it keeps" if getattr(chosen, "keepFiles", False) else ""
-        unmet = unmet if name in PULP_SOLVERS else "the model that it holds, or its way to sign prices"
-        asked = Asked("PuLP", name, bool(chosen and chosen.available()), options, unmet)
+        asked = _pulp_request(chosen, keywords)
+        name = asked.name
 
         def ours() -> Any:
             from qnipm.interfaces.pulp import IS_VERSION_4, QNIPM
 
-            common = {key: getattr(chosen, key) for key in ("mip", "msg", "timeLimit") if hasattr(chosen, key)}
-            kept = {key: options[key] for key in ("logPath", "warmStart") if key in options}
+            common = {key: getattr(chosen, key) for key in ("mip", "msg") if hasattr(chosen, key)}
+            kept = {key: asked.options[key] for key in ("logPath", "warmStart") if key in asked.options}
             stand_in, before = QNIPM(**common, **kept, **asked.settings()), lp.solver
             is_negated = IS_VERSION_4 and name == "COIN_CMD" and lp.sense == module.LpMaximize  # CBC minimizes for it
             stand_in.price_sign = 0 if name == "GLPK_CMD" else -1 if is_negated else 1
@@ -154,9 +179,7 @@ def cvxpy(router: Router) -> None:
         is_wrong_kind = name in CVXPY_LP_SOLVERS and not problem.objective.expr.is_pwl()
         if chosen is not None and (name not in module.settings.SOLVERS or is_wrong_kind):
             return original()
-        options = {key: value for key, value in keywords.items() if key not in (*passed, "solver")}
-        for nested in [value for value in options.values() if isinstance(value, dict)]:  # such as `highs_options`
-            options |= nested
+        options = flattened({key: value for key, value in keywords.items() if key not in (*passed, "solver")})
         asked = Asked("CVXPY", name or "the default solver", name is None or name in installed(), options)
 
         def ours() -> Any:

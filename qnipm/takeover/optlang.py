@@ -1,6 +1,7 @@
 """optlang's default interface and COBRApy's solvers, replaced by models that ask qnipm first."""
 
 import sys
+from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
@@ -8,7 +9,8 @@ from optlang.exceptions import SolverError
 
 from qnipm.interfaces import optlang as ours
 from qnipm.interfaces.registry import register
-from qnipm.takeover.router import Asked, Router
+from qnipm.takeover.request import Asked
+from qnipm.takeover.router import Router
 
 PARTS = ("Model", "Variable", "Constraint", "Objective")
 COBRA_SOLVERS = ("glpk", "glpk_exact", "gurobi", "cplex", "hybrid", "osqp", "scipy")
@@ -30,6 +32,27 @@ def _solved_by(other: Any, model: Any) -> str:
     return str(status)
 
 
+def _recast(stuff: Any, source: Any, target: Any) -> Any:
+    """Turn the parts of one interface, which are in no model yet, into those of another, with their variables."""
+    if isinstance(stuff, Iterable):
+        return [_recast(part, source, target) for part in stuff]
+    kind = type(stuff).__name__
+    if kind in PARTS[1:] and stuff.problem is None:
+        if kind != "Variable":
+            _recast(stuff.variables, source, target)
+        if type(stuff) is getattr(source, kind):
+            stuff.__class__ = getattr(target, kind)
+            vars(stuff).update(_terms=None, _expression_expired=False)
+    return stuff
+
+
+def _accept_parts(source: Any, target: Any) -> None:
+    """To the program the default classes are still those of the interface that they replace, so it may mix the two."""
+    add, objective = target.Model.add, target.Model.objective
+    target.Model.add = lambda model, stuff, sloppy=False: add(model, _recast(stuff, source, target), sloppy)
+    target.Model.objective = objective.setter(lambda model, goal: objective.fset(model, _recast(goal, source, target)))
+
+
 def replace_default(router: Router) -> None:
     """What qnipm refuses goes to the interface that was optlang's default."""
     optlang, model_class = sys.modules["optlang"], ours.Model
@@ -47,6 +70,8 @@ def replace_default(router: Router) -> None:
         return router.route(asked, lambda: optimize(model), lambda: _solved_by(other, model), objective, (SolverError,))
 
     model_class.optimize = routed  # type: ignore[method-assign, assignment]
+    _accept_parts(ours, other)
+    _accept_parts(other, ours)
     vars(optlang).update({part: getattr(ours, part) for part in PARTS})
 
 

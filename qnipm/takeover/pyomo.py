@@ -20,7 +20,8 @@ from pyomo.opt.base.solvers import SolverFactory as OldFactory
 from pyomo.opt.solver import SystemCallSolver
 
 from qnipm.interfaces.registry import register
-from qnipm.takeover.router import Asked, Router
+from qnipm.takeover.request import Asked, unless_stock
+from qnipm.takeover.router import Router
 
 OLD_SOLVERS = (
     "glpk",
@@ -37,7 +38,7 @@ OLD_SOLVERS = (
     "copt",
 )
 NEW_SOLVERS = ("ipopt", "gurobi_direct", "scip_direct", "xpress_direct", "knitro_direct")
-OLD_KEYWORDS = ("tee", "timelimit", "load_solutions", "options", "symbolic_solver_labels", "warmstart")
+OLD_KEYWORDS = ("tee", "timelimit", "load_solutions", "options", "warmstart")
 NEW_KEYWORDS = ("tee", "load_solutions", "raise_exception_on_nonoptimal_result", "time_limit", "threads")
 HOLDS_MODEL = "a solver that holds its model between solves"
 REFUSALS = (util.IncompatibleModelError,)
@@ -68,10 +69,11 @@ def _is_called_by_a_program(args: tuple[Any, ...]) -> bool:
     return len(args) == 1 and hasattr(args[0], "collect_ctypes") and not caller.startswith("pyomo.contrib")
 
 
-def _unmet(model: Any, keywords: dict[str, Any], known: tuple[str, ...]) -> str:
+def _unmet(solver: Any, model: Any, keywords: dict[str, Any], known: tuple[str, ...]) -> str:
     suffixes = [one for one in model.component_objects(Suffix, active=True) if one.import_enabled()]
     wanted = [f"the suffix {one.name}" for one in suffixes if one.name not in ("dual", "rc")]
-    return " and ".join(wanted + [name for name, given in keywords.items() if given and name not in known])
+    wanted += [name for name, given in keywords.items() if given and name not in known]
+    return unless_stock(solver, "pyomo") or " and ".join(wanted)
 
 
 def _old_objective(model: Any, keywords: dict[str, Any], results: Any) -> float | None:
@@ -96,7 +98,7 @@ def _require_plain_model(solver: Any, model: Any, asked: Asked) -> None:
 def _by_old_interface(solver: Any, model: Any, keywords: dict[str, Any], asked: Asked) -> Any:
     """As the solvers of that interface do, it reports a model without a solution and does not raise."""
     _require_plain_model(solver, model, asked)
-    given = {name: keywords[name] for name in ("tee", "timelimit") if name in keywords}
+    given = {name: keywords[name] for name in ("tee", "symbolic_solver_labels") if name in keywords}
     ours = _stand_in(solver, OldFactory)
     ours.options.reset()
     if not hasattr(model, "solutions"):  # a block within a model, to which Pyomo's writers add them likewise
@@ -119,7 +121,11 @@ def _old_solve(theirs: Callable[..., Any], router: Router) -> Callable[..., Any]
             return original()
         model, options = args[0], {**solver.options, **(keywords.get("options") or {})}
         is_installed = not is_unknown and bool(solver.available(exception_flag=False))
-        asked = Asked("Pyomo", name, is_installed, options, _unmet(model, keywords, OLD_KEYWORDS))
+        if keywords.get("timelimit"):
+            options["timelimit"] = keywords["timelimit"]
+        # A solution that is not loaded is keyed by the labels of the solver's own file.
+        known = (*OLD_KEYWORDS, "symbolic_solver_labels") if keywords.get("load_solutions", True) else OLD_KEYWORDS
+        asked = Asked("Pyomo", name, is_installed, options, _unmet(solver, model, keywords, known))
         ours = partial(_by_old_interface, solver, model, keywords, asked)
         return router.route(asked, ours, original, partial(_old_objective, model, keywords), REFUSALS)
 
@@ -133,7 +139,8 @@ def _new_solve(theirs: Callable[..., Any], name: str, router: Router) -> Callabl
         if solver.is_persistent() or not _is_called_by_a_program(args):
             return original()
         model, options = args[0], {**solver.config.solver_options.value(), **(keywords.get("solver_options") or {})}
-        unmet = _unmet(model, keywords, (*NEW_KEYWORDS, "solver_options", "symbolic_solver_labels"))
+        given = {entry.name(True).partition(".")[0]: True for entry in solver.config.user_values()} | keywords
+        unmet = _unmet(solver, model, given, (*NEW_KEYWORDS, "solver_options", "symbolic_solver_labels"))
         asked = Asked("Pyomo", name, bool(solver.available()), options, unmet)
 
         def ours() -> Any:

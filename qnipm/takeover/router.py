@@ -4,43 +4,18 @@ import atexit
 import os
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
 from qnipm.interfaces.adapter_support import ONLY_OPTIMA, NoOptimum
-from qnipm.interfaces.options import changes_meaning, is_foreign, translated
-from qnipm.settings import Settings
+from qnipm.takeover.request import Asked
 
 T = TypeVar("T")
 
 COMPARE_VARIABLE = "QNIPM_RUN_COMPARE"  # in the environment, which child processes inherit
-# Parts of the names of the solvers that end an LP on a vertex by default, by the simplex method or crossover, or that
-# end a QP on its active set. Any other, such as Ipopt, Clarabel, PDLP or cuOpt, gives an interior or approximate point.
-VERTEX_SOLVERS = (
-    "highs", "gurobi", "cplex", "xpress", "mosek", "copt", "mindopt", "glpk", "glop", "cbc", "clp", "coin", "scip",
-    "simplex", "daqp", "quadprog", "qpoases",
-)  # fmt: skip
 
 _is_routing = ContextVar("is_routing", default=False)  # a solver that is running may call another client itself
-
-
-class Asked(NamedTuple):
-    """The solver that a program has asked for."""
-
-    client: str
-    name: str
-    is_installed: bool
-    options: Mapping[Any, Any]
-    unmet: str = ""  # what else the call asks for that qnipm cannot do
-
-    def settings(self) -> dict[str, Any]:
-        """qnipm's settings for the options. A solver that ends on a vertex is exact, however loose its tolerances."""
-        settings = translated({name: value for name, value in self.options.items() if is_foreign(name)}).as_keywords()
-        settings.setdefault("vertex", any(name in self.name.lower() for name in VERTEX_SOLVERS) and "primal")
-        if settings["vertex"]:
-            settings |= {"polish": True, "tol": min(settings.get("tol", 1.0), Settings().tol)}
-        return settings
 
 
 class Comparison(NamedTuple):
@@ -75,8 +50,7 @@ class Router:
         if _is_routing.get() or asked.name.lower() == "qnipm":
             return theirs()
         client, solver = asked.client, asked.name
-        unmet = asked.unmet or next((f"the option {name}" for name in asked.options if changes_meaning(name)), "")
-        if unmet and asked.is_installed:
+        if unmet := asked.obstacle():
             self.announce(client, f"{solver} is left as it is: qnipm cannot stand in for {unmet}")
             return theirs()
         refusals = (ValueError, TypeError, ImportError, *refusals)

@@ -69,6 +69,13 @@ def test_integers_are_refused_unless_the_relaxation_is_asked_for():
     assert trucks.varValue == pytest.approx(2.5)
 
 
+def test_a_request_to_keep_files_is_refused():
+    lp = pulp.LpProblem("files")
+    lp += lp.add_variable("x", 0)
+    with pytest.raises(pulp.PulpSolverError, match="writes no files"):
+        lp.solve(pulp.getSolver("QNIPM", keepFiles=True))
+
+
 def test_an_unfinished_solve_does_not_say_that_there_is_no_solution():
     lp = model(pulp.LpMinimize)
     assert not has_solution(lp, pulp.getSolver("QNIPM", msg=False, timeLimit=0))

@@ -2,6 +2,8 @@
 
 import io
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -165,3 +167,30 @@ def test_added_and_removed_parts_change_the_same_solver(monkeypatch):
         ours = [m.dual[m.cut], m.dual[m.equal], m.extra.value, pyo.value(m.cost)]
         pyo.SolverFactory("highs").solve(m)
         assert ours == pytest.approx([m.dual[m.cut], m.dual[m.equal], m.extra.value, pyo.value(m.cost)], abs=1e-5)
+
+
+def test_benders_cuts_know_the_sign_of_the_duals():
+    pytest.importorskip("mpi4py")
+    code = """if True:
+        import pyomo.environ as pyo, qnipm
+        qnipm.register("pyomo")
+        from pyomo.contrib.benders.benders_cuts import BendersCutGenerator
+
+        def recourse(root):
+            m = pyo.ConcreteModel()
+            m.x, m.short = pyo.Var(), pyo.Var(bounds=(0, None))
+            m.demand, m.cost = pyo.Constraint(expr=m.x + m.short >= 4), pyo.Objective(expr=3 * m.short)
+            return m, pyo.ComponentMap([(root.x, m.x)])
+
+        root = pyo.ConcreteModel()
+        root.x, root.eta = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, None))
+        root.cost, root.cuts = pyo.Objective(expr=root.x + root.eta), BendersCutGenerator()
+        root.cuts.set_input(root_vars=[root.x], tol=1e-6)
+        root.cuts.add_subproblem(recourse, {"root": root}, root.eta, subproblem_solver="qnipm")
+        for _ in range(9):
+            pyo.SolverFactory("qnipm").solve(root)
+            if not root.cuts.generate_cut():
+                break
+        assert abs(root.x.value - 4) < 1e-5 and abs(root.cost() - 4) < 1e-5
+    """
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -49,7 +49,7 @@ PROGRAMS = {
     """,
     "linopy": """
         import linopy
-        for integer, name, options in ((False, "gurobi", {"Method": 2, "Unheard": 1}), (True, "highs", {})):
+        for integer, name, options in ((False, "gurobi", {"Method": 2, "Seed": 1}), (True, "highs", {})):
             m = linopy.Model()
             x, y = m.add_variables(0, 2, integer=integer), m.add_variables(0, 5)
             m.add_constraints(x + y <= 6.5)

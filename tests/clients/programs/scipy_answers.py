@@ -1,6 +1,7 @@
 """Takes highs, and needs scipy. The example of SciPy's manual without highspy, a loose tolerance, and failures."""
 
 import sys
+import warnings
 
 import numpy as np
 from scipy.optimize import linprog
@@ -20,3 +21,7 @@ for wrong in ({"method": "newton"}, {"A_ub": [1], "b_ub": [1]}, {"c": []}):
         linprog(**{"c": [1]} | wrong)
     except ValueError as error:
         print(error)
+for method, options in (("highs", {"tol": 1e-9}), ("highs", {"threads": 1}), ("highs-ds", {"typo": 1})):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        print(linprog([1], method=method, options=options).x, [str(one.message) for one in caught])
