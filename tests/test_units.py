@@ -10,6 +10,8 @@ import pytest
 import scipy.sparse as sp
 from helpers import INF, assert_certified, assert_solved, changed, highs_verdict, kkt_error, planted, small_integer_lp
 from numpy.testing import assert_allclose
+from scipy.optimize import nnls
+from scipy.sparse.linalg import aslinearoperator
 
 import qnipm
 from qnipm.cvxpy import QNIPM
@@ -203,10 +205,31 @@ class TestRoundedHessians:
             result = qnipm.solve(qnipm.Problem([0, 0], self.Q, lower=-1000, upper=1000))
         assert result.status == "inaccurate" and "indefinite" in result.message
 
-    def test_a_local_optimum_is_not_passed_in_silence(self):
-        with pytest.warns(UserWarning, match="only a local optimum"):
-            result = qnipm.solve(qnipm.Problem([-0.02, 0], self.Q, lower=[-1000, 100], upper=[1000, 1e5]))
-        assert result.status == "optimal"
+    @pytest.mark.parametrize("excess", [5e-5, 1e-5])
+    @pytest.mark.parametrize(
+        ("c", "lower", "upper"),
+        [([-0.02, 0], [-1000, 100], [1000, 1e5]), ([1, -1], [0, -INF], [INF, 0]), ([0.1, -0.1], [0, -1e5], [1e5, 0])],
+    )
+    def test_a_local_optimum_is_not_optimal(self, c, lower, upper, excess):
+        problem = qnipm.Problem(c, [[1, 1 + excess], [1 + excess, 1]], lower=lower, upper=upper)
+        with pytest.warns(UserWarning, match="indefinite"):
+            assert qnipm.solve(problem).status == "inaccurate"
+
+    @pytest.mark.parametrize("stored", [np.float32, np.vectorize(lambda entry: float(f"{entry:g}"))])
+    @pytest.mark.parametrize("seed", range(3))
+    def test_a_singular_hessian_with_few_digits_is_solved(self, stored, seed):
+        rng = np.random.default_rng(seed)
+        X, b = rng.normal(size=(40, 60)), rng.normal(size=40)
+        result = qnipm.solve(qnipm.Problem(-X.T @ b, stored(X.T @ X), lower=0, offset=b @ b / 2))
+        assert result.status == "optimal" and result.objective == pytest.approx(nnls(X, b)[1] ** 2 / 2, abs=1e-3)
+
+    @pytest.mark.parametrize("n", [30, 3000])
+    def test_one_slightly_negative_eigenvalue_of_an_operator_is_found(self, n):
+        for spectrum in (np.linspace(0, 1, n), np.geomspace(1e-9, 1, n)):
+            convex, other = (aslinearoperator(sp.diags_array(np.r_[least, spectrum])) for least in (0, -5e-4))
+            assert qnipm.solve(qnipm.Problem(1, convex, lower=0, upper=1)).status == "optimal"
+            with pytest.raises(ValueError, match="not convex"):
+                qnipm.solve(qnipm.Problem(1, other, lower=0, upper=1))
 
     def test_curvature_that_cannot_matter_is_accepted(self):
         problem = qnipm.Problem([-1, -2], self.Q, [[1, 1]], 1, 1, 0)

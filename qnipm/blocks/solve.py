@@ -80,16 +80,16 @@ def _crossed_bounds(blocks: list[Problem], team: Team, tol: float) -> str | None
 def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result]:
     run = Run(threads=settings.threads)
     shared = agreed(blocks, team)
-    nearly = False
+    convexity = Convexity.certain
     for i, block in enumerate(blocks):
         try:
-            nearly |= require_convex(block.minimization.Q, block.maximize, Run(threads=run.threads)) == Convexity.nearly
+            convexity = max(convexity, require_convex(block.minimization.Q, block.maximize, Run(threads=run.threads)))
         except ValueError as error:
             raise ValueError(f"in blocks[{i}], {error}") from None
     model, rows, columns = merged(blocks, shared, team)
     task = Task(model, settings, run, TeamMonitor(settings, run, shared.maximize, model.offset, team), kkt=schur_solver)
     crossed = _crossed_bounds(blocks, team, settings.tol)
-    outcome, _ = run_stages(task, Reusable(Convexity.nearly if team.max(nearly) else Convexity.certain))
+    outcome, _ = run_stages(task, Reusable(Convexity(int(team.max(convexity)))))
     status, best, ray = outcome.status, outcome.solution, outcome.ray
     assert best is not None
     seconds, results = team.max(run.seconds), []

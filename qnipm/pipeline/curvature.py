@@ -23,20 +23,22 @@ from qnipm.result import Status
 # An active row or bound gets this many times Q's largest curvature; the negative part is a millionth of that.
 ACTIVE_CURVATURE_RATIO = 100.0
 MAX_ROW_PRODUCTS = 1e7  # of one row, which would otherwise fill the matrix
-LOCAL_WARNING = "Q is slightly indefinite, so this point may be only a local optimum"
+LOCAL_WARNING = "Q is indefinite by more than rounding, and this point cannot be shown to be more than a local optimum"
 SADDLE_WARNING = (
     "Q is slightly indefinite, and this point is a saddle: the objective can improve by more than the tolerance"
 )
 
 
 def examine_curvature(task: Task, reusable: Reusable, found: Outcome) -> Outcome:
-    """The outcome with a warning if Q's negative curvature may matter, and as inaccurate at a saddle."""
+    """The outcome as inaccurate, unless Q's negative curvature cannot matter. For a rounded Q, look only nearby."""
     model, point = task.model, found.solution
-    if reusable.convexity != Convexity.nearly or found.status != Status.optimal or point is None:
+    if reusable.convexity in (None, Convexity.certain) or found.status != Status.optimal or point is None:
         return found
     assert isinstance(model.Q, Sparse)
+    is_rounded = reusable.convexity == Convexity.rounded
+    if_local = found if is_rounded else found._replace(status=Status.inaccurate, warning=LOCAL_WARNING)
     if not (isinstance(model.A, Sparse) and model.is_whole):
-        return found._replace(warning=LOCAL_WARNING)
+        return if_local
     A, Q, units, n = arrays.to_scipy(model.A).tocsr(), arrays.to_scipy(model.Q), units_of(model), len(model.c)
     max_move, unit = _max_moves(model, A, point.x), units.primal[:n]
     allowed = task.settings.tol * (abs(point.errors.objective) + min(units.objective, LARGEST_FLOOR)) / n
@@ -55,7 +57,7 @@ def examine_curvature(task: Task, reusable: Reusable, found: Outcome) -> Outcome
     form, active = StandardForm(model, units), np.zeros(len(units.primal), dtype=bool)
     active[form.lines[form.space.owners[guess_active(form.point_of(*point[:3]))]]] = True
     if is_convex(active[:n], equations | active[n:]):
-        return found._replace(warning=LOCAL_WARNING)
+        return if_local
     return found._replace(status=Status.inaccurate, warning=SADDLE_WARNING)
 
 

@@ -1,12 +1,13 @@
 """Refusing an objective that is not convex."""
 
-from enum import Enum, auto
+from enum import IntEnum
 
 import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm._kernels.kkt.reduced import Reduction
+from qnipm.core import arrays
 from qnipm.core.model import UNSHARED
 from qnipm.core.operators import Matrix
 from qnipm.core.run import Run
@@ -16,34 +17,51 @@ from qnipm.kkt.dense import DenseFactorization, dense_plan
 
 # Scaled to a unit diagonal, Q may have eigenvalues down to minus this: data with few digits does.
 MAX_INDEFINITENESS = 1e-4
-# The same for one that is semidefinite but for the rounding in it and in its factorization.
+# What storing a semidefinite matrix with six digits can do to them, as a share of the norm of a row.
+STORAGE_INDEFINITENESS = 5e-6
+# What rounding in double precision can do, in Q and in its factorization.
 ROUNDING_INDEFINITENESS = 1e-12
 # What rounding can leave where Q should have zeros, as a share of its largest diagonal entry: in any diagonal entry if
 # the largest counts for at most 1, and in a row that has nothing larger.
 NEGLIGIBLE_DIAGONAL_SHARE, NEGLIGIBLE_ROW_SHARE = 1e-10, 1e-13
 NOT_CONVEX = "the problem is not convex"
-LANCZOS_STEPS = 40  # as costly as one solve by conjugate gradients
 
 
-class Convexity(Enum):
-    certain = auto()
-    nearly = auto()  # so a solution must be examined
+class Convexity(IntEnum):
+    """How sure it is that Q is semidefinite. Unless it is certain, a solution is examined."""
+
+    certain = 1
+    rounded = 2  # Q is a semidefinite matrix, stored with few digits
+    nearly = 3
 
 
 def _shows_negative_curvature(Q: Matrix) -> bool:
-    """Whether a few Lanczos steps find a negative eigenvalue. They can miss a slight one."""
+    """Whether Lanczos's method finds a negative eigenvalue. It goes on until one of MAX_INDEFINITENESS would show.
+
+    After k steps, the least Ritz value is within (log(165 sqrt(n)) / 2k)^2 of the spectrum's width from the least
+    eigenvalue, for 99% of all starts (Kuczynski and Wozniakowski, 1992).
+    """
+    from scipy.linalg import eigvalsh_tridiagonal
+
     v, before, w = np.random.default_rng(0).standard_normal(Q.columns), np.zeros(Q.columns), np.empty(Q.columns)
-    alphas: list[float] = []
-    betas, norm = [], np.sqrt((v * v).sum())
-    while len(alphas) < min(LANCZOS_STEPS, Q.columns) and norm > 1e-10 * max(map(abs, alphas), default=0.0):
-        v /= norm
+    alphas, betas, largest = list[float](), [np.sqrt((v * v).sum())], 0.0
+    while True:
+        v /= betas[-1]
         Q.multiply_transposed(v, w)
         alphas.append((v * w).sum())
-        betas.append(norm)
-        v, before = w - alphas[-1] * v - norm * before, v
-        norm = np.sqrt((v * v).sum())
-    values = np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas[1:], -1)) if alphas else np.zeros(1)
-    return bool(values[0] < -MAX_INDEFINITENESS * np.abs(values).max())
+        v, before = w - alphas[-1] * v - betas[-1] * before, v
+        betas.append(np.sqrt((v * v).sum()))
+        largest, steps = max(largest, abs(alphas[-1])), len(alphas)
+        if not np.isfinite(betas[-1]):
+            return False  # the solve reports it
+        is_complete = betas[-1] <= ROUNDING_INDEFINITENESS * largest or steps >= 4 * Q.columns
+        if is_complete or steps % 20 == 0:
+            least, most = eigvalsh_tridiagonal(alphas, betas[1:-1])[[0, -1]]
+            if least < -STORAGE_INDEFINITENESS * abs(most):
+                return True
+            error = (np.log(165 * np.sqrt(Q.columns)) / (2 * steps)) ** 2
+            if is_complete or least >= (error - MAX_INDEFINITENESS) * most:
+                return False
 
 
 def is_semidefinite(
@@ -63,7 +81,7 @@ def is_semidefinite(
 
 
 def require_convex(Q: Matrix, maximize: bool, run: Run, name: str = "Q") -> Convexity:
-    """Whether Q is semidefinite for certain or only nearly. If it is neither, it raises ValueError."""
+    """How near Q is to a semidefinite matrix. If it is far from any, it raises ValueError."""
     if isinstance(Q, Sparse) and (Q.is_diagonally_dominant() or is_semidefinite(Q, run)):
         return Convexity.certain
     needed = f"to be maximized, {name} must be negative" if maximize else f"{name} must be positive"
@@ -79,6 +97,10 @@ def require_convex(Q: Matrix, maximize: bool, run: Run, name: str = "Q") -> Conv
     j = int(np.argmin(diagonal + floor))
     if diagonal[j] < -floor[j]:
         raise ValueError(f"{complaint}, but Q[{j}, {j}] is {-diagonal[j] if maximize else diagonal[j]:g}")
+    squares, scale = arrays.to_scipy(Q).power(2), np.maximum(diagonal, 0) + floor + norms * ROUNDING_INDEFINITENESS
+    stored = np.minimum(STORAGE_INDEFINITENESS * np.sqrt(squares @ (1 / scale) * scale), MAX_INDEFINITENESS * scale)
+    if is_semidefinite(Q, run, floor=floor + stored):
+        return Convexity.rounded
     if not is_semidefinite(Q, run, MAX_INDEFINITENESS, floor):
         raise ValueError(f"{complaint}, but it has an eigenvalue of the other sign")
     return Convexity.nearly
