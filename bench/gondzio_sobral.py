@@ -22,8 +22,8 @@ from qnipm.ipm.loop import Parts
 from qnipm.ipm.start import mehrotra_start
 from qnipm.jacobian.schedule import NEWTON
 from qnipm.pipeline.parts import choose_parts
+from qnipm.pipeline.reusable import Reusable
 from qnipm.pipeline.stages import split
-from qnipm.pipeline.values import Reusable
 from qnipm.prepare.chain import Prepared
 from qnipm.settings import Settings
 from qnipm.solver import task_for

@@ -30,7 +30,7 @@ __all__ = [
 
 # These are imported on first use, which keeps `import qnipm` quick.
 _LATER = {
-    "Batch": "qnipm.batch",
+    "Batch": "qnipm.batch.solve",
     "Conflict": "qnipm.explain.conflict",
     "Gradient": "qnipm.derivatives.gradient",
     "Ranges": "qnipm.explain.ranging",
@@ -44,7 +44,7 @@ _LATER = {
     "linprog": "qnipm.interfaces.linprog",
     "pdco": "qnipm.interfaces.pdco",
     "gradient": "qnipm.derivatives.gradient",
-    "solve_batch": "qnipm.batch",
+    "solve_batch": "qnipm.batch.solve",
     "solve_blocks": "qnipm.blocks.solve",
     "solve_distributed": "qnipm.blocks.distributed",
     "solve_lexicographic": "qnipm.lexicographic",
@@ -52,7 +52,7 @@ _LATER = {
 }
 
 if TYPE_CHECKING:
-    from qnipm.batch import Batch, solve_batch
+    from qnipm.batch.solve import Batch, solve_batch
     from qnipm.blocks.distributed import solve_distributed
     from qnipm.blocks.solve import solve_blocks
     from qnipm.derivatives.gradient import Gradient, gradient

@@ -50,6 +50,9 @@ def _parser() -> argparse.ArgumentParser:
     one = add("solve", solve, "solve a problem", ending)
     one.add_argument("--json", action="store_true", help="print the result as one JSON object")
     one.add_argument("--solution", type=Path, metavar="FILE", help="write values and multipliers to a .csv or .json")
+    one.add_argument(
+        "--start", type=Path, metavar="FILE", help="start from a .json solution, or go on where it stopped"
+    )
     one.add_argument("--basis", type=Path, metavar="FILE", help="write the basis in the MPS format; implies --vertex")
     one.add_argument("--plot", type=Path, metavar="FILE", help="draw the history to a .png, .svg or .pdf")
     one.add_argument("--mpi", action="store_true", help="share the work between the ranks that mpiexec started")

@@ -17,6 +17,7 @@ from qnipm.core import arrays
 from qnipm.core.labels import Axis, align, aligned, fixed, has_pandas, origins_by_label
 from qnipm.core.model import NO_BOUND, Model
 from qnipm.core.operators import equal, is_operator
+from qnipm.core.restriction import restrict
 from qnipm.problem import Problem, named_axis, require_count, symmetric
 
 ROW_PREFIX, COLUMN_PREFIX = "r", "x"  # of the name that an unnamed row or column gets among named ones
@@ -241,13 +242,11 @@ def chosen(given: Any, axis: Axis, count: int, kind: str) -> NDArray[np.bool_]:
     return mask
 
 
-def without(problem: Problem, rows: NDArray[np.bool_], columns: NDArray[np.bool_]) -> tuple[Problem, Origins]:
-    """The problem without the rows and the columns of two masks."""
-    old, (A, Q) = problem.given, _entries(problem)
-    i, j = kept = Origins(*(np.flatnonzero(~mask).astype(np.intc) for mask in (rows, columns)))
-    limits = old.row_lower[i], old.row_upper[i], old.lower[j], old.upper[j]
-    model = Model(old.c[j], submatrix(Q, j, j), submatrix(A, i, j), *limits, old.offset)
-    return problem.with_model(model, _kept(problem.row_axis, i), _kept(problem.column_axis, j)), kept
+def part_of(problem: Problem, rows: Any, columns: Any) -> tuple[Problem, Origins]:
+    """The problem with only these rows and columns, which keep their names."""
+    _entries(problem)
+    model, i, j, *_ = restrict(problem.given, rows, columns)
+    return problem.with_model(model, _kept(problem.row_axis, i), _kept(problem.column_axis, j)), Origins(i, j)
 
 
 def _kept(axis: Axis, indices: Indices) -> Axis:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Unpack
@@ -17,14 +16,15 @@ from qnipm.core.labels import UNNAMED, align, has_pandas
 from qnipm.core.model import Model
 from qnipm.core.run import Run
 from qnipm.core.units import units_of
+from qnipm.pipeline.outcome import Outcome
 from qnipm.pipeline.report import report
+from qnipm.pipeline.reusable import Reusable
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Outcome, Reusable
 from qnipm.prepare.face import optimal_face, with_rows
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Keywords, Settings, listing_settings
-from qnipm.solver import checked_settings, require_problem, task_for
+from qnipm.solver import checked_settings, require_problem, run_for, task_for
 
 
 @listing_settings
@@ -42,7 +42,7 @@ def solve_lexicographic(
     slack : float
         The share of its magnitude by which each earlier objective may worsen.
     **settings
-        The settings of `solve`. `time_limit` is for all stages together.
+        The settings of `solve`. Its limits are for all stages together.
 
     Returns
     -------
@@ -71,10 +71,9 @@ def solve_lexicographic(
         raise ValueError("solve_lexicographic needs the entries of A and Q, which an operator does not give")
     if slack and problem.minimization.Q.nnz:
         raise ValueError("with a quadratic objective slack must be 0, since more would take a quadratic constraint")
-    clock, model, results = Run(checked.time_limit), problem.minimization, list[Result]()
+    run, model, results = run_for(checked), problem.minimization, list[Result]()
     for later in [*vectors, None]:
-        stage = replace(checked, time_limit=clock.seconds_left if clock.deadline < math.inf else None)
-        result, outcome = _solve_stage(problem, model, stage, for_face=later is not None and not slack)
+        result, outcome = _solve_stage(problem, model, checked, run, for_face=later is not None and not slack)
         results.append(result)
         if later is None or outcome.status != Status.optimal:
             break
@@ -100,14 +99,16 @@ def _checked_costs(costs: Any, problem: Problem) -> list[Vector]:
     return [arrays.vector(cost, name, size) for name, cost in named.items()]
 
 
-def _solve_stage(problem: Problem, model: Model, settings: Settings, for_face: bool) -> tuple[Result, Outcome]:
+def _solve_stage(
+    problem: Problem, model: Model, settings: Settings, run: Run, for_face: bool
+) -> tuple[Result, Outcome]:
     """Solve a stage's model, and report it without its extra rows. Polishing makes the active set certain."""
     stage = problem
     if model is not problem.minimization:
         given = replace(model, c=-model.c) if problem.maximize else model
         stage = problem.with_model(given, UNNAMED, problem.column_axis)
-    task = task_for(stage, replace(settings, polish=settings.polish or for_face), Run(threads=settings.threads))
-    outcome, _ = run_stages(task, Reusable())
+    task = task_for(stage, replace(settings, polish=settings.polish or for_face), run)
+    outcome = run_stages(task, Reusable())
     if stage is not problem and outcome.status == Status.primal_infeasible:  # only rounding can have made it so
         outcome = outcome._replace(status=Status.numerical_error, ray=None)
     result = report(stage, task._replace(settings=settings), outcome)

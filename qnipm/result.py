@@ -145,6 +145,8 @@ class Result:
         Whether the point lies exactly on its active set.
     basis : Basis or None
         None unless `vertex=True` found one.
+    checkpoint : dict or None
+        After a stop, the iterate from which `start=result` goes on. Its contents may change between releases.
 
     Examples
     --------
@@ -172,6 +174,7 @@ class Result:
     column_names: list[str] | None = None
     polished: bool = False
     basis: Basis | None = None
+    checkpoint: dict[str, Any] | None = None
 
     if not TYPE_CHECKING:
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
@@ -15,10 +16,13 @@ from qnipm.core.operators import Matrix, equal
 from qnipm.core.run import Run
 from qnipm.factor import cholmod
 from qnipm.ipm.monitor import Monitor
+from qnipm.pipeline.outcome import STOPPED
 from qnipm.pipeline.report import report
+from qnipm.pipeline.resuming import state_after
+from qnipm.pipeline.reusable import Reusable
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Reusable, Task
-from qnipm.pipeline.warm import Warm, multiplier_size
+from qnipm.pipeline.state import Checkpoint, State, multiplier_size
+from qnipm.pipeline.task import Task
 from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
@@ -28,8 +32,6 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from qnipm.ipm.smooth import Smooth
-
-NOTHING_KEPT = Reusable()
 
 
 def checked_settings(keywords: Mapping[str, Any]) -> Settings:
@@ -45,30 +47,44 @@ def require_problem(problem: Any) -> None:
         raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}; qnipm.read loads a file")
 
 
-def task_for(problem: Problem, settings: Settings, run: Run, start: Warm | None = None) -> Task:
-    """Build the first `Task` of a solve, and restart the time limit."""
-    run.restart(settings.time_limit)
-    model, maximize = problem.minimization, problem.maximize
-    return Task(model, settings, run, Monitor(settings, run, maximize, model.offset), start)
+def run_for(settings: Settings, ctrl_c: bool = False) -> Run:
+    """The budget of a call. With `ctrl_c`, that key returns the best point so far."""
+    return Run(settings.time_limit, settings.threads, settings.max_iterations, ctrl_c)
 
 
-def solve_once(problem: Problem, settings: Settings, smooth: Smooth | None = None, ctrl_c: bool = False) -> Result:
-    """Solve, keeping nothing for later. With `ctrl_c`, that key returns the best point so far."""
-    task = task_for(problem, settings, Run(threads=settings.threads, ctrl_c=ctrl_c))
-    return report(problem, task, run_stages(task._replace(smooth=smooth) if smooth else task, NOTHING_KEPT)[0])
+def task_for(problem: Problem, settings: Settings, run: Run, start: State | None = None) -> Task:
+    model = problem.minimization
+    return Task(model, settings, run, Monitor(settings, run, problem.maximize, model.offset), start)
 
 
-class _State(NamedTuple):
+def solve_once(
+    problem: Problem, settings: Settings, run: Run, start: State | None = None, smooth: Smooth | None = None
+) -> Result:
+    """Solve on what is left of the run's budget, keeping nothing for later."""
+    task = task_for(problem, settings, run, start)
+    return report(problem, task, run_stages(task._replace(smooth=smooth) if smooth else task, Reusable()))
+
+
+def solve_inner(problem: Problem, settings: Settings, run: Run, **changes: Any) -> Result:
+    """One of the solves of a search, with some settings changed. It raises `Stopped` once the budget is spent."""
+    run.require_budget()
+    result = solve_once(problem, replace(replace(settings, polish=False, vertex=False), **changes), run)
+    if result.status in STOPPED:
+        run.require_budget()
+    return result
+
+
+class _Held(NamedTuple):
     """What the calls of a `Solver` change. Each does so in one step, so an interrupt leaves no change half made."""
 
     problem: Problem
-    reusable: Reusable = NOTHING_KEPT
+    state: State | None
+    reusable: Reusable
     additions: editing.Additions | None = None  # that the problem does not have yet
 
-    def edited(self, problem: Problem, origins: editing.Origins) -> _State:
-        """With a problem that has other rows or columns, and with what the last optimum says about them."""
-        point = self.reusable.point
-        return _State(problem, Reusable(point=point and point.moved(problem.minimization, *origins)))
+    def edited(self, problem: Problem, origins: editing.Origins) -> _Held:
+        """With a problem that has other rows or columns, and with what the last solve says about them."""
+        return _Held(problem, self.state and self.state.moved(problem.minimization, *origins), Reusable())
 
 
 @listing_settings
@@ -101,22 +117,31 @@ class Solver:
 
     def __init__(self, problem: Problem, **settings: Unpack[Keywords]) -> None:
         require_problem(problem)
-        self._state, self._settings = _State(problem), checked_settings(settings)
-        self._run, self._last_settings = Run(threads=self._settings.threads), self._settings
+        self._held, self._settings = _Held(problem, None, Reusable()), checked_settings(settings)
+        self._run, self._last_settings = run_for(self._settings, True), self._settings
 
     def __getstate__(self) -> dict[str, Any]:
-        """The problem, the settings and the last optimum. A copy makes its own analysis and factor."""
-        problem, settings = self.problem, self._keywords()
-        point = self._state.reusable.point and tuple(self._state.reusable.point)[:3]
-        return {"format": pickles.FORMAT, "problem": problem, "settings": settings, "point": point}
+        """The problem, the settings and where the last solve ended. A copy makes its own analysis and factor."""
+        problem, state, stored = self.problem, self._held.state, None
+        if state:
+            stored = state._asdict() | {
+                "checkpoint": state.checkpoint and state.checkpoint.stored(problem.minimization)
+            }
+        return {
+            "format": pickles.FORMAT,
+            "problem": problem,
+            "settings": self._keywords(),
+            "point": None,
+            "state": stored,
+        }
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        pickles.format_of(state)
-        Solver.__init__(self, state["problem"], **state["settings"])
-        if state["point"]:
-            x, y, steps = state["point"]
-            point = Warm(x, y, steps, multiplier_size(self.problem.minimization, x, y))
-            self._state = _State(self.problem, Reusable(point=point))
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        pickles.format_of(stored)
+        Solver.__init__(self, problem := stored["problem"], **stored["settings"])
+        state = State(*stored["point"][:2]) if stored["point"] else None  # as 1.0.0 stored it
+        if own := stored.get("state"):
+            state = State(**own | {"checkpoint": Checkpoint.restored(own["checkpoint"], problem.minimization)})
+        self._held = self._held._replace(state=state)
 
     def _keywords(self) -> dict[str, Any]:
         return {name: getattr(self._settings, name) for name in Settings.__dataclass_fields__}
@@ -124,16 +149,16 @@ class Solver:
     @property
     def problem(self) -> Problem:
         """The problem with all changes so far."""
-        if (additions := self._state.additions) is not None:
-            self._state = self._state.edited(*additions.applied())
-        return self._state.problem
+        if (additions := self._held.additions) is not None:
+            self._held = self._held.edited(*additions.applied())
+        return self._held.problem
 
     def _additions(self) -> editing.Additions:
-        return self._state.additions or editing.Additions(self._state.problem)
+        return self._held.additions or editing.Additions(self._held.problem)
 
     def _add(self, additions: editing.Additions, to: editing.Growing, new: editing.Addition) -> NDArray[np.intp]:
         to.added.append(new)
-        self._state = _State(*self._state[:2], additions)
+        self._held = self._held._replace(additions=additions)
         return np.arange(new.first, to.count)
 
     def update(self, **data: Any) -> None:
@@ -153,13 +178,17 @@ class Solver:
         old = self.problem
         new = old.with_data(data)
         is_same_shape = (new.given.A.rows, new.given.A.columns) == (old.given.A.rows, old.given.A.columns)
-        state = _State(new, self._state.reusable) if is_same_shape else self._state.edited(*editing.reshaped(old, new))
+        _, state, reusable, _ = self._held
+        if is_same_shape:
+            held = _Held(new, state._replace(checkpoint=None) if state and state.checkpoint else state, reusable)
+        else:
+            held = self._held.edited(*editing.reshaped(old, new))
         if "Q" in data and not equal(new.given.Q, old.given.Q):
-            state = _State(state.problem, state.reusable._replace(convexity=self._require_convex(new.minimization.Q)))
-        self._state = state
+            held = held._replace(reusable=replace(held.reusable, convexity=self._require_convex(new.minimization.Q)))
+        self._held = held
 
     def _require_convex(self, Q: Matrix) -> Convexity:
-        return require_convex(Q, self._state.problem.maximize, Run(threads=self._settings.threads))
+        return require_convex(Q, self._held.problem.maximize, Run(threads=self._settings.threads))
 
     def add_rows(
         self, A: Any, row_lower: Any = None, row_upper: Any = None, names: Iterable[str] | None = None
@@ -222,7 +251,7 @@ class Solver:
         columns = additions.checked_columns({"c": c, "A": A, "lower": lower, "upper": upper, "Q": Q}, names)
         if columns.Q:
             hessian = additions.hessian_with(columns)
-            self._require_convex(arrays.negated(hessian) if self._state.problem.maximize else hessian)
+            self._require_convex(arrays.negated(hessian) if self._held.problem.maximize else hessian)
         return self._add(additions, additions.columns, columns)
 
     def remove_rows(self, rows: Any) -> None:
@@ -241,7 +270,7 @@ class Solver:
         problem = self.problem
         gone = editing.chosen(rows, problem.row_axis, len(problem.row_lower), "row")
         if gone.any():
-            self._state = self._state.edited(*editing.without(problem, gone, np.zeros(len(problem.c), dtype=bool)))
+            self._held = self._held.edited(*editing.part_of(problem, ~gone, slice(None)))
 
     def remove_columns(self, columns: Any) -> None:
         """Remove variables, as if they were zero. Those that stay keep their order and their names.
@@ -259,9 +288,7 @@ class Solver:
         problem = self.problem
         gone = editing.chosen(columns, problem.column_axis, len(problem.c), "variable")
         if gone.any():
-            self._state = self._state.edited(
-                *editing.without(problem, np.zeros(len(problem.row_lower), dtype=bool), gone)
-            )
+            self._held = self._held.edited(*editing.part_of(problem, slice(None), ~gone))
 
     def solve(self, start: Result | ArrayLike | None = None, **settings: Unpack[Keywords]) -> Result:
         """Solve the problem as it now stands.
@@ -269,7 +296,8 @@ class Solver:
         Parameters
         ----------
         start : Result or array_like, optional
-            The result for a similar problem, or a guess of x. By default it starts from what the last solve left.
+            The result of a stopped solve or for a similar problem, or a guess of x. By default it starts from
+            what the last solve left.
         **settings
             Settings for this solve alone, in place of the solver's own.
 
@@ -284,28 +312,33 @@ class Solver:
         """
         chosen = checked_settings(self._keywords() | settings) if settings else self._settings
         problem = self.problem
-        reusable = self._state.reusable
-        warm = reusable.point if start is None else _warm_from(problem, start)
+        _, last, reusable, _ = self._held
+        state = last if start is None else state_of(problem, start)
         # A solve may free the factor and then raise, so the solver does not hold it meanwhile.
-        self._state = _State(problem, Reusable(reusable.convexity, reusable.point))
+        self._held = _Held(problem, last, Reusable(reusable.convexity))
         if chosen is not self._last_settings and not chosen.shares_analysis_with(self._last_settings):
-            self._run, reusable = Run(threads=chosen.threads), self._state.reusable
+            self._run, reusable = run_for(chosen, True), Reusable(reusable.convexity)
         self._last_settings = chosen
-        task = task_for(problem, chosen, self._run, warm)
-        outcome, reusable = run_stages(task, reusable)
-        self._state = _State(problem, reusable.with_optimum(task, outcome))
+        self._run.restart(chosen.time_limit, chosen.max_iterations)
+        outcome = run_stages(task := task_for(problem, chosen, self._run, state), reusable)
+        self._held = _Held(problem, state_after(task, outcome), reusable)
+        if self._run.got_ctrl_c:
+            raise KeyboardInterrupt
         return report(problem, task, outcome)
 
 
-def _warm_from(problem: Problem, start: Result | ArrayLike) -> Warm | None:
-    """The warm start for a result or a guess of x; None for a result that has no useful point."""
+def state_of(problem: Problem, start: Result | ArrayLike) -> State | None:
+    """The state for a result or a guess of x; None for a result that has no useful point."""
+    model, n, sign = problem.minimization, len(problem.c), -1.0 if problem.maximize else 1.0
     if not isinstance(start, Result):
-        x = arrays.vector(aligned(start, "start", problem.column_axis), "start", len(problem.c))
-        return Warm(np.clip(x, problem.lower, problem.upper), np.zeros(len(problem.row_lower)))
-    x, y = arrays.vector(start.x, "start.x", len(problem.c)), arrays.vector(start.y, "start.y", len(problem.row_lower))
-    if start.status in (Status.primal_infeasible, Status.dual_infeasible, Status.numerical_error):
-        return None
-    return Warm(x, -y if problem.maximize else y, multiplier_size=multiplier_size(problem.minimization, x, y))
+        x = arrays.vector(aligned(start, "start", problem.column_axis), "start", n)
+        return State(np.clip(x, problem.lower, problem.upper), np.zeros(len(problem.row_lower)))
+    x, y = arrays.vector(start.x, "start.x", n), sign * arrays.vector(start.y, "start.y", len(problem.row_lower))
+    if start.status == Status.optimal:
+        return State(x, y, sign * arrays.vector(start.z, "start.z", n), multiplier_size(model, x, y))
+    if start.status == Status.inaccurate or (start.status in STOPPED and (start.iterations or start.checkpoint)):
+        return State(x, y, checkpoint=Checkpoint.restored(start.checkpoint, model))
+    return None
 
 
 @listing_settings
@@ -317,7 +350,7 @@ def solve(problem: Problem, *, start: Result | ArrayLike | None = None, **settin
     problem : Problem
         The problem.
     start : Result or array_like, optional
-        The result for a similar problem, or a guess of x.
+        The result of a stopped solve, which then goes on; or that for a similar problem; or a guess of x.
     **settings
         Such as `tol`, `time_limit` and `verbose`.
 
@@ -340,9 +373,9 @@ def solve(problem: Problem, *, start: Result | ArrayLike | None = None, **settin
     >>> print(result.status, result.x.round(6))
     optimal [2. 6.]
     """
-    if start is None and isinstance(problem, Problem):
-        return solve_once(problem, checked_settings(settings))
-    return Solver(problem, **settings).solve(start)
+    require_problem(problem)
+    checked = checked_settings(settings)
+    return solve_once(problem, checked, run_for(checked), None if start is None else state_of(problem, start))
 
 
 @listing_settings

@@ -16,7 +16,7 @@ def pytest_addoption(parser):
 def other_rounding(request, monkeypatch):
     """With --ulp the loop gets costs and limits that are off in the last bit, and so takes another path."""
     if request.config.getoption("--main-loop"):
-        monkeypatch.setattr("qnipm.pipeline.stages.try_compiled", lambda task, reusable: (None, reusable))
+        monkeypatch.setattr("qnipm.pipeline.stages.try_compiled", lambda task, reusable: None)
     if (seed := request.config.getoption("--ulp")) is not None:
         scaled_vectors = standard.scaled_vectors
 

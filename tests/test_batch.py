@@ -92,7 +92,7 @@ def test_shared_arguments_and_other_number_types():
 def test_threads_and_chunks_change_nothing(monkeypatch):
     arguments = -projections(500), np.eye(7), np.ones((1, 7)), 1, 1, 0
     whole = qnipm.solve_batch(*arguments, threads=1)
-    monkeypatch.setattr("qnipm.batch.CHUNK_WORK", 2e5)
+    monkeypatch.setattr("qnipm.batch.data.CHUNK_WORK", 2e5)
     assert_array_equal(qnipm.solve_batch(*arguments, threads=2).x, whole.x)
 
 

@@ -63,10 +63,10 @@ def test_solution_files(tmp_path):
 
 def test_ctrl_c_prints_the_best_point(monkeypatch, capsys):
     def interrupt(self):
-        if len(self.history) == 2:
+        if self.iterations == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Monitor, "limit_reached", interrupt)
+    monkeypatch.setattr(Monitor, "require_budget", interrupt)
     assert main(["solve", FILE, "--json", "--linear-solver", "ldl"]) == 1
     found = json.loads(capsys.readouterr().out)
     assert (found["status"], found["iterations"]) == ("interrupted", 2) and found["objective"] > 0

@@ -59,15 +59,15 @@ def test_a_large_model_with_too_little_capacity_is_certified_infeasible(seed):
 
 
 def test_a_long_solve_that_stalls_goes_on_from_its_best_point(monkeypatch, capsys):
-    problem, stalls, has_stalled = expansion(6, 500), [], Termination._has_stalled
+    problem, stalls, has_stalled = expansion(6, 500), [], Termination._is_stuck
 
     def stall_once(self):
         is_due = not stalls and self._best_error < 1e-4
-        stalls.extend([self._steps + 1] * is_due)
+        stalls.extend([self._progress.steps] * is_due)
         return is_due or has_stalled(self)
 
-    monkeypatch.setattr(Termination, "_has_stalled", stall_once)
-    monkeypatch.setattr("qnipm.pipeline.strategies.MAX_WARM_STEPS", 15)
+    monkeypatch.setattr(Termination, "_is_stuck", stall_once)
+    monkeypatch.setattr("qnipm.pipeline.strategies.STALL_STEPS", 7)
     result = qnipm.solve(problem, verbose=True)
     assert_solved(problem, result)
     assert "going on from the best point" in capsys.readouterr().out

@@ -9,7 +9,7 @@ from test_questions import is_optimal
 
 import qnipm
 from qnipm.core import arrays
-from qnipm.core.run import OutOfTime, Run
+from qnipm.core.run import Run, Stopped
 from qnipm.core.units import units_of
 from qnipm.ipm.verifier import candidate
 from qnipm.pipeline import pushes, vertex
@@ -98,14 +98,14 @@ def test_a_basis_of_many_thousand_rows():
 
 def test_the_clock_stops_an_elimination_and_the_pushes():
     def poll():
-        raise OutOfTime
+        raise Stopped
 
     G = np.random.default_rng(0).random((5, 9))
-    with pytest.raises(OutOfTime):
+    with pytest.raises(Stopped):
         factors_of(matrix := arrays.matrix(G, "G"), *everything(G), 1e-9, poll)
     point = BasicPoint(matrix, -np.ones(14), np.ones(14), np.zeros(14), poll)
     point.start(factors_of(matrix, *everything(G), 1e-9, lambda: None))
-    with pytest.raises(OutOfTime):
+    with pytest.raises(Stopped):
         point.push(np.ones(9, dtype=bool))
 
 

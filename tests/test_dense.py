@@ -10,7 +10,7 @@ from helpers import INF, assert_certified, assert_solved, dense_arguments, nonde
 from numpy.testing import assert_allclose, assert_array_equal
 
 import qnipm
-from qnipm.core.run import OutOfTime, Run
+from qnipm.core.run import Run, Stopped
 from qnipm.factor.pivoted import pivoted_if_cheap
 from qnipm.kkt.base import Pivoting
 from qnipm.kkt.dense import DenseSolver, dense_plan
@@ -100,7 +100,7 @@ def test_a_solver_starts_a_small_dense_problem_warm():
 
 
 def test_a_batch_out_of_time_solves_no_more_members(monkeypatch):
-    monkeypatch.setattr("qnipm.batch.solve_once", None)
+    monkeypatch.setattr("qnipm.batch.solve.solve_once", None)
     c, Q = np.random.default_rng(0).normal(size=(50, 6)), np.tile(np.eye(6), (50, 1, 1))
     batch = qnipm.solve_batch(c, Q, lower=1, time_limit=0)
     monkeypatch.undo()
@@ -109,7 +109,7 @@ def test_a_batch_out_of_time_solves_no_more_members(monkeypatch):
     assert_array_equal(batch.x[7], batch[7].x)
 
 
-@pytest.mark.parametrize("error", [OutOfTime, KeyboardInterrupt])
+@pytest.mark.parametrize("error", [Stopped, KeyboardInterrupt])
 def test_a_large_member_is_polled_between_its_steps(monkeypatch, error):
     polls = []
 
@@ -121,7 +121,7 @@ def test_a_large_member_is_polled_between_its_steps(monkeypatch, error):
     monkeypatch.setattr(Run, "poll", poll)
     monkeypatch.setattr(Run, "seconds_left", 0.0)
     arguments = np.random.default_rng(0).normal(size=(2, 250)), np.eye(250) + 1, None, None, None, 0
-    if error is OutOfTime:
+    if error is Stopped:
         assert set(qnipm.solve_batch(*arguments, time_limit=1e3).status) == {"time_limit"}
     else:
         with pytest.raises(error):

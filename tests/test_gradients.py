@@ -296,7 +296,7 @@ def test_curvature_on_the_edge_of_rounding_is_a_warning(sparse):
 
 def test_a_failed_solve_is_a_warning_and_no_silent_zero(monkeypatch):
     batch = qnipm.solve_batch([[-1, -1], [-2, -2]], np.eye(2), lower=0)
-    monkeypatch.setattr("qnipm.batch.solve_dense", lambda *_: None)
+    monkeypatch.setattr("qnipm.batch.gradients.solve_dense", lambda *_: None)
     monkeypatch.setattr(adjoint, "solve_dense", lambda *_: None)
     assert_allclose(batch.gradient([1, 2]).c, [[-1, -2]] * 2)
     monkeypatch.setattr("qnipm.derivatives.sparse.SparseEquations.solve", lambda self, rhs: np.nan * rhs)

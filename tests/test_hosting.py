@@ -62,7 +62,7 @@ def test_stopping_inside_a_factorization(monkeypatch, by_signal):
     def poll(self):
         if sys._getframe(1).f_code.co_name == "factorize":
             if not by_signal:
-                raise run.OutOfTime
+                raise run.Stopped
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(run.Run, "poll", poll)

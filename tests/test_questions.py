@@ -78,7 +78,7 @@ def test_without_a_vertex_the_interior_solution_stands(monkeypatch):
     problem, objective = planted(1)
 
     def out_of_time(*_):
-        raise run.OutOfTime
+        raise run.Stopped
 
     for name, stand_in, said in (
         ("find_basis", lambda *_: None, "failed"),
@@ -177,7 +177,7 @@ def test_plain_conflicts(data, rows, columns, line):
     assert str(conflict).splitlines()[1:] == [f"  {line}"]
 
 
-@pytest.mark.parametrize("stop", [KeyboardInterrupt, run.OutOfTime])
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, run.Stopped])
 def test_a_search_that_is_cut_short_keeps_its_conflict(stop, monkeypatch):
     def cut_short(*_):
         raise stop

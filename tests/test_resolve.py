@@ -113,5 +113,5 @@ def test_a_long_series_stays_right_when_a_presolve_that_removes_little_is_droppe
         lower[3] = 1 if step == 8 else -1  # fixed for one step
         solver.update(row_lower=A @ x, row_upper=A @ x, lower=lower)
         assert_solved(solver.problem, solver.solve(), qnipm.solve(solver.problem).objective)
-        rows.append(solver._state.reusable.prepared.reduced.A.rows)
+        rows.append(solver._held.reusable.prepared.reduced.A.rows)
     assert (rows[0], rows[-1]) == (15, 16)

@@ -20,7 +20,7 @@ from qnipm.jacobian.modified import ModifiedNewton
 from qnipm.jacobian.newton import Newton
 from qnipm.kkt.choice import choose_kkt
 from qnipm.kkt.low_rank import LowRankUpdate
-from qnipm.pipeline.values import Task
+from qnipm.pipeline.task import Task
 from qnipm.settings import Settings
 
 BORDERED = Settings()  # stands for a problem that shares its first columns and rows

@@ -18,9 +18,9 @@ import qnipm
 from qnipm.core import arrays
 from qnipm.core.run import Run
 from qnipm.core.units import units_of
+from qnipm.pipeline.reusable import Reusable
 from qnipm.pipeline.stages import run_stages
 from qnipm.pipeline.strategies import STRATEGIES
-from qnipm.pipeline.values import Reusable
 from qnipm.prepare.presolve import presolve as run_presolve
 from qnipm.settings import Settings
 from qnipm.solver import task_for
@@ -53,7 +53,7 @@ def test_verdict_comes_with_a_ray(name, settings):
 def test_the_homogeneous_form_finds_the_ray_by_itself(name):
     side, problem = WITHOUT_SOLUTION[name]
     trial = task_for(problem, Settings(presolve=False), Run())
-    result, (outcome, _) = qnipm.solve(problem), run_stages(trial, Reusable(), HOMOGENEOUS)
+    result, outcome = qnipm.solve(problem), run_stages(trial, Reusable(), HOMOGENEOUS)
     assert outcome.status == result.status == f"{side}_infeasible"
     result.certificate = outcome.ray
     assert_certified(problem, result)
@@ -64,8 +64,8 @@ def test_the_homogeneous_form_finds_optima_by_itself(curvature):
     for seed in range(20):
         problem, objective = planted(seed, curvature=curvature)
         trial = task_for(problem, Settings(), Run())
-        outcome, _ = run_stages(trial, Reusable(), HOMOGENEOUS)
-        assert outcome.status == "optimal" and len(trial.monitor.history) < 30
+        outcome = run_stages(trial, Reusable(), HOMOGENEOUS)
+        assert outcome.status == "optimal" and trial.monitor.iterations < 30
         assert outcome.solution.errors.objective + problem.offset == pytest.approx(objective, rel=1e-6, abs=1e-6)
 
 

@@ -5,3 +5,4 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.intc]
+Mask = NDArray[np.bool_]

@@ -1,5 +1,7 @@
 kernels = {
-  'core': ['blocks', 'noise', 'optimality', 'plain', 'scaling', 'space', 'sparse', 'thread_pool', 'units', 'vectors'],
+  'core': [
+    'active', 'blocks', 'noise', 'optimality', 'plain', 'scaling', 'space', 'sparse', 'thread_pool', 'units', 'vectors',
+  ],
   'derivatives': ['adjoint', 'face', 'storage'],
   'compiled': ['dense_system', 'loop', 'members', 'single', 'sparse_system', 'system'],
   'factor': ['backsolve', 'graph', 'ldl', 'ordering', 'panels', 'peeling'],

@@ -25,15 +25,17 @@ from qnipm.blocks.schur import schur_solver
 from qnipm.core.run import Run
 from qnipm.core.team import Team
 from qnipm.ipm.verifier import Candidate, Verifier
+from qnipm.pipeline.outcome import Outcome
 from qnipm.pipeline.report import crossed_bounds, report
+from qnipm.pipeline.reusable import Reusable
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import LocalProblem, Outcome, Reusable, Task
+from qnipm.pipeline.task import LocalProblem, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Keywords, listing_settings
-from qnipm.solver import solve_once
+from qnipm.solver import run_for, solve_once
 
 T = TypeVar("T")
 NO_VECTOR = np.empty(0)  # in place of the vectors of a verdict, which stay on the root
@@ -85,15 +87,15 @@ def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Te
     if not model.has_entries:
         raise ValueError("solve_distributed needs the entries of A and Q, which an operator does not give")
     if not team.spread:
-        return solve_once(own, settings, ctrl_c=ctrl_c)
+        return solve_once(own, settings, run_for(settings, ctrl_c))
     if settings.vertex and not team.rank:
         require_vertices(model, settings)
     maximize, offset, crossed = team.tell((own.maximize, model.offset, bool(crossed_bounds(own, settings.tol))))
     if crossed:
-        return team.tell(None if team.rank else solve_once(own, settings))  # type: ignore[no-any-return]
+        return team.tell(None if team.rank else solve_once(own, settings, run_for(settings)))  # type: ignore[no-any-return]
     if ctrl_c:
         team.defer_interrupts()
-    run = Run(threads=settings.threads)
+    run = Run(None, settings.threads, settings.max_iterations)  # the ranks agree on the time in the monitor
     monitor = TeamMonitor(settings, run, maximize, offset, team)
     task = Task(model, settings, run, monitor)
     with np.errstate(all="ignore"):
@@ -105,7 +107,8 @@ def solve_in_team(problem: Problem | None, keywords: Mapping[str, Any], team: Te
             if team.rank:
                 return monitor.stand_by()
             alone = task._replace(settings=replace(settings, vertex=False))
-            outcome = _with_vertex(task, *run_stages(alone, Reusable(prepared=refusal.args[0])))
+            reusable = Reusable(prepared=refusal.args[0])
+            outcome = _with_vertex(task, run_stages(alone, reusable), reusable)
         return team.tell(None if team.rank else report(own, task, outcome))  # type: ignore[no-any-return]
 
 
@@ -117,7 +120,7 @@ def _together(task: Task, team: Team) -> Outcome:
     shared = task._replace(
         settings=replace(task.settings, vertex=False), kkt=schur_solver, divide=partial(_divide, team)
     )
-    outcome, reusable = run_stages(shared, Reusable())
+    outcome = run_stages(shared, reusable := Reusable())
     return outcome if team.rank else _with_vertex(task, outcome, reusable)
 
 
@@ -137,7 +140,7 @@ def _divide(team: Team, task: Task, prepared: Prepared, whole: LocalProblem) -> 
         part = find_parts(form.A, form.Q, team.size)
         if reason := objection(form, part) or slowdown(form, part, team.size, task.run):
             part[:] = 0
-        if reason and task.strategy.is_as_asked:
+        if reason and task.strategy.reuses_analysis:
             warnings.warn(f"the problem has no good split, so rank 0 solves it alone: {reason}", stacklevel=7)
         else:
             task.monitor.say(f"split into {team.size} parts, with a border of {np.count_nonzero(part == SHARED):,}")

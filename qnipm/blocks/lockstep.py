@@ -2,11 +2,12 @@
 
 import platform
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any, cast
 
 from qnipm.core.cores import allowed_cores, cpu_quota
-from qnipm.core.run import Run
+from qnipm.core.run import Run, Stopped
 from qnipm.core.team import Team
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.monitor import Monitor
@@ -55,15 +56,17 @@ class TeamMonitor(Monitor):
     def stand_by(self) -> Result:
         """Wait for the root's result. Meanwhile this process can still end the solve."""
         while (result := self._team.tell(None)) is None:
-            self.limit_reached()
+            with suppress(Stopped):
+                self.require_budget()
         return cast(Result, result)
 
-    def limit_reached(self) -> Status | None:
+    def require_budget(self) -> None:
         if self.is_alone and not self._team.rank:
             self._team.tell(None)
-        limit, stop = self._settings.time_limit, self._stop or self._team.was_interrupted()
-        wish = self._team.max(2 if stop else limit is not None and self._run.seconds >= limit)
-        return Status.interrupted if wish == 2 else Status.time_limit if wish else super().limit_reached()
+        limit, stop = self._settings.time_limit, self._run.is_interrupted or self._team.was_interrupted()
+        if wish := self._team.max(2 if stop else limit is not None and self._run.seconds >= limit):
+            raise Stopped(Status.interrupted if wish == 2 else Status.time_limit)
+        super().require_budget()
 
     def record(self, iterate: Iterate, step: Step) -> None:
         try:

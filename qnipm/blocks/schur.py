@@ -14,7 +14,7 @@ from qnipm.kkt.choice import choose_kkt
 from qnipm.kkt.costs import predicted_cost
 from qnipm.kkt.direct import DirectSolver
 from qnipm.kkt.partition import Plan, choose_plan, shared_nodes
-from qnipm.pipeline.values import Task
+from qnipm.pipeline.task import Task
 from qnipm.prepare.standard import Form
 
 # No early factor is put off or made in single precision here, so cheap steps pay sooner; measured on two-stage LPs.
@@ -91,7 +91,7 @@ def border_cost(border: Border) -> Cost:
 def schur_solver(task: Task, form: Form) -> KKTSolver:
     A, Q, space, run = form.A, form.Q, form.space, task.run
     assert isinstance(A, Sparse) and isinstance(Q, Sparse)
-    pivoting = Pivoting.FAST if task.strategy.is_as_asked else Pivoting.CAUTIOUS
+    pivoting = Pivoting.FAST if task.strategy.reuses_analysis else Pivoting.CAUTIOUS
     if not (space.spread or space.shared_columns or space.shared_rows):
         return choose_kkt(A, Q, task.settings, run, pivoting)
     plan = choose_plan(A, Q, task.settings.system, run, space)

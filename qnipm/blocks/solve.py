@@ -14,8 +14,9 @@ from qnipm.core.run import Run
 from qnipm.core.team import Team
 from qnipm.ipm.verifier import Candidate
 from qnipm.pipeline.report import crossed_bounds, report
+from qnipm.pipeline.reusable import Reusable
 from qnipm.pipeline.stages import run_stages
-from qnipm.pipeline.values import Reusable, Task
+from qnipm.pipeline.task import Task
 from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
@@ -78,7 +79,7 @@ def _crossed_bounds(blocks: list[Problem], team: Team, tol: float) -> str | None
 
 
 def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result]:
-    run = Run(threads=settings.threads)
+    run = Run(None, settings.threads, settings.max_iterations)
     shared = agreed(blocks, team)
     convexity = Convexity.certain
     for i, block in enumerate(blocks):
@@ -89,7 +90,7 @@ def _solve(blocks: list[Problem], settings: Settings, team: Team) -> list[Result
     model, rows, columns = merged(blocks, shared, team)
     task = Task(model, settings, run, TeamMonitor(settings, run, shared.maximize, model.offset, team), kkt=schur_solver)
     crossed = _crossed_bounds(blocks, team, settings.tol)
-    outcome, _ = run_stages(task, Reusable(Convexity(int(team.max(convexity)))))
+    outcome = run_stages(task, Reusable(Convexity(int(team.max(convexity)))))
     status, best, ray = outcome.status, outcome.solution, outcome.ray
     assert best is not None
     seconds, results = team.max(run.seconds), []

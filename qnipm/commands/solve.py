@@ -11,10 +11,10 @@ from typing import Any
 from qnipm.commands.common import OPTIMAL, OTHER_VERDICT, problem_of, require_writable, settings_of
 from qnipm.io.files import replacing, write_lines
 from qnipm.io.mps_writer import basis_lines
-from qnipm.io.solution import require_solution_format, summary, write_solution
+from qnipm.io.solution import read_start, require_solution_format, summary, write_solution
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.solver import checked_settings, solve_once
+from qnipm.solver import checked_settings, run_for, solve_once, state_of
 
 
 def _require_outputs(arguments: argparse.Namespace) -> None:
@@ -24,6 +24,8 @@ def _require_outputs(arguments: argparse.Namespace) -> None:
     if arguments.basis and arguments.vertex in (False, "primal"):
         flag = "--primal-vertex" if arguments.vertex else "--no-vertex"
         raise ValueError(f"--basis needs a vertex with its basis, so it cannot go with {flag}")
+    if arguments.start and arguments.mpi:
+        raise ValueError("--start cannot go with --mpi, whose solves always start cold")
     if arguments.plot:
         if arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise ValueError(f"a plot must end in .png, .svg or .pdf: {arguments.plot}")
@@ -40,8 +42,9 @@ def solve(arguments: argparse.Namespace) -> int:
 
 def _alone(arguments: argparse.Namespace, settings: dict[str, Any]) -> tuple[Problem, Result]:
     _require_outputs(arguments)
-    problem = problem_of(arguments)
-    return problem, solve_once(problem, checked_settings(settings), ctrl_c=True)
+    problem, checked = problem_of(arguments), checked_settings(settings)
+    start = arguments.start and state_of(problem, read_start(problem, arguments.start))
+    return problem, solve_once(problem, checked, run_for(checked, ctrl_c=True), start)
 
 
 def _on_all_ranks(arguments: argparse.Namespace, settings: dict[str, Any]) -> tuple[Problem, Result] | None:

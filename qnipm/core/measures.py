@@ -92,18 +92,17 @@ def farkas_defect(model: Model, tolerances: Vector, y: Vector) -> float:
     product, terms = np.empty(n), np.empty(n)
     model.A.multiply_transposed(y, product, terms)
     model.complete([product, terms])
-    multipliers = np.concatenate([-product, y])
-    multipliers[:first_column] = multipliers[n : n + first_row] = 0
-    lower, upper = np.concatenate([model.lower, model.row_lower]), np.concatenate([model.upper, model.row_upper])
-    bound = np.where(multipliers > 0, lower, upper)
+    multipliers, m = np.append(y, -product), len(y)
+    multipliers[:first_row] = multipliers[m : m + first_column] = 0
+    bound = np.where(multipliers > 0, *model.limits())
     priced = np.isfinite(bound)
-    terms = np.concatenate([terms, np.abs(multipliers[n:])])
+    terms = np.append(np.abs(multipliers[:m]), terms)
     priced &= np.abs(multipliers) > ROUNDING * terms  # rounding times a bound of 1e10 is no evidence either way
     gains = bound[priced] * multipliers[priced]
     sizes = np.where(priced, np.abs(bound), 0.0)
     # Fixed variables have their tolerance already, and so has the part of a limit that they take up.
-    net = np.append(np.where(model.lower < model.upper, sizes[:n], 0), np.maximum(sizes[n:] - model.fixed_terms(), 0))
-    allowance = ((DATA_PRECISION * net + EXCUSED_SHARE / 2 * sizes) * terms).sum() + (terms[n:] * tolerances).sum()
+    net = np.append(np.maximum(sizes[:m] - model.fixed_terms(), 0), np.where(model.lower < model.upper, sizes[m:], 0))
+    allowance = ((DATA_PRECISION * net + EXCUSED_SHARE / 2 * sizes) * terms).sum() + (terms[:m] * tolerances).sum()
     if not model.sum(gains.sum() - allowance) > 0:
         return np.inf
     return _defect(np.where(priced, 0.0, np.abs(multipliers)), terms, gains, model)

@@ -64,6 +64,24 @@ class Model:
     def copies(self) -> tuple[int, int]:
         return self.team.copies
 
+    def limits(self) -> tuple[Vector, Vector]:
+        """The lower and the upper ones. Here and wherever rows and variables share a vector, the rows come first."""
+        return np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper)
+
+    def with_limits(self, lower: Vector, upper: Vector) -> Model:
+        m = len(self.row_lower)
+        return replace(self, row_lower=lower[:m], row_upper=upper[:m], lower=lower[m:], upper=upper[m:])
+
+    def values(self, x: Vector) -> Vector:
+        """Ax, and then x."""
+        self.A.multiply(x, activity := np.empty(len(self.row_lower)))
+        return np.append(activity, x)
+
+    def reduced_costs(self, x: Vector, y: Vector) -> Vector:
+        self.Q.multiply_transposed(x, curved := np.empty(len(x)))
+        self.A.multiply_transposed(y, priced := np.empty(len(x)))
+        return self.c + curved - priced
+
     def row_norms(self) -> Vector:
         """The 1-norm of each row of A. A row that is empty, or has only rounding noise, counts as 1."""
         self.complete([], [norms := self.A.row_norms()])

@@ -1,7 +1,6 @@
-"""The layout of a point of the standard form, and the guess of its active bounds."""
+"""The layout of a point of the standard form."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.space import Space
@@ -32,19 +31,3 @@ class Point:
 def bound_signs(space: Space) -> Vector:
     """1 for each lower bound, and -1 for each upper one."""
     return np.where(np.arange(space.k) < space.lower_count, 1.0, -1.0)
-
-
-def is_active(slacks: Vector, multipliers: Vector) -> NDArray[np.bool_]:
-    """Whether each slack is the smaller of its pair, both in the model's own units."""
-    return np.maximum(slacks, 0) < multipliers
-
-
-def guess_active(point: Point, step: Point | None = None) -> NDArray[np.bool_]:
-    """Mask of the bounds whose slack is going to zero, at a point near the optimum.
-
-    That is the smaller one of a slack and its multiplier, in the form's units. If the step that led to the point is
-    known, it is the one that the step cut by the larger share, which needs no units (Tapia's indicator).
-    """
-    if step is None:
-        return is_active(point.slacks, point.multipliers)
-    return step.slacks / point.slacks < step.multipliers / point.multipliers

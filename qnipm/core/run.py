@@ -1,4 +1,4 @@
-"""What all the parts of one solve share: its clock, its counters, its cores and its ordering."""
+"""What a call and all its inner solves share: one budget of time and iterations, the interrupt, and the cores."""
 
 import math
 from collections.abc import Callable
@@ -14,24 +14,40 @@ SETUP_COST = 8000  # the same that presolve, or a greedy ordering, takes for eac
 MOST_THREADS = 16  # by default; a factorization has too few tasks for more
 
 
-class OutOfTime(Exception):
-    """Raised by `Run.poll`; it unwinds a factorization or an analysis, and never reaches the user."""
+class Stopped(Exception):
+    """The budget is spent. This unwinds a factorization, an analysis or a search, and never reaches the user."""
+
+    def __init__(self, status: str = "time_limit") -> None:
+        self.status = status
+
+    def as_error(self, goal: str) -> BaseException:
+        """What a function raises that has nothing to return without its goal."""
+        if self.status == "interrupted":
+            return KeyboardInterrupt()
+        kind = TimeoutError if self.status == "time_limit" else ValueError
+        return kind(f"the {self.status.replace('_', ' ')} came before {goal}")
 
 
 class Run:
-    def __init__(self, time_limit: float | None = None, threads: int | None = None, ctrl_c: bool = False) -> None:
+    def __init__(
+        self, time_limit: float | None = None, threads: int | None = None, max_iterations: int | None = None,
+        ctrl_c: bool = False,
+    ) -> None:  # fmt: skip
+        """With `ctrl_c`, that key ends a solve with its best point, as a limit does."""
         self._asked_threads = threads
-        self.stops = (OutOfTime, KeyboardInterrupt) if ctrl_c else (OutOfTime,)  # these end a solve with its best point
+        self.stops = (Stopped, KeyboardInterrupt) if ctrl_c else (Stopped,)
         self.say: Callable[[str], None] | None = None  # writes a line of the log, if there is one
-        self.restart(time_limit)
+        self.restart(time_limit, max_iterations)
 
     @cached_property
     def threads(self) -> int:
         return min(self._asked_threads or int(min(MOST_THREADS, cpu_quota())), len(allowed_cores()))
 
-    def restart(self, time_limit: float | None) -> None:
+    def restart(self, time_limit: float | None, max_iterations: int | None) -> None:
         self.started = perf_counter()
         self.deadline = math.inf if time_limit is None else self.started + time_limit
+        self.iterations_left = math.inf if max_iterations is None else max_iterations
+        self.is_interrupted = self.got_ctrl_c = False  # the first, also by the callback
         self.factorizations = self.backsolves = 0
         self.first_tree: Tree | None = None  # the first ordering chosen, for a later system with the same graph
 
@@ -55,4 +71,19 @@ class Run:
     def poll(self) -> None:
         """Kernels call this now and then. Running any Python code also lets Ctrl-C through."""
         if perf_counter() >= self.deadline:
-            raise OutOfTime
+            raise Stopped
+
+    def require_budget(self) -> None:
+        """Raise `Stopped` unless another iteration may begin."""
+        if self.is_interrupted:
+            raise Stopped("interrupted")
+        if self.iterations_left <= 0:
+            raise Stopped("iteration_limit")
+        self.poll()
+
+    def status_of(self, stop: BaseException) -> str:
+        """The status for one of `stops`. After Ctrl-C no later solve of this call begins."""
+        if isinstance(stop, Stopped):
+            return stop.status
+        self.is_interrupted = self.got_ctrl_c = True
+        return "interrupted"

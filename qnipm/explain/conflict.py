@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnipm.core.names import FAMILY_FROM, families
+from qnipm.editing import part_of
 from qnipm.problem import Problem
 
 MAX_UNGROUPED_LINES, EXAMPLES, LISTED_TERMS = 12, 2, 6  # so that a conflict of any size fits on a screen, as a rule
@@ -47,8 +48,7 @@ class Conflict:
         p = self.problem
         used = np.union1d(np.flatnonzero(np.diff(p.A.indptr)), self.columns)
         used = used if len(used) else np.arange(len(p.c))[:1]  # an empty row needs a variable to be written with
-        data = np.zeros(len(used)), None, p.A[:, used], p.row_lower, p.row_upper, p.lower[used], p.upper[used]
-        return Problem(*data, row_names=p.row_names, column_names=p.column_names and [p.column_names[j] for j in used])
+        return part_of(p, slice(None), used)[0]
 
     def __repr__(self) -> str:
         kind = "irreducible" if self.irreducible else "perhaps reducible"

@@ -4,6 +4,7 @@ The proofs of infeasibility of G x >= h are the u >= 0 with G'u = 0 and h'u = 1.
 irreducible subsystems (Gleeson and Ryan, 1990), and a linear program with uneven costs ends at a vertex.
 """
 
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -11,16 +12,15 @@ import scipy.sparse as sp
 
 from qnipm._kernels import Vector
 from qnipm.core.measures import crossings, row_tolerances
-from qnipm.core.run import OutOfTime
+from qnipm.core.run import Run, Stopped
 from qnipm.core.units import units_of
 from qnipm.explain.conflict import Conflict
 from qnipm.explain.sides import Choice, Sides
-from qnipm.explain.solves import Solves
 from qnipm.ipm.rays import Prover, nearest_null_vector
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Keywords, Settings, listing_settings
-from qnipm.solver import checked_settings
+from qnipm.solver import checked_settings, run_for, solve_inner
 
 MAX_REWEIGHTINGS = 8  # two or three are usual
 MAX_ROWS_TRIED = 10  # as a conflict on their own; one is refused only if it misses its limit by rounding
@@ -39,14 +39,14 @@ class Feasible(ValueError):
 def iis(problem: Problem, **settings: Unpack[Keywords]) -> Conflict:
     """Rows and bounds of an infeasible problem that conflict, and that no longer do if any one is dropped.
 
-    At the time limit or at Ctrl-C, the smallest conflict so far is returned with `irreducible=False`.
+    At a limit or at Ctrl-C, the smallest conflict so far is returned with `irreducible=False`.
 
     Parameters
     ----------
     problem : Problem
         An infeasible problem.
     **settings
-        The settings of `solve`. `time_limit` is for the whole search.
+        The settings of `solve`. Its limits are for the whole search.
 
     Returns
     -------
@@ -71,21 +71,27 @@ def iis(problem: Problem, **settings: Unpack[Keywords]) -> Conflict:
         raise TypeError(f"problem must be a qnipm.Problem, not {type(problem).__name__}")
     if not problem.minimization.has_entries:
         raise ValueError("iis needs the entries of A, which an operator does not give")
-    search, irreducible = _Search(problem, checked_settings(settings)), False
+    checked = checked_settings(settings)
+    return find_conflict(problem, checked, run_for(checked))
+
+
+def find_conflict(problem: Problem, settings: Settings, run: Run) -> Conflict:
+    search, irreducible = _Search(problem, settings, run), False
     try:
         irreducible = search.find_trivial() or search.find_one_row() or search.shrink()
-    except (OutOfTime, KeyboardInterrupt) as stop:
-        if search.best is None and isinstance(stop, OutOfTime):
-            raise TimeoutError("the time limit came before the problem was shown to be infeasible") from None
+    except (Stopped, KeyboardInterrupt) as stop:
         if search.best is None:
-            raise
+            raise (
+                stop.as_error("the problem was shown to be infeasible") if isinstance(stop, Stopped) else stop
+            ) from None
     assert search.best is not None
     return Conflict(*search.sides.lines(search.best), search.sides.subsystem(search.best), irreducible)
 
 
 class _Search:
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._problem, self._solve, self.sides = problem, Solves(settings), Sides(problem)
+    def __init__(self, problem: Problem, settings: Settings, run: Run) -> None:
+        self._problem, self._run, self.sides = problem, run, Sides(problem)
+        self._solve = partial(solve_inner, settings=settings, run=run)
         self.best: Choice | None = None  # the smallest conflict so far
         self._rng, self._tol = np.random.default_rng(0), settings.tol
 
@@ -111,7 +117,7 @@ class _Search:
         rows, lengths = np.flatnonzero(too_low | too_high), np.diff(plus.indptr) + np.diff(minus.indptr)
         for i in rows[np.argsort(lengths[rows], kind="stable")][:MAX_ROWS_TRIED]:
             y = np.where(np.arange(len(lengths)) == i, 1.0 if too_low[i] else -1.0, 0.0)
-            if Prover(model, units_of(model), True, self._solve.run, self._tol).proof(y) is not None:
+            if Prover(model, units_of(model), True, self._run, self._tol).proof(y) is not None:
                 self.best = np.flatnonzero(self.sides.weights(y))
                 return True
         return False
@@ -130,7 +136,7 @@ class _Search:
         if self._is_vertex(chosen, weights):
             return True
         G = self.sides.matrix(chosen)
-        weights = 1 / units_of(Problem(0, None, G, self.sides.h[chosen]).minimization).primal[G.shape[1] :]
+        weights = 1 / units_of(Problem(0, None, G, self.sides.h[chosen]).minimization).rows
         for _ in range(MAX_REWEIGHTINGS):
             shares, reduced_costs = self._least_weight_proof(chosen, weights)
             if shares.min() > MIN_RESOLVED_SHARE:
@@ -159,7 +165,7 @@ class _Search:
             return False
         if 1 < len(chosen) <= MAX_SVD_SIDES:  # the projection squares the condition number, and this does not
             return bool(np.linalg.svd(M.toarray(), compute_uv=False)[len(chosen) - 2] > MIN_SINGULAR_VALUE)
-        other = nearest_null_vector(M, self._rng.uniform(1, 2, len(chosen)), self._solve.run)
+        other = nearest_null_vector(M, self._rng.uniform(1, 2, len(chosen)), self._run)
         return bool(np.ptp(other) < MAX_NULL_VECTOR_SPREAD)
 
     def _least_weight_proof(self, chosen: Choice, weights: Vector) -> tuple[Vector, Vector]:
@@ -187,7 +193,7 @@ class _Search:
 
     def _proved(self, chosen: Choice, weights: Vector) -> tuple[Choice, Vector] | None:
         """A checked proof near these weights, with the sides that it needs."""
-        model, run = Problem(0, None, self.sides.matrix(chosen), self.sides.h[chosen]).minimization, self._solve.run
+        model, run = Problem(0, None, self.sides.matrix(chosen), self.sides.h[chosen]).minimization, self._run
         proof = Prover(model, units_of(model), True, run, self._tol).sharpened(weights)
         return None if proof is None else (chosen[proof > 0], proof[proof > 0])
 
@@ -212,8 +218,8 @@ class _Search:
 
 def sparse_direction(problem: Problem, direction: Vector, settings: Settings) -> Vector:
     """A direction of unbounded descent in as few of the variables of this one as reweighting finds."""
-    model, solve, rng = problem.minimization, Solves(settings), np.random.default_rng(0)
-    prover = Prover(model, units_of(model), False, solve.run, settings.tol)
+    model, run, rng = problem.minimization, run_for(settings), np.random.default_rng(0)
+    prover = Prover(model, units_of(model), False, run, settings.tol)
     lower, upper = (np.where(np.isfinite(side), 0, side) for side in (problem.row_lower, problem.row_upper))
     flat = np.zeros(len(direction))
     for _ in range(MAX_REWEIGHTINGS):
@@ -221,8 +227,10 @@ def sparse_direction(problem: Problem, direction: Vector, settings: Settings) ->
         A = sp.vstack([problem.A, problem.Q, model.c[None, :]], format="csc")[:, used] @ sp.diags_array(direction[used])
         low, high = (np.r_[side, flat, model.c @ direction] for side in (lower, upper))
         try:
-            result = solve(Problem(rng.uniform(1, 2, len(used)), None, A, low, high, 0), verbose=False)
-        except (OutOfTime, KeyboardInterrupt):
+            result = solve_inner(
+                Problem(rng.uniform(1, 2, len(used)), None, A, low, high, 0), settings, run, verbose=False
+            )
+        except (Stopped, KeyboardInterrupt):
             break
         trial = flat.copy()
         trial[used] = direction[used] * np.where(result.x > np.abs(result.z), result.x, 0)

@@ -75,7 +75,7 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     model, (m, n) = problem.minimization, problem.A.shape
     assert isinstance(model.A, Sparse)
     units = units_of(model)
-    columns, rows, objective_scale = units.primal[:n], units.primal[n:], units.objective
+    columns, rows, objective_scale = units.columns, units.rows, units.objective
     if not (m and model.A.nnz):  # HiGHS has no basis then
         states, fixed = basis.columns, model.lower == model.upper
         low, high = np.where(fixed | (states == "upper"), -np.inf, 0), np.where(fixed | (states == "lower"), np.inf, 0)

@@ -15,17 +15,16 @@ from qnipm._kernels import Vector
 from qnipm.core import arrays
 from qnipm.core.labels import UNNAMED, aligned
 from qnipm.core.names import families
-from qnipm.core.run import OutOfTime
+from qnipm.core.run import Run, Stopped
 from qnipm.core.units import units_of
 from qnipm.explain.conflict import grouped_lines
-from qnipm.explain.iis import iis
-from qnipm.explain.solves import Solves
+from qnipm.explain.iis import find_conflict
 from qnipm.prepare.elastic import elastic
 from qnipm.prepare.face import optimal_face
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
-from qnipm.settings import Keywords, listing_settings
-from qnipm.solver import checked_settings
+from qnipm.settings import Keywords, Settings, listing_settings
+from qnipm.solver import checked_settings, run_for, solve_inner
 
 GATHERING_ROUNDS = 2  # of reweighting; a third seldom saves a row
 MARGIN = 1e-9  # the share of its violation by which a limit is moved further, so that rounding leaves a feasible point
@@ -110,7 +109,7 @@ def feasibility_relaxation(
     row_weights, bound_weights : float or array_like
         One for all, or one for each row or variable. An infinite weight makes that constraint hard.
     **settings
-        The settings of `solve`. `time_limit` is for all its solves.
+        The settings of `solve`. Its limits are for all its solves.
 
     Returns
     -------
@@ -119,7 +118,7 @@ def feasibility_relaxation(
     Raises
     ------
     ValueError
-        For a negative weight, or if the hard constraints conflict; it names them.
+        For a negative weight, at the iteration limit, or if the hard constraints conflict; it names them.
     TimeoutError
         At the time limit.
 
@@ -140,15 +139,17 @@ def feasibility_relaxation(
     row_weights = aligned(row_weights, "row_weights", problem.row_axis, "rows")
     bound_weights = aligned(bound_weights, "bound_weights", problem.column_axis)
     weights = np.append(_weights(row_weights, "row_weights", m), _weights(bound_weights, "bound_weights", n))
-    lower, upper = np.append(problem.row_lower, problem.lower), np.append(problem.row_upper, problem.upper)
-    solve = Solves(checked)
+    lower, upper = problem.given.limits()
+    run = run_for(checked)
     try:
-        below, above = _least_moves(problem, weights, lower, upper, solve, settings)
+        below, above = _least_moves(problem, weights, lower, upper, checked, run)
         lower, upper = lower - below, upper + above
         limits = {"row_lower": lower[:m], "row_upper": upper[:m], "lower": lower[m:], "upper": upper[m:]}
-        result = solve(repaired := problem.with_data(limits), polish=checked.polish, vertex=checked.vertex)
-    except OutOfTime:
-        raise TimeoutError("the time limit came before the relaxation was solved") from None
+        result = solve_inner(
+            repaired := problem.with_data(limits), checked, run, polish=checked.polish, vertex=checked.vertex
+        )
+    except Stopped as stop:
+        raise stop.as_error("the relaxation was solved") from None
     moves, total = above - below, float(np.where(weights < np.inf, weights, 0) @ (below + above))
     return Relaxation(total, moves[:m], moves[m:], repaired, result)
 
@@ -161,7 +162,7 @@ def _weights(given: ArrayLike, name: str, size: int) -> Vector:
 
 
 def _least_moves(
-    problem: Problem, weights: Vector, lower: Vector, upper: Vector, solve: Solves, settings: Any
+    problem: Problem, weights: Vector, lower: Vector, upper: Vector, settings: Settings, run: Run
 ) -> tuple[Vector, Vector]:
     """How far each lower and each upper limit must move, of the rows and then of the bounds."""
     (m, n), is_soft = problem.A.shape, (weights < np.inf) & (lower < np.inf) & (upper > -np.inf)
@@ -181,14 +182,16 @@ def _least_moves(
         Problem(np.zeros(n), None, A, *rows, *bounds).minimization, np.where(is_soft, weights, np.inf)[lines]
     )
     stage = Problem(model.c, None, arrays.to_scipy(model.A), *rows, model.lower, model.upper)  # type: ignore[arg-type]
-    least = solve(stage, polish=True)
+    least = solve_inner(stage, settings, run, polish=True)
     if least.status == Status.primal_infeasible:
         low, high = np.where(is_soft, -np.inf, lower), np.where(is_soft, np.inf, upper)
         hard = problem.with_data({"row_lower": low[:m], "row_upper": high[:m], "lower": low[m:], "upper": high[m:]})
-        raise ValueError(f"no relaxation can help, as the hard constraints conflict. {iis(hard, **settings)}")
+        raise ValueError(
+            f"no relaxation can help, as the hard constraints conflict. {find_conflict(hard, settings, run)}"
+        )
     if least.status == Status.numerical_error or least.status == Status.iteration_limit:
         raise ValueError(f"the least violation could not be found; {least.message}")
-    amounts = _refined(problem, stage, least, solve)[n:] * (1 + MARGIN)
+    amounts = _refined(problem, stage, least, settings, run)[n:] * (1 + MARGIN)
     owners, signs = lines[stretch.indices], stretch.data
     below, above = (np.bincount(owners, amounts * (signs == sign), m + n).astype(float) for sign in (1, -1))
     return below, above
@@ -200,13 +203,13 @@ def _on_face(problem: Problem, optimum: Result) -> Problem:
     return problem.with_model(optimal_face(model, units_of(model), optimum.x, optimum.y, optimum.z), UNNAMED, UNNAMED)
 
 
-def _refined(problem: Problem, stage: Problem, least: Result, solve: Solves) -> Vector:
+def _refined(problem: Problem, stage: Problem, least: Result, settings: Settings, run: Run) -> Vector:
     """An optimum of the elastic LP with the best objective and few violations. A stage that fails is left out."""
     n, size, weights, best = len(problem.c), len(stage.c), stage.c, least
 
     def improved(**objective: Any) -> bool:
         nonlocal best
-        found = solve(stage.with_data(objective), polish=True, verbose=False)
+        found = solve_inner(stage.with_data(objective), settings, run, polish=True, verbose=False)
         holds = found.status == Status.optimal and weights @ found.x <= (1 + MAX_LOSS) * least.objective + 1e-300
         best = found if holds else best
         return bool(holds)

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
+from qnipm.editing import part_of
 from qnipm.problem import Problem
 
 Choice = NDArray[np.intp]
@@ -15,9 +16,8 @@ class Sides:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, (self._m, n) = problem, problem.A.shape
-        limits = np.column_stack(
-            [np.append(problem.row_lower, problem.lower), -np.append(problem.row_upper, problem.upper)]
-        )
+        lower, upper = problem.given.limits()
+        limits = np.column_stack([lower, -upper])
         self.line, is_upper = np.nonzero(limits > -np.inf)
         self.sign, self.h = 1.0 - 2.0 * is_upper, limits[self.line, is_upper]
         self._lines = sp.vstack([problem.A, sp.eye_array(n)], format="csr")
@@ -48,6 +48,5 @@ class Sides:
         limits = np.full((2, self._lines.shape[0]), -np.inf)
         limits[(self.sign[chosen] < 0).astype(int), self.line[chosen]] = self.h[chosen]
         lower, upper = limits[0], 0.0 - limits[1]
-        names = p.row_names and [p.row_names[i] for i in rows]
-        data = np.zeros(len(p.c)), None, self._lines[rows], lower[rows], upper[rows], lower[m:], upper[m:]
-        return Problem(*data, name=p.name, row_names=names, column_names=p.column_names)
+        bare = Problem(np.zeros(len(p.c)), None, p.A, lower[:m], upper[:m], lower[m:], upper[m:], name=p.name)
+        return part_of(bare.with_model(bare.given, p.row_axis, p.column_axis), rows, slice(None))[0]

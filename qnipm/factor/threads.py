@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from qnipm._kernels.core.thread_pool import Guarded, ThreadPool, run_beside
 from qnipm.core import memory
 from qnipm.core.cores import in_own_thread, new_lock
-from qnipm.core.run import OutOfTime, Run
+from qnipm.core.run import Run, Stopped
 
 T = TypeVar("T")
 Polling = Callable[[Callable[[], None]], T]
@@ -98,7 +98,7 @@ def side_by_side(first: Polling[T], second: Polling[T], run: Run) -> tuple[T, T]
 
     def poll() -> None:
         if cancelled:
-            raise OutOfTime
+            raise Stopped
         run.poll()
 
     def call(index: int) -> None:

@@ -15,7 +15,7 @@ from qnipm.ipm.smooth import Smooth
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Keywords, listing_settings
-from qnipm.solver import checked_settings, solve, solve_once
+from qnipm.solver import checked_settings, run_for, solve, solve_once
 
 
 class _WithResiduals:
@@ -113,7 +113,8 @@ def pdco(
             raise ValueError(
                 "for an objective that is a function, method must be 'auto' or 'newton', and polish and vertex off"
             )
-        result = solve_once(problem, replace(checked, method="newton"), Smooth(objective, lower, upper, weights))
+        smooth = Smooth(objective, lower, upper, weights)
+        result = solve_once(problem, replace(checked, method="newton"), run_for(checked), smooth=smooth)
     else:
         result = solve(problem, **settings)
     ray = result.certificate

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnipm.core import arrays
+from qnipm.core.model import Model
 from qnipm.core.operators import equal
+from qnipm.core.restriction import Restriction, restrict
 from qnipm.problem import Problem
 from qnipm.result import Basis, Result, Status
 from qnipm.solver import Solver
@@ -36,20 +38,21 @@ class Series:
 
         With `parts`, the rows and columns that the last solve had are recognized, and it starts warm from them.
         """
-        solver, before, orders = self._solver, self._parts, None
+        solver, before, order = self._solver, self._parts, None
         self._solver = None  # bad data may raise after a part of the changes
         if solver is None or maximize != solver.problem.maximize:
             solver = Solver(Problem(**data, maximize=maximize))
         else:
             if parts and before and not all(map(_are_same, before, parts)):
-                data, orders = _follow(solver, data, before, parts)
-                parts = Parts(*([own[i] for i in order.tolist()] for own, order in zip(parts, orders, strict=True)))
+                order = _follow(solver, Problem(**data).given, before, parts)
+                data = {name: getattr(order.model, name) for name in data}
+                parts = Parts([parts.rows[i] for i in order.rows], [parts.columns[j] for j in order.columns])
             old, changes = solver.problem.given, data | {name: arrays.matrix(data[name], name) for name in "AQ"}
             same = [name for name in "AQ" if equal(changes[name], getattr(old, name))]
             solver.update(**{name: value for name, value in changes.items() if name not in same})
         self._solver, self._parts = solver, parts
         result = solver.solve(**settings)
-        return _in_client_order(result, *orders) if orders else result
+        return _in_client_order(result, order) if order else result
 
 
 def _are_same(old: Sequence[Any], new: Sequence[Any]) -> bool:
@@ -63,28 +66,26 @@ def _matched(old: Sequence[Any], new: Sequence[Any]) -> tuple[Order, Order]:
     return np.flatnonzero(places < 0), np.append(places[places >= 0], np.fromiter(position.values(), np.intp))
 
 
-def _follow(solver: Solver, data: dict[str, Any], old: Parts, new: Parts) -> tuple[dict[str, Any], tuple[Order, Order]]:
-    """Remove and add rows and columns until the solver has the `new` ones. Returns the data in its order, and that."""
+def _follow(solver: Solver, model: Model, old: Parts, new: Parts) -> Restriction:
+    """Remove and add rows and columns until the solver has the `new` ones. Returns the model in the solver's order."""
     (gone_rows, rows), (gone_columns, columns) = map(_matched, old, new)
-    A = data["A"][rows][:, columns]
-    data = data | {"A": A.sorted_indices(), "Q": data["Q"][columns][:, columns].sorted_indices()}
-    for names, order in ((("row_lower", "row_upper"), rows), (("c", "lower", "upper"), columns)):
-        data |= {name: np.asarray(data[name])[order] for name in names}
     solver.remove_rows(gone_rows)
     solver.remove_columns(gone_columns)
-    m, n = len(old.rows) - len(gone_rows), len(old.columns) - len(gone_columns)
+    m, n, order = len(old.rows) - len(gone_rows), len(old.columns) - len(gone_columns), restrict(model, rows, columns)
     if n < len(columns):
-        solver.add_columns(data["c"][n:], A[:m, n:], data["lower"][n:], data["upper"][n:])
+        added = restrict(order.model, slice(m), slice(n, None)).model
+        solver.add_columns(added.c, added.A, added.lower, added.upper)
     if m < len(rows):
-        solver.add_rows(A[m:], data["row_lower"][m:], data["row_upper"][m:])
-    return data, (rows, columns)
+        added = restrict(order.model, slice(m, None)).model
+        solver.add_rows(added.A, added.row_lower, added.row_upper)
+    return order
 
 
-def _in_client_order(result: Result, rows: Order, columns: Order) -> Result:
-    i, j = np.argsort(rows), np.argsort(columns)
-    result.x, result.y, result.z = result.x[j], result.y[i], result.z[j]
+def _in_client_order(result: Result, order: Restriction) -> Result:
+    result.x, result.y, result.z = order.lifted_x(result.x), order.lifted_y(result.y), order.lifted_x(result.z)
     if result.certificate is not None:
-        result.certificate = result.certificate[i if result.status == Status.primal_infeasible else j]
+        lifted = order.lifted_y if result.status == Status.primal_infeasible else order.lifted_x
+        result.certificate = lifted(result.certificate)
     if result.basis is not None:
-        result.basis = Basis(result.basis.columns[j], result.basis.rows[i])
+        result.basis = Basis(result.basis.columns[np.argsort(order.columns)], result.basis.rows[np.argsort(order.rows)])
     return result

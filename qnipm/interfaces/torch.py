@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 import torch
 
-from qnipm.batch import NAMES, BatchData, common_axes
+from qnipm.batch.data import NAMES, BatchData, common_axes
 from qnipm.core import arrays
 from qnipm.core.model import NO_BOUND
 from qnipm.derivatives.gradient import checked_smoothing

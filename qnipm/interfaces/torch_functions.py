@@ -13,7 +13,9 @@ import scipy.sparse as sp
 import torch
 from torch import Tensor
 
-from qnipm.batch import NAMES, Batch, BatchData
+from qnipm.batch.data import NAMES, BatchData
+from qnipm.batch.gradients import differentiate
+from qnipm.batch.solve import Batch
 from qnipm.derivatives.adjoint import MAX_LISTED_MEMBERS, Adjoint, unsolved, warn_of_doubts
 from qnipm.settings import Settings
 
@@ -112,7 +114,7 @@ class _Adjoint(torch.autograd.Function):
         )
         is_spoiled = ~np.isfinite(u.sum(axis=1) + v.sum(axis=1))
         u[is_spoiled] = v[is_spoiled] = 0
-        data.differentiate(adjoint := Adjoint(x, multipliers, u, v, *known), is_optimal, options.smoothing, settings)
+        differentiate(data, adjoint := Adjoint(x, multipliers, u, v, *known), is_optimal, options.smoothing, settings)
         warn_of_doubts(adjoint, is_optimal, is_batch=True)
         u[is_spoiled] = v[is_spoiled] = np.nan
         return tuple(map(torch.from_numpy, (u, v, x, multipliers, *known)))
@@ -176,7 +178,7 @@ class Solve(torch.autograd.Function):
         )
         adjoint = unsolved(point[0], point[1], 0.0)
         if options.wants_gradients:  # the point to differentiate is found once, for any number of backward passes
-            data.differentiate(adjoint, is_optimal, options.smoothing, settings)
+            differentiate(data, adjoint, is_optimal, options.smoothing, settings)
         return tuple(map(torch.from_numpy, (*point, *adjoint[:2], *adjoint[4:], is_optimal)))
 
     @staticmethod

@@ -56,6 +56,10 @@ class Source:
         if b"\r" in self._data:
             self._data = self._data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
+    @property
+    def text(self) -> str:
+        return self._data.decode()
+
     def error(self, cause: str) -> FormatError:
         result = FormatError(f"{self.path}, line {self.line}: {cause}" if self.line else f"{self.path}: {cause}")
         result.line = self.line

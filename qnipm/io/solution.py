@@ -1,4 +1,4 @@
-"""Writing a result as CSV or JSON."""
+"""Writing a result as CSV or JSON, and reading the JSON as a start."""
 
 import csv
 import json
@@ -8,7 +8,9 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from qnipm.io.files import format_of, write_lines
+import numpy as np
+
+from qnipm.io.files import Source, format_of, write_lines
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 
@@ -55,7 +57,10 @@ def _entries(problem: Problem, result: Result, kind: str) -> Iterator[dict[str, 
 def write_solution(problem: Problem, result: Result, path: Path) -> None:
     """Write the result as JSON if the file's name ends so, and otherwise as CSV."""
     if format_of(path) == ".json":
-        tables = {f"{kind}s": list(_entries(problem, result, kind)) for kind in ("column", "row")}
+        tables: dict[str, Any] = {f"{kind}s": list(_entries(problem, result, kind)) for kind in ("column", "row")}
+        if stored := result.checkpoint:
+            progress = {name: _finite(value) for name, value in stored["progress"].items()}
+            tables["checkpoint"] = stored | {"point": stored["point"].tolist(), "progress": progress}
         write_lines(path, [json.dumps({"format": 1, **summary(result), **tables}, indent=1, allow_nan=False)])
         return
     fields = ["kind", "name", "value", "multiplier", *(["certificate"] if result.certificate is not None else [])]
@@ -68,6 +73,28 @@ def write_solution(problem: Problem, result: Result, path: Path) -> None:
     write_csv(
         path, fields, (one | shared | {"kind": kind} for kind in kinds for one in _entries(problem, result, kind))
     )
+
+
+def read_start(problem: Problem, path: Path) -> Result:
+    """The result that a JSON solution holds. Rows and columns go by name, and those that it lacks start at zero."""
+    text, parts = Source(path).text, list[Any]()
+    try:
+        stored = json.loads(text)
+        for kind, names, count in zip(
+            ("row", "column"), (problem.row_names, problem.column_names), problem.A.shape, strict=True
+        ):
+            entries = {entry["name"]: entry for entry in stored[f"{kind}s"]}
+            found = [entries.get(name, {}) for name in names or (f"{kind} {i}" for i in range(count))]
+            parts += [np.array([entry.get(key) or 0 for entry in found], float) for key in ("value", "multiplier")]
+        if checkpoint := stored.get("checkpoint"):
+            progress = checkpoint["progress"]
+            checkpoint["progress"] = {name: math.inf if value is None else value for name, value in progress.items()}
+        scalars: dict[str, Any] = {name: stored[name] for name in SCALARS} | {"status": Status(stored["status"])}
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise ValueError(f"{path} is not a JSON solution, as --solution writes one ({error!r})") from None
+    if found and not any(found):
+        raise ValueError(f"{path} is the solution of another problem: it has none of this one's variables")
+    return Result(**scalars, x=parts[2], y=parts[1], z=parts[3], history=[], certificate=None, checkpoint=checkpoint)
 
 
 def write_csv(path: Path, fields: list[str], entries: Iterable[dict[str, Any]]) -> None:

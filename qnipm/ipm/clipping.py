@@ -13,8 +13,8 @@ import numpy as np
 
 from qnipm._kernels.ipm.clipping import clip, clipped_lengths
 from qnipm.core.point import Point
+from qnipm.ipm.accuracy import ENDGAME_ERROR
 from qnipm.ipm.directions import PredictorCorrector, aim
-from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import Style
 
@@ -33,18 +33,13 @@ class ClippedSteps(PredictorCorrector):
     here and there is, as in multicommodity flows, it costs iterations.
     """
 
-    def __init__(self, iterate: Iterate) -> None:
-        super().__init__(iterate)
-        self._was_blocked = self._has_clipped = False
-        self._streak = 0
-
     def find(self, jacobian: InverseJacobian, style: Style) -> None:
         """Find a direction whose target keeps mu from falling ahead of the residuals that clipping has left."""
         iterate, sigma = self._iterate, 0.0
-        if self._has_clipped and iterate.complementarity > 0:
+        if iterate.progress.has_clipped and iterate.complementarity > 0:
             lowest = MIN_GAP_OVER_RESIDUAL * iterate.size * max(iterate.primal, iterate.dual)
             sigma = min(max(iterate.residual_share / 2, lowest / iterate.complementarity), 1.0)
-        if self._was_blocked:
+        if iterate.progress.blocked_steps and iterate.progress.may_be_clipped:
             self._find_for_target(jacobian, style, max(sigma, 0.5) * iterate.mu)
         else:
             super().find(jacobian, style._replace(min_sigma=max(style.min_sigma, sigma)))
@@ -74,13 +69,13 @@ class ClippedSteps(PredictorCorrector):
 
     def step(self, kind: str, style: Style) -> Step:
         """Take the usual step, or a longer and clipped one on each side that is blocked."""
-        iterate, lengths = self._iterate, list(self.damped_lengths(style))
+        iterate, progress, lengths = self._iterate, self._iterate.progress, list(self.damped_lengths(style))
         is_blocked = style.clips and iterate.error > ENDGAME_ERROR and min(lengths) < BLOCKED_STEP
-        self._streak = self._streak + 1 if is_blocked else 0
-        iterate.may_be_clipped |= self._streak >= BLOCKED_STEPS_IN_A_ROW and not iterate.residuals_dominate
-        self._was_blocked = is_blocked and iterate.may_be_clipped
-        for side, longer in enumerate(self._clipped_lengths(style.min_fraction) if self._was_blocked else ()):
-            if lengths[side] < min(BLOCKED_STEP, longer):
-                lengths[side], self._has_clipped = longer, True
-                clip(iterate.space, iterate.point, self._direction, side, MAX_CLIPPED_LOSS / longer)
+        progress.blocked_steps = progress.blocked_steps + 1 if is_blocked else 0
+        progress.may_be_clipped |= progress.blocked_steps >= BLOCKED_STEPS_IN_A_ROW and not iterate.residuals_dominate
+        if is_blocked and progress.may_be_clipped:
+            for side, longer in enumerate(self._clipped_lengths(style.min_fraction)):
+                if lengths[side] < min(BLOCKED_STEP, longer):
+                    lengths[side], progress.has_clipped = longer, True
+                    clip(iterate.space, iterate.point, self._direction, side, MAX_CLIPPED_LOSS / longer)
         return iterate.advance(kind, self._direction, *lengths)

@@ -4,7 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate
+from qnipm.ipm.accuracy import ENDGAME_ERROR
+from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import InverseJacobian, Step
 from qnipm.jacobian.schedule import NEWTON, Style
 

@@ -22,14 +22,14 @@ from qnipm.jacobian.schedule import Style
 
 class Homogeneous:
     def __init__(self, iterate: Iterate) -> None:
-        self._iterate, self._kappa = iterate, 0.0
+        self._iterate, self._progress = iterate, iterate.progress
         self._direction, self._by_tau, self._rhs = np.empty((3, iterate.space.size))
         self._dtau = self._dkappa = 0.0
 
     def find(self, jacobian: InverseJacobian, style: Style) -> None:
         iterate, stepper, rhs = self._iterate, self._iterate.stepper, self._rhs
         products = Point(iterate.space, rhs).multipliers
-        kappa = self._kappa = self._kappa or iterate.mu or 1.0
+        kappa = self._progress.kappa = self._progress.kappa or iterate.mu or 1.0
         total = iterate.complementarity + kappa
         rhs[:] = iterate.residual
         products *= 2
@@ -45,7 +45,7 @@ class Homogeneous:
 
     def _solve(self, jacobian: InverseJacobian, rhs: Vector, eta: float, kappa_rhs: float) -> None:
         """Set the direction that removes the share `eta` of the residuals, with dkappa + kappa dtau = `kappa_rhs`."""
-        iterate, direction, kappa = self._iterate, self._direction, self._kappa
+        iterate, direction, kappa = self._iterate, self._direction, self._progress.kappa
         gap = iterate.measures.slope - iterate.measures.support
         jacobian.apply(rhs, direction)
         slope = min(self._gap_change(self._by_tau) + gap, 0) - kappa  # the first term is negative but for rounding
@@ -64,13 +64,14 @@ class Homogeneous:
     def _longest(self) -> float:
         """The step to the boundary, at most 1."""
         return min(
-            *self._iterate.stepper.lengths(self._direction), 1 / max(1, -self._dtau, -self._dkappa / self._kappa)
+            *self._iterate.stepper.lengths(self._direction),
+            1 / max(1, -self._dtau, -self._dkappa / self._progress.kappa),
         )
 
     def step(self, kind: str, style: Style) -> Step:
         iterate, length = self._iterate, FRACTION_TO_BOUNDARY * self._longest()
         tau = 1 + length * self._dtau
-        self._kappa = (self._kappa + length * self._dkappa) / tau
+        self._progress.kappa = (self._progress.kappa + length * self._dkappa) / tau
         iterate.point /= tau
         self._direction /= tau
         return iterate.advance(kind, self._direction, length, length)

@@ -1,7 +1,5 @@
 """The current point, with its residuals and their sizes."""
 
-import math
-
 import numpy as np
 
 from qnipm._kernels import Vector
@@ -14,27 +12,16 @@ from qnipm.core import arrays
 from qnipm.core.model import ROUNDING
 from qnipm.core.point import Point
 from qnipm.ipm.objective import Linear, Objective, Quadratic
+from qnipm.ipm.progress import Progress
 from qnipm.jacobian.base import Step
-from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import Form
 
-RESIDUAL_GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet, which saves 3% of Netlib's solves
-MIN_RESIDUAL = 1e-13  # a relative residual that is only rounding
 ROW_ROUNDING = 0.1 * ROUNDING  # share of a row's terms under which its slack cannot be told from zero: a few ulps
 SIZE_FLOOR = 0.1  # units that every size has at least; with more, the verifier would often be asked in vain
 MIN_RESIDUAL_SCALE = 1e-6  # share of the objective that `_measure_gap` adds to its scale for y'r, which can vanish
-# How nearly a point must be a ray for a proof to be tried; see `_look_for_rays`.
-SUSPECT_RAY_DEFECT, EVIDENT_RAY_DEFECT = 1e-3, 1e-8
 MAX_OBJECTIVE_OVER_CHANGE = 10  # the objective counts for at most this many times its change from the origin
 MIN_RESIDUAL_SHARE = 0.3  # of s'z, from which the residuals dominate the gap
-# Under this error a sound solve gains digits in each step, and short steps are due to rounding. 1e-5 does as well.
-ENDGAME_ERROR = 1e-4
 FRACTION_TO_BOUNDARY = 0.99  # for the methods that take one step length for all variables
-
-
-def primal_aim(tol: float) -> float:
-    """The primal residual to aim for. It is 1e-11 by default, which nearly all feasible problems reach anyway."""
-    return min(tol, max(1e5 * tol * tol, MIN_RESIDUAL))
 
 
 class Iterate:
@@ -54,8 +41,7 @@ class Iterate:
         self.space = space = form.space
         self.point, self.residual = np.zeros(space.size), np.empty(space.size)
         self.weights = np.empty(space.n + space.m)
-        self.start_slack = self.start_multiplier = 10.0
-        self.may_be_clipped = False  # from then on, residuals come from clipping and not from the start
+        self.progress = Progress()
         self._cost_sum = space.sum(np.abs(form.c).sum()) + 1
         self.stepper = Stepper(space, self.point)
         self.parts, self.residual_parts = Point(space, self.point), Point(space, self.residual)
@@ -64,11 +50,11 @@ class Iterate:
     def begin(self) -> None:
         """Evaluate the point as a start, and keep its typical slack and multiplier as the scales of x and y."""
         if self.space.whole_k:
-            self.start_slack, self.start_multiplier = typical_pair(self.space, self.point)
+            self.progress.start_slack, self.progress.start_multiplier = typical_pair(self.space, self.point)
         self.evaluate()
 
     def evaluate(self) -> None:
-        """Compute the residuals, both objectives, the errors and the signs of infeasibility at the point."""
+        """Compute the residuals, both objectives, and the errors at the point."""
         form, point, parts, products = self.form, self.point, self.parts, self.residual_parts
         value = self.objective.evaluate(point)
         form.A.multiply(point, products.y, self._row_terms)
@@ -94,7 +80,7 @@ class Iterate:
         self.size = SIZE_FLOOR + min(abs(self.value), MAX_OBJECTIVE_OVER_CHANGE * (1 + abs(value)))
         self._measure_gap()
         self.error = max(self.primal, self.dual, self.gap)
-        self._look_for_rays(2 * (found.slope - value) if isinstance(self.objective, Quadratic) else 0.0)
+        self.curvature = 2 * (found.slope - value) if isinstance(self.objective, Quadratic) else 0.0  # x'Qx
 
     def _measure_gap(self) -> None:
         """Set `gap`, the largest of three ratios, and `gap_size`, the denominator of the second.
@@ -113,27 +99,10 @@ class Iterate:
             (self.primal_effect - rounding) / (scale + MIN_RESIDUAL_SCALE * self.size),
         )
 
-    def _look_for_rays(self, curvature: float) -> None:
-        """Set `ray_defect`, and whether the point suggests a Farkas ray or a direction of descent.
-
-        The defect is what must vanish along a ray (A'y + z, or the gradient), over what the objective gains along it.
-        `curvature` is x'Qx, which stays bounded along a direction of descent.
-        """
-        found = self.measures
-        rise, fall = found.support - max(found.slope, 0), min(found.support, 0) - found.slope
-        farkas = found.farkas / rise if rise > 0 else math.inf
-        descent = found.dual_norm / fall if fall > 0 else math.inf
-        self.ray_defect, mean = min(farkas, descent), 1 + found.x_sum / (1 + self.space.whole_n)
-        # At a feasible point, support <= farkas * x_sum. In the homogeneous form x may grow as fast as y does.
-        is_far = found.farkas * max(mean / SUSPECT_RAY_DEFECT, found.x_sum) < found.support
-        self.suggests_farkas_ray = is_far or farkas < EVIDENT_RAY_DEFECT
-        bounded_part = abs(found.support) + found.dual_norm + curvature
-        self.suggests_descent = bounded_part < -SUSPECT_RAY_DEFECT * found.slope or descent < EVIDENT_RAY_DEFECT
-
     @property
     def hidden_gap(self) -> float:
         """The gap, if a large objective hides most of it and it is more than rounding; otherwise 0."""
-        is_hidden = abs(self.value) > SIZE_FLOOR and MIN_RESIDUAL < self.absolute_gap / self.size < self.gap / 10
+        is_hidden = abs(self.value) > SIZE_FLOOR and ROUNDING < self.absolute_gap / self.size < self.gap / 10
         return self.gap if is_hidden else 0.0
 
     @property
@@ -145,12 +114,6 @@ class Iterate:
     def residuals_dominate(self) -> bool:
         """Whether the residuals make up so much of the gap that they are to blame for a short step."""
         return self.residual_share > MIN_RESIDUAL_SHARE
-
-    def lacks_only_feasibility(self, tol: float) -> bool:
-        """Whether the dual residual and the products are within `tol`, but not the primal residual."""
-        allowed = tol * self.size
-        is_dual_done = self.dual <= tol and max(self.complementarity, self.dual_effect) <= allowed
-        return is_dual_done and (self.primal > primal_aim(tol) or self.primal_effect > allowed)
 
     def common_length(self, direction: Vector, step_fraction: float) -> float:
         """One step length for all variables, which goes this fraction of the way to the boundary."""
@@ -168,12 +131,3 @@ class Iterate:
         rhs = Point(self.space, self.residual.copy())
         rhs.multipliers += target
         return rhs.vector
-
-    def set_accuracy(self, kkt: KKTSolver, tol: float, accuracy: float) -> None:
-        """Let the KKT solves leave `accuracy` times the residuals, or more where those do not yet limit the gap."""
-        floor = RESIDUAL_GAP_SHARE * min(self.absolute_gap / self.size, 1.0)
-        harmless = max(self.complementarity, tol * self.size)  # as a residual's effect on the gap
-        primal = min(max(floor, primal_aim(tol)), (self.primal or math.inf) * harmless / (self.primal_effect + 1e-300))
-        dual = min(max(floor, tol), (self.dual or math.inf) * harmless / (self.dual_effect + 1e-300))
-        primal, dual = max(self.primal, primal, MIN_RESIDUAL), max(self.dual, dual, MIN_RESIDUAL)
-        kkt.require(self.weights, accuracy * dual, accuracy * primal)

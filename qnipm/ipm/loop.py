@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from qnipm.ipm.accuracy import set_accuracy
 from qnipm.ipm.directions import Directions
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.monitor import Monitor
@@ -22,24 +23,23 @@ class Parts(NamedTuple):
     widening: Widening | None
 
 
-def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monitor: Monitor, tol: float) -> Ending:
-    """Take steps from the iterate until `termination` or a limit of the monitor ends the loop."""
+def follow_path(iterate: Iterate, parts: Parts, termination: Termination, monitor: Monitor) -> Ending:
+    """Take steps from the iterate until `termination` ends the loop. The monitor raises `Stopped` at a limit."""
     kkt, jacobian, schedule, directions = parts.kkt, parts.jacobian, parts.schedule, parts.directions
     step: Step | None = None
 
     def factorize() -> None:
-        jacobian.refresh(iterate.point, iterate.residual, parts.regularization.proximity(min(tol, termination.target)))
+        jacobian.refresh(iterate.point, iterate.residual, parts.regularization.proximity(termination.target))
         schedule.refreshed()
 
     while (ending := termination.check(step)) is None:
-        if status := monitor.limit_reached():
-            return termination.ending(status)
         if step is not None and parts.widening and parts.widening.widened_after(step):
             termination.note_widening()
             step = None
+        monitor.require_budget()
         if step is None or not (schedule.keeps_factor(step) and jacobian.observe(step)):
             factorize()
-        iterate.set_accuracy(kkt, min(tol, termination.target), schedule.style.accuracy)
+        set_accuracy(kkt, iterate, termination.target, schedule.style.accuracy)
         directions.find(jacobian, schedule.style)
         while parts.regularization.raised_for(kkt.error):
             factorize()

@@ -1,11 +1,13 @@
-"""The history of a solve, its log, its callback and its limits."""
+"""The history of a solve, its log and its callback."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from time import perf_counter
 from typing import Any, TextIO
 
 from qnipm._kernels import Vector
-from qnipm.core.run import Run
+from qnipm.core.run import Run, Stopped
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.base import Step
 from qnipm.result import Iteration, Status
@@ -20,69 +22,78 @@ HEADER = (
 
 
 class Monitor:
+    """It watches one solve, and charges each step to the run, which may have several."""
+
     def __init__(self, settings: Settings, run: Run, maximize: bool, offset: float) -> None:
         self._settings, self._run, self.maximize, self._offset = settings, run, maximize, offset
-        limit = settings.max_iterations
-        self.limit = DEFAULT_ITERATION_LIMITS.get(settings.method, 1000) if limit is None else limit
-        self._stop = False
-        self.history: list[Iteration] = []
-        self.unread: tuple[int, Callable[[], list[Iteration]]] | None = None  # a history to come, and its length
-        run.say = self.say if settings.verbose else None
+        is_default = settings.max_iterations is None
+        self._limit = DEFAULT_ITERATION_LIMITS.get(settings.method, 1000) if is_default else math.inf
+        self.has_audience = settings.verbose or settings.callback is not None
+        self.iterations, self._started = 0, perf_counter()
+        self._history: list[Iteration | Callable[[], list[Iteration]]] = []
+        run.factorizations = run.backsolves = 0
+        run.first_tree, run.say = None, self.say if settings.verbose else None
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self._started
+
+    def history(self) -> Callable[[], list[Iteration]]:
+        """A function that makes the history. On a small problem that takes a fifth of the solve's time."""
+        parts = self._history
+        return lambda: [entry for part in parts for entry in (part() if callable(part) else [part])]
 
     def say(self, text: str) -> None:
         if self._settings.verbose:
             for stream in LOG_STREAMS.get():
                 print(text, file=stream, flush=True)
 
-    def limit_reached(self) -> Status | None:
-        """The status with which the callback or the iteration limit ends the solve, or None. It also polls."""
-        if self._stop:
-            return Status.interrupted
-        if len(self.history) >= self.limit:
-            return Status.iteration_limit
-        self._run.poll()
-        return None
+    def require_budget(self) -> None:
+        """Raise `Stopped` unless another step may be taken."""
+        self._run.require_budget()
+        if self.iterations >= self._limit:
+            raise Stopped(Status.iteration_limit)
 
     def record(self, iterate: Iterate, step: Step) -> None:
         """Add the step to the history and the log, and call the callback."""
         sign, offset, objective_scale = -1.0 if self.maximize else 1.0, self._offset, iterate.form.objective_scale
         entry = Iteration(
-            len(self.history) + 1, step.kind, objective_scale * iterate.mu,
+            self.iterations + 1, step.kind, objective_scale * iterate.mu,
             sign * (objective_scale * iterate.value + offset), sign * (objective_scale * iterate.dual_value + offset),
             iterate.primal, iterate.dual, iterate.gap, step.primal, step.dual,
-            self._run.factorizations, self._run.seconds,
+            self._run.factorizations, self.seconds,
         )  # fmt: skip
         self._add(entry)
 
-    def replay(self, records: Vector) -> int:
-        """Take a whole history at once, and return after how many of its steps the callback, if any, ended it.
-
-        A record has mu, the two objectives without their constant, the three errors and the two step lengths.
-        """
-        sign, offset, seconds = -1.0 if self.maximize else 1.0, self._offset, self._run.seconds / (len(records) or 1)
+    def record_compiled(self, records: Vector) -> None:
+        """Add steps of the compiled loop: mu, both objectives without their constant, the errors and the lengths."""
+        sign, offset, before, count = -1.0 if self.maximize else 1.0, self._offset, self.iterations, len(records)
+        seconds = self.seconds / (before + count or 1)
 
         def entries() -> list[Iteration]:
             rows: list[Any] = [
                 (i, "newton", mu, sign * (primal + offset), sign * (dual + offset), *rest, i, i * seconds)
-                for i, (mu, primal, dual, *rest) in enumerate(records.tolist(), 1)
+                for i, (mu, primal, dual, *rest) in enumerate(records.tolist(), before + 1)
             ]
             return [Iteration(*row) for row in rows]
 
-        if not (self._settings.verbose or self._settings.callback):
-            self.unread = len(records), entries
-            return len(records)
-        self.say("solved by the compiled loop")
-        for entry in entries():
-            if not self._stop:
+        if self.has_audience:
+            for entry in entries():
                 self._add(entry)
-        return len(self.history)
+        else:
+            self._history.append(entries)
+            self.iterations += count
+            self._run.iterations_left -= count
 
     def _add(self, entry: Iteration) -> None:
-        self.history.append(entry)
+        self._history.append(entry)
+        self.iterations += 1
+        self._run.iterations_left -= 1
         if self._settings.verbose:
             self.say(_line(entry) if entry.iteration > 1 else f"{HEADER}\n{_line(entry)}")
         if self._settings.callback is not None:
-            self._stop = bool(self._settings.callback(entry))
+            self._run.is_interrupted = True  # so it stays if the callback raises
+            self._run.is_interrupted = bool(self._settings.callback(entry))
 
 
 def _line(entry: Iteration) -> str:

@@ -45,15 +45,15 @@ class Prover:
 
     def rough(self, vector: Vector) -> list[Vector]:
         """The near-proofs that result from dropping the vector's small entries, the best first."""
-        model, n = self._model, len(self._model.c)
+        model = self._model
         if self._primal:
             tidy(None, vector := vector.copy(), model.row_lower, model.row_upper)
             model.agree([], [vector])
-            sizes = np.abs(vector) * self._units.primal[n:]
+            sizes = np.abs(vector) * self._units.rows
         else:
             vector = np.where(np.isfinite(np.where(vector > 0, model.upper, model.lower)), 0.0, vector)
             model.agree([vector])
-            sizes = np.abs(vector) / self._units.primal[:n]
+            sizes = np.abs(vector) / self._units.columns
         largest, tried, found = model.max(sizes.max(initial=0.0)), -1.0, []
         for cutoff in RAY_CUTOFFS if 0 < largest < np.inf else ():
             kept = sizes > cutoff * largest

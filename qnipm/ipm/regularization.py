@@ -12,6 +12,7 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.ipm.residuals import inverse_squares, usual_size
+from qnipm.ipm.accuracy import lacks_only_feasibility
 from qnipm.ipm.iterate import Iterate
 
 # Measured on metabolic networks, power flow and Netlib. The pull on y leaves a primal residual, so it is the weaker.
@@ -31,20 +32,20 @@ LAGGING_WEIGHT_SHARE = 0.1
 class Regularization:
     def __init__(self, iterate: Iterate) -> None:
         self._iterate, self._weights = iterate, np.empty(iterate.space.n + iterate.space.m)
-        self._boost, self._last_primal = 0.0, math.inf
 
     def proximity(self, tol: float = 0.0) -> Vector:
         """The regularization's weights for x and y at the current point. `tol` is the loop's target."""
-        iterate, space, n = self._iterate, self._iterate.space, self._iterate.space.n
-        mean = iterate.measures.x_sum / (space.whole_n or 1) + START_SHARE * iterate.start_slack
+        iterate, space, progress, n = self._iterate, self._iterate.space, self._iterate.progress, self._iterate.space.n
+        mean = iterate.measures.x_sum / (space.whole_n or 1) + START_SHARE * progress.start_slack
         mu = iterate.mu if space.whole_k else MU_PER_RESIDUAL * min(iterate.dual, 1) * iterate.measures.dual_norm * mean
         mu = max(mu, 1e-12 * iterate.gap_size / (1 + space.whole_n))
-        only_primal = iterate.primal if space.whole_k and iterate.lacks_only_feasibility(tol) else math.inf
-        is_lagging, self._last_primal = math.inf > only_primal > self._last_primal / 10, only_primal
-        extra = max(self._boost * mu, LAGGING_WEIGHT_SHARE * iterate.size / (1 + space.whole_n) if is_lagging else 0)
+        only_primal_left = space.whole_k and lacks_only_feasibility(iterate, tol)
+        is_lagging = only_primal_left and iterate.primal > progress.last_primal / 10
+        progress.last_primal = iterate.primal if only_primal_left else math.inf
+        extra = max(progress.boost * mu, LAGGING_WEIGHT_SHARE * iterate.size / (1 + space.whole_n) if is_lagging else 0)
         for of_y, begin, end, usual_share, start, floor in (
-            (False, 0, n, PRIMAL_SHARE, iterate.start_slack, extra / (mean * mean)),
-            (True, n, n + space.m, DUAL_SHARE, iterate.start_multiplier, 0.0),
+            (False, 0, n, PRIMAL_SHARE, progress.start_slack, extra / (mean * mean)),
+            (True, n, n + space.m, DUAL_SHARE, progress.start_multiplier, 0.0),
         ):
             usual = usual_size(space, iterate.point, of_y) + START_SHARE * start
             usual *= math.sqrt(LARGE_SHARE / usual_share)
@@ -54,8 +55,9 @@ class Regularization:
 
     def raised_for(self, error: float) -> bool:
         """Adapt to the error that the solves of this iteration left. True if they must be repeated."""
+        progress = self._iterate.progress
         if error <= BOOST_ERROR_RATIO:
-            self._boost /= BOOST_DECAY
+            progress.boost /= BOOST_DECAY
             return False
-        before, self._boost = self._boost, min(max(1.0, BOOST_GROWTH * self._boost), MAX_BOOST)
-        return self._boost > before and error > REFACTOR_ERROR_RATIO
+        before, progress.boost = progress.boost, min(max(1.0, BOOST_GROWTH * progress.boost), MAX_BOOST)
+        return progress.boost > before and error > REFACTOR_ERROR_RATIO

@@ -79,7 +79,7 @@ class ModelVerifier(Verifier):
         solve, self._solve, model, units = self._solve, None, self._prepared.reduced, self._prepared.form.units
         if solve is None or origin(model).errors.primal == 0:
             return None
-        return self._proof(solve(elastic(model, 1 / units.primal[len(model.c) :]).model).y, True)
+        return self._proof(solve(elastic(model, 1 / units.rows).model).y, True)
 
     def _proof(self, vector: Vector, primal: bool) -> Vector | None:
         """A checked ray of the model, from a vector of the presolved one."""

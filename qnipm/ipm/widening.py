@@ -9,7 +9,9 @@ import numpy as np
 
 from qnipm._kernels.ipm.start import typical_pair
 from qnipm.core.point import Point
-from qnipm.ipm.iterate import ENDGAME_ERROR, Iterate
+from qnipm.ipm.accuracy import ENDGAME_ERROR
+from qnipm.ipm.iterate import Iterate
+from qnipm.ipm.suspicion import suggests_farkas_ray
 from qnipm.jacobian.base import Step
 
 SHORT_STEP = 0.2  # a Newton step under this removes next to none of the residuals
@@ -21,24 +23,23 @@ MAX_WIDENINGS = 5  # each is a thousandfold, and a double holds five of those
 class Widening:
     def __init__(self, iterate: Iterate) -> None:
         self._iterate = iterate
-        self._streak, self._left = 0, MAX_WIDENINGS
 
     def widened_after(self, step: Step) -> bool:
         """Raise s and z if the last Newton steps were all short because of the residuals. True if it did."""
         if step.kind != "newton":
             return False
-        iterate = self._iterate
-        self._streak = self._streak + 1 if min(step.primal, step.dual) < SHORT_STEP else 0
-        if self._streak < SHORT_STEPS_IN_A_ROW or not self._left or iterate.error < ENDGAME_ERROR:
+        iterate, progress = self._iterate, self._iterate.progress
+        progress.short_steps = progress.short_steps + 1 if min(step.primal, step.dual) < SHORT_STEP else 0
+        if progress.short_steps < SHORT_STEPS_IN_A_ROW or progress.widenings == MAX_WIDENINGS:
             return False
-        if iterate.may_be_clipped or not iterate.residuals_dominate:
+        if iterate.error < ENDGAME_ERROR or progress.may_be_clipped or not iterate.residuals_dominate:
             return False
-        if iterate.suggests_farkas_ray:  # the steps are short because there is no solution, and a proof is near
+        if suggests_farkas_ray(iterate):  # the steps are short because there is no solution, and a proof is near
             return False
         space, asked = iterate.space, np.abs(Point(iterate.space, step.direction).slacks).sum()
         slack, multiplier = typical_pair(space, iterate.point)
         iterate.parts.slacks += min(space.sum(asked) / space.whole_k, MULTIPLIER_GROWTH * slack)
         iterate.parts.multipliers += MULTIPLIER_GROWTH * multiplier
         iterate.evaluate()
-        self._streak, self._left = 0, self._left - 1
+        progress.short_steps, progress.widenings = 0, progress.widenings + 1
         return True

@@ -2,16 +2,23 @@
 
 import numpy as np
 
-from qnipm._kernels.compiled.single import Workspace
+from qnipm._kernels.compiled.single import STEP_LIMIT, Workspace
 from qnipm._kernels.compiled.sparse_system import SparseSystem
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.measures import Errors
+from qnipm.core.model import ROUNDING
+from qnipm.core.run import Stopped
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.threads import NO_LIMIT, blas_for
-from qnipm.ipm.verifier import Candidate
+from qnipm.ipm.progress import Progress
+from qnipm.ipm.verifier import Candidate, candidate
 from qnipm.kkt.partition import choose_plan
-from qnipm.pipeline.strategies import examine_drift
-from qnipm.pipeline.values import Outcome, Reusable, Task
+from qnipm.pipeline.outcome import Outcome
+from qnipm.pipeline.resuming import examine_drift
+from qnipm.pipeline.reusable import COMPILED_TRIES, Reusable
+from qnipm.pipeline.state import Checkpoint
+from qnipm.pipeline.strategies import conclude
+from qnipm.pipeline.task import Task
 from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.result import Status
 from qnipm.settings import Settings
@@ -25,8 +32,7 @@ TINY_STEP_FLOPS = 1e5  # up to which a dense step is no slower than a sparse one
 MAX_COLD_SIZE, MAX_WARM_SIZE = 1600, 30_000  # a warm solve has no analysis to pay for, and takes few steps
 MAX_SPARSE_FLOPS = 1e6  # of a factorization, from which the main loop's fewer steps and its threads win
 MIN_CURVED_SHARE = 0.5  # of the variables; a QP with fewer is like an LP, and often needs presolve and scaling
-MAX_FAILURES = 3  # in a row, after which a series goes straight to the main loop; a new sparse system gets one try
-MAX_WARM_SPARSE_STEPS = 20  # about twice the usual number
+COMPILED = "compiled"  # the name of this trial in a checkpoint
 
 
 def is_plain(settings: Settings) -> bool:
@@ -46,63 +52,77 @@ def is_dense(n: int, m: int, hessian_entries: int, entries: int) -> bool:
     return hessian_entries + entries >= MIN_DENSITY * n * (n + m)
 
 
-def try_compiled(task: Task, reusable: Reusable) -> tuple[Outcome | None, Reusable]:
-    """An optimum that needs no excuse for rounding; None if the problem is for the main loop."""
-    if task.smooth or task.kkt or not (is_plain(task.settings) and task.model.has_entries):
-        return None, reusable
-    if reusable.compiled_failures >= MAX_FAILURES or task.monitor.limit_reached():
-        return None, reusable
-    reusable = _with_workspace(task, reusable)
-    if (workspace := reusable.workspace) is None:
-        return None, reusable
-    found = _solve(task, workspace)
-    if found is None and task.start and not isinstance(workspace.system, SparseSystem):
-        found = _solve(task._replace(start=None), workspace)  # still cheaper than the main loop on dense data
-    failures = 0 if found else reusable.compiled_failures + 1
-    return found, reusable if failures == reusable.compiled_failures else reusable._replace(compiled_failures=failures)
+def try_compiled(task: Task, reusable: Reusable) -> Outcome | None:
+    """An optimum that needs no excuse for rounding, or the point of a stop; None if it is for the main loop."""
+    if task.smooth or task.kkt or not (is_plain(task.settings) and task.model.has_entries and reusable.tries_left):
+        return None
+    checkpoint = task.start and task.start.checkpoint
+    if (checkpoint and checkpoint.trial != COMPILED) or task.settings.tol < ROUNDING:
+        return None
+    try:
+        task.monitor.require_budget()
+    except Stopped:  # the other stages may still have a verdict that takes no step
+        return None
+    reusable.workspace = workspace = _workspace(task, reusable)
+    if workspace is None:
+        return None
+    is_warm = checkpoint.is_warm if checkpoint else task.start is not None
+    found = _solve(task, workspace, is_warm, checkpoint)
+    if found is None and is_warm and not isinstance(workspace.system, SparseSystem):
+        found = _solve(task, workspace, False, None)  # still cheaper than the main loop on dense data
+    reusable.tries_left = COMPILED_TRIES if found else reusable.tries_left - 1
+    return found
 
 
-def _with_workspace(task: Task, reusable: Reusable) -> Reusable:
-    """The state with a workspace for the model, dense or sparse as the cheaper; with none if neither suits it."""
+def _workspace(task: Task, reusable: Reusable) -> Workspace | None:
+    """One for the model, dense or sparse as the cheaper; None if neither suits it."""
     A, Q, kept = task.model.A, task.model.Q, reusable.workspace
     assert isinstance(A, Sparse) and isinstance(Q, Sparse)
     sparse = kept.system if kept and isinstance(kept.system, SparseSystem) else None
     if sparse and sparse.A is A and sparse.Q is Q:
-        return reusable
+        return kept
     n, m = A.columns, A.rows
     suits_dense = n * n * (n + m) <= TINY_STEP_FLOPS if Q.nnz else False
     if suits_dense or (n >= MIN_LP_COLUMNS and fits_dense(n, m) and is_dense(n, m, Q.nnz, A.nnz)):
-        return reusable if kept and not sparse else reusable._replace(workspace=Workspace())
+        return kept if kept and not sparse else Workspace()
     is_small = n + m + A.nnz + Q.nnz <= (MAX_WARM_SIZE if task.start else MAX_COLD_SIZE)
     if not (Q.nnz and is_small) or np.count_nonzero(Q.diagonal()) < MIN_CURVED_SHARE * n:
-        return reusable._replace(workspace=None) if kept else reusable
-    convexity = reusable.convexity or require_convex(Q, task.monitor.maximize, task.run)
-    if convexity is not Convexity.certain:
-        return reusable._replace(convexity=convexity, workspace=None)
+        return None
+    reusable.convexity = reusable.convexity or require_convex(Q, task.monitor.maximize, task.run)
+    if reusable.convexity is not Convexity.certain:
+        return None
     if sparse and sparse.A.same_pattern(A) and sparse.Q.same_pattern(Q):
         sparse.load(A, Q)
-        return reusable._replace(convexity=convexity)
+        return kept
     plan = choose_plan(A, Q, "auto", task.run)
-    if plan.tree.flops > MAX_SPARSE_FLOPS:
-        return reusable._replace(convexity=convexity, workspace=None, compiled_failures=MAX_FAILURES)
-    sparse = SparseSystem(A, Q, plan.reduction, LDLFactorization(plan.reduction.lower, plan.tree, task.run))
-    return reusable._replace(convexity=convexity, workspace=Workspace(sparse), compiled_failures=MAX_FAILURES - 1)
-
-
-def _solve(task: Task, workspace: Workspace) -> Outcome | None:
-    """The log and the callback get the steps afterwards, and only if they led to an optimum."""
-    model, settings, run, monitor, start = task[:5]
-    is_sparse = isinstance(workspace.system, SparseSystem)
-    limit = min(monitor.limit, MAX_WARM_SPARSE_STEPS) if is_sparse and start else monitor.limit
-    with NO_LIMIT if is_sparse else blas_for(len(model.c), len(model.row_lower), run):
-        is_optimal, x, y, z, errors, records = workspace.solve(model, settings.tol, start, run, limit)
-    found = Outcome(Status.optimal, Candidate(x, y, z, Errors(*errors)))
-    if not is_optimal or (start and (found := examine_drift(task, found)).status != Status.optimal):
+    reusable.tries_left = int(plan.tree.flops <= MAX_SPARSE_FLOPS)
+    if not reusable.tries_left:
         return None
-    if (steps := monitor.replay(records)) == len(records):
-        return found
-    counts = run.factorizations, run.backsolves
-    with NO_LIMIT if is_sparse else blas_for(len(x), len(y), run):  # the callback has stopped it, so go there again
-        _, x, y, z, errors, _ = workspace.solve(model, settings.tol, start, run, steps)
-    run.factorizations, run.backsolves = counts
-    return Outcome(Status.interrupted, Candidate(x, y, z, Errors(*errors)))
+    return Workspace(SparseSystem(A, Q, plan.reduction, LDLFactorization(plan.reduction.lower, plan.tree, task.run)))
+
+
+def _solve(task: Task, workspace: Workspace, is_warm: bool, checkpoint: Checkpoint | None) -> Outcome | None:
+    model, settings, run, monitor, start = task[:5]
+    is_sparse, left = isinstance(workspace.system, SparseSystem), run.iterations_left
+    iterate, taken, before = (
+        checkpoint and checkpoint.point,
+        checkpoint.progress.steps if checkpoint else 0,
+        monitor.iterations,
+    )
+    limit = min(left, (STEP_LIMIT // 2 if is_warm else STEP_LIMIT) - taken)
+    try:
+        with NO_LIMIT if is_sparse else blas_for(len(model.c), len(model.row_lower), run):
+            is_optimal = workspace.solve(model, settings.tol, start if is_warm else None, iterate, run, monitor, limit)
+        if is_optimal:
+            x, y, z, errors = workspace.point()
+            found = Outcome(Status.optimal, Candidate(x, y, z, Errors(*errors)))
+            if not is_warm or (found := examine_drift(task, found)).status == Status.optimal:
+                return found
+        monitor.require_budget()
+    except run.stops as stop:
+        status, progress = Status(run.status_of(stop)), Progress(steps=taken + monitor.iterations - before)
+        if (iterate := workspace.iterate()) is None:
+            return conclude(task, Outcome(status))
+        best = candidate(model, *workspace.point()[:3])
+        return conclude(task, Outcome(status, best, checkpoint=Checkpoint(COMPILED, is_warm, 0, iterate, progress)))
+    return None

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qnipm._kernels import Vector
+from qnipm._kernels import Mask, Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.units import Units
 from qnipm._kernels.prepare.standard import scaled_matrix
 from qnipm.core.model import ROUNDING, Model
 from qnipm.ipm.verifier import Candidate, candidate
-from qnipm.pipeline.pushes import BasicPoint, Mask, factors_of
+from qnipm.pipeline.pushes import BasicPoint, factors_of
 from qnipm.prepare.face import active_limits
 from qnipm.result import Basis
 
@@ -49,9 +49,9 @@ class Crossover:
         assert isinstance(model.A, Sparse)
         self.model, self.units, self.start, self._matrix, self._poll = model, units, start, model.A, poll
         self._m = m = model.A.rows
-        self.unit = np.append(units.primal[len(model.c) :], units.primal[: len(model.c)])
+        self.unit = units.stacked
         self.A = scaled_matrix(model.A, 1 / self.unit[:m], self.unit[m:], m, len(model.c))
-        self._lower, self._upper = np.append(model.row_lower, model.lower), np.append(model.row_upper, model.upper)
+        self._lower, self._upper = model.limits()
         self._is_fixed = self._lower == self._upper
         self._multipliers = np.append(start.y, start.z) * self.unit / units.objective
 
@@ -62,7 +62,6 @@ class Crossover:
         """
         m, unit, lower, upper = self._m, self.unit, self._lower, self._upper
         values, limits, is_active = active_limits(self.model, self.units, *self.start[:3])
-        values, limits, is_active = np.roll(values, m), np.roll(limits, m), np.roll(is_active, m)
         is_clear = np.abs(values - limits) <= unit * np.maximum(np.abs(self._multipliers) / clear_ratio, EXACT)
         self._is_active, is_held = is_active | self._is_fixed, (is_active & is_clear) | self._is_fixed
         values = np.where(is_held, limits, values)
@@ -102,17 +101,14 @@ class Crossover:
 
     def vertex_at(self, x: Vector, y: Vector, is_basic: Mask) -> Vertex:
         """The vertex with this basis, whose solution is (x, y) but for rounding."""
-        self.model.A.multiply(x, activity := np.empty(self._m))
-        states = np.where(is_basic, BASIC, self._nearest_sides(np.append(activity, x)))
+        states = np.where(is_basic, BASIC, self._nearest_sides(self.model.values(x)))
         return self._vertex(self._tidied(x, y, self.start.z).x, y, states)
 
     def _vertex(self, x: Vector, y: Vector, states: NDArray[np.intp]) -> Vertex:
         m, model = self._m, self.model
         x, y = np.where(states[m:] == BASIC, x, self._limits_at(states)[m:]), np.where(states[:m] == BASIC, 0, y)
-        model.A.multiply_transposed(y, product := np.empty(len(x)))
-        z = (
-            model.c - product
-        )  # with the wrong sign, its rounding would be multiplied by the distance to the other bound
+        z = model.reduced_costs(x, y)
+        # With the wrong sign, its rounding would be multiplied by the distance to the other bound.
         z[(states[m:] >= ZERO) | ((states[m:] == np.where(z > 0, UPPER, LOWER)) & ~self._is_fixed[m:])] = 0
         return Vertex(candidate(model, x, y, z), Basis(STATE_NAMES[states[m:]], STATE_NAMES[states[:m]]))
 

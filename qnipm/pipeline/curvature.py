@@ -13,11 +13,12 @@ from qnipm._kernels.core.optimality import LARGEST_FLOOR
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core import arrays
 from qnipm.core.model import Model
-from qnipm.core.point import guess_active
 from qnipm.core.units import units_of
-from qnipm.pipeline.values import Outcome, Reusable, Task
+from qnipm.pipeline.outcome import Outcome
+from qnipm.pipeline.reusable import Reusable
+from qnipm.pipeline.task import Task
 from qnipm.prepare.convexity import Convexity, is_semidefinite
-from qnipm.prepare.standard import StandardForm
+from qnipm.prepare.face import active_limits
 from qnipm.result import Status
 
 # An active row or bound gets this many times Q's largest curvature; the negative part is a millionth of that.
@@ -40,23 +41,22 @@ def examine_curvature(task: Task, reusable: Reusable, found: Outcome) -> Outcome
     if not (isinstance(model.A, Sparse) and model.is_whole):
         return if_local
     A, Q, units, n = arrays.to_scipy(model.A).tocsr(), arrays.to_scipy(model.Q), units_of(model), len(model.c)
-    max_move, unit = _max_moves(model, A, point.x), units.primal[:n]
+    max_move, unit = _max_moves(model, A, point.x), units.columns
     allowed = task.settings.tol * (abs(point.errors.objective) + min(units.objective, LARGEST_FLOOR)) / n
     diagonal = np.minimum(2 * (np.abs(point.z) + allowed / max_move) / max_move, 1e100)
     stiffness = ACTIVE_CURVATURE_RATIO * (Q.diagonal() * unit * unit).max()
 
-    def is_convex(columns: Vector, tight: NDArray[np.bool_]) -> bool:
+    def is_convex(columns: Vector | NDArray[np.bool_], tight: NDArray[np.bool_]) -> bool:
         rows = np.flatnonzero(tight & (np.diff(A.indptr) ** 2.0 < max(MAX_ROW_PRODUCTS, Q.nnz)))
-        held = sp.diags_array(1 / units.primal[n:][rows], shape=(len(rows), len(rows))) @ A[rows]
+        held = sp.diags_array(1 / units.rows[rows], shape=(len(rows), len(rows))) @ A[rows]
         whole = Q + sp.diags_array(diagonal + columns * stiffness / unit**2) + stiffness * (held.T @ held)
         return is_semidefinite(arrays.matrix(whole, "Q"), task.run)
 
     equations = model.row_lower == model.row_upper
     if is_convex(np.zeros(n), equations):
         return found
-    form, active = StandardForm(model, units), np.zeros(len(units.primal), dtype=bool)
-    active[form.lines[form.space.owners[guess_active(form.point_of(*point[:3]))]]] = True
-    if is_convex(active[:n], equations | active[n:]):
+    active = active_limits(model, units, *point[:3])[2]
+    if is_convex(active[len(equations) :], equations | active[: len(equations)]):
         return if_local
     return found._replace(status=Status.inaccurate, warning=SADDLE_WARNING)
 

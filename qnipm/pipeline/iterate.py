@@ -1,27 +1,29 @@
 """Starting the loop, and running it to its end."""
 
 import math
+import zlib
 from functools import partial
+
+import numpy as np
 
 from qnipm._kernels.core.thread_pool import ThreadPool
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
+from qnipm.ipm.progress import Progress
 from qnipm.ipm.start import mehrotra_start
-from qnipm.ipm.termination import Ending, Termination
+from qnipm.ipm.termination import Termination
 from qnipm.ipm.warm import step_on_old_factor, warm_start
 from qnipm.kkt.costs import iteration_cost
-from qnipm.pipeline.values import Method, Reusable, Task
+from qnipm.pipeline.outcome import Outcome
+from qnipm.pipeline.parts import Method
+from qnipm.pipeline.reusable import Reusable
+from qnipm.pipeline.state import Checkpoint
+from qnipm.pipeline.task import Task
 from qnipm.prepare.chain import Prepared
 from qnipm.result import Status
 
 # An iteration gets a helper thread for each such amount of work, about a millisecond, in which one repays its start.
 WORK_PER_HELPER = 3.5e7
-
-
-def status_of(stop: BaseException) -> Status:
-    if isinstance(stop, FloatingPointError):
-        return Status.numerical_error
-    return Status.interrupted if isinstance(stop, KeyboardInterrupt) else Status.time_limit
 
 
 def _origin_solves(state: Iterate) -> bool:
@@ -34,34 +36,69 @@ def _origin_solves(state: Iterate) -> bool:
     return True
 
 
-def iterate(task: Task, prepared: Prepared, method: Method, reusable: Reusable) -> Ending:
+def iterate(task: Task, prepared: Prepared, method: Method, reusable: Reusable) -> Outcome:
     """Find a starting point and run the loop, with as many helper threads as its cost repays."""
-    helpers = int(iteration_cost(method.parts.kkt.cost) / WORK_PER_HELPER) if task.model.has_entries else 0
-    with ThreadPool(min(task.run.threads, 1 + helpers)):
-        return _start_and_follow(task, prepared, method, reusable)
-
-
-def _start_and_follow(task: Task, prepared: Prepared, method: Method, reusable: Reusable) -> Ending:
-    settings, monitor, start, state = task.settings, task.monitor, task.start, method.iterate
+    settings, state, kkt = task.settings, method.iterate, method.parts.kkt
     if settings.verbose:
         A = prepared.reduced.A
-        monitor.say(f"solving {A.rows:,} rows and {A.columns:,} columns by {method.parts.kkt.description}")
+        task.monitor.say(f"solving {A.rows:,} rows and {A.columns:,} columns by {kkt.description}")
     patience = max(1.0, math.sqrt(state.space.whole_k)) if settings.method == "short-step" else 1.0
-    termination = Termination(state, method.verifier, settings.tol, patience, start.steps if start else math.inf)
-    try:
-        step = None
-        if start and reusable.newton and reusable.start_sizes and not monitor.limit_reached():
-            state.start_slack, state.start_multiplier = reusable.start_sizes
-            step = step_on_old_factor(state, reusable.newton, settings.tol)
-        if step:
-            monitor.record(state, step)
-            if not settings.polish and (ending := termination.check(None)):
-                return ending
-        elif start:
-            warm_start(state, *prepared.standard(start.x, start.y))
-        elif task.smooth is None and not _origin_solves(state):
-            is_whole = task.model.is_whole and task.divide is None
-            mehrotra_start(state, method.parts.kkt, partial(prepared.tolerances, settings.tol) if is_whole else None)
-        return follow_path(state, method.parts, termination, monitor, settings.tol)
-    except (*task.run.stops, FloatingPointError) as stop:
-        return termination.ending(status_of(stop))
+    termination, has_started = Termination(state, method.verifier, settings.tol, patience), False
+    helpers = int(iteration_cost(kkt.cost) / WORK_PER_HELPER) if task.model.has_entries else 0
+    with ThreadPool(min(task.run.threads, 1 + helpers)):
+        try:
+            _start(task, prepared, method, reusable)
+            has_started = True
+            ending = follow_path(state, method.parts, termination, task.monitor)
+        except task.run.stops as stop:
+            ending = termination.ending(Status(task.run.status_of(stop)))
+        except FloatingPointError:
+            ending = termination.ending(Status.numerical_error)
+    if task.strategy.reuses_analysis and not task.run.got_ctrl_c:
+        is_kept = ending.status == Status.optimal and not settings.polish and settings.method != "modified-newton"
+        reusable.kkt = kkt
+        reusable.newton = (method.newton if method.newton.is_ready else reusable.newton) if is_kept else None
+    else:
+        reusable.kkt = reusable.newton = None
+    can_go_on = has_started and task.divide is None and not task.model.team.spread and task.smooth is None
+    return Outcome(*ending, kkt.iterative, _checkpoint(task, state) if can_go_on else None)
+
+
+def _start(task: Task, prepared: Prepared, method: Method, reusable: Reusable) -> None:
+    """Set the first point: from a checkpoint, by a step on the old factor, warm or cold."""
+    state, start, tol = method.iterate, task.start, task.settings.tol
+    if task.checkpoint and _resume(task.checkpoint, state):
+        return
+    if (
+        start
+        and reusable.newton
+        and task.run.iterations_left
+        and (step := step_on_old_factor(state, reusable.newton, tol))
+    ):
+        return task.monitor.record(state, step)
+    if start:
+        warm_start(state, *prepared.standard(start.x, start.y))
+    elif task.smooth is None and not _origin_solves(state):
+        mehrotra_start(state, method.parts.kkt, partial(prepared.tolerances, tol) if task.is_alone else None)
+
+
+def _form_checksum(state: Iterate) -> int:
+    return zlib.crc32(state.form.c.data, zlib.crc32(state.form.bound.data, state.space.size))
+
+
+def _checkpoint(task: Task, state: Iterate) -> Checkpoint:
+    """The right-hand side follows the point, since the start may have eased it."""
+    point = np.concatenate([state.point, state.form.b])
+    return Checkpoint(
+        task.strategy.name, task.start is not None, _form_checksum(state), point, Progress().take(state.progress)
+    )
+
+
+def _resume(checkpoint: Checkpoint, state: Iterate) -> bool:
+    """Take the checkpoint's iterate. False if it belongs to another standard form, as after other settings."""
+    if checkpoint.form != _form_checksum(state) or len(checkpoint.point) != state.space.size + state.space.m:
+        return False
+    state.point[:], state.form.b = np.split(checkpoint.point.copy(), [state.space.size])
+    state.progress.take(checkpoint.progress)
+    state.evaluate()
+    return True

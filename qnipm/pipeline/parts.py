@@ -6,7 +6,7 @@ The methods that most solves never need are imported on first use.
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.run import Run
@@ -18,6 +18,7 @@ from qnipm.ipm.loop import Parts
 from qnipm.ipm.objective import Linear, Objective, Quadratic
 from qnipm.ipm.regularization import Regularization
 from qnipm.ipm.start import interior_start
+from qnipm.ipm.verifier import Verifier
 from qnipm.ipm.warm import PacedSteps
 from qnipm.ipm.widening import Widening
 from qnipm.jacobian.base import InverseJacobian
@@ -25,13 +26,23 @@ from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import Schedule
 from qnipm.kkt.base import Pivoting
 from qnipm.kkt.choice import choose_kkt
-from qnipm.pipeline.values import LocalProblem, Method, Reusable, Task
+from qnipm.pipeline.reusable import Reusable
+from qnipm.pipeline.task import LocalProblem, Task
 from qnipm.prepare.convexity import require_convex
 from qnipm.prepare.standard import Form
 from qnipm.settings import Settings
 
 if TYPE_CHECKING:
     from qnipm.ipm.smooth import Smooth
+
+
+class Method(NamedTuple):
+    """The loop's parts for one trial."""
+
+    iterate: Iterate
+    newton: Newton
+    parts: Parts
+    verifier: Verifier
 
 
 def choose_parts(task: Task, local: LocalProblem, reusable: Reusable) -> Method:
@@ -101,8 +112,8 @@ def _choose_directions(iterate: Iterate, task: Task) -> Directions:
         from qnipm.ipm.short_step import ShortStep
 
         return ShortStep(iterate)
-    if task.start and task.strategy.applies is None:  # not a retry from the best point, which has its own residuals
+    if task.start and not task.strategy.name:  # not a retry from the best point, which has its own residuals
         return PacedSteps(iterate)
     is_large_lp = iterate.space.whole_k >= MIN_CLIPPED_PAIRS and not iterate.space.max(iterate.form.Q.nnz)
-    may_clip = is_large_lp and task.strategy.is_as_asked and not task.start
+    may_clip = is_large_lp and task.strategy.reuses_analysis and not task.start
     return ClippedSteps(iterate) if may_clip else PredictorCorrector(iterate)

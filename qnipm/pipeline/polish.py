@@ -1,17 +1,19 @@
 """Ye's finite termination: guess which bounds are active, and project onto that face."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm.core.point import Point, bound_signs, guess_active
-from qnipm.ipm.iterate import MIN_RESIDUAL, Iterate
+from qnipm._kernels.core.active import guess_active
+from qnipm.core.point import Point, bound_signs
+from qnipm.ipm.accuracy import MIN_RESIDUAL
+from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
-from qnipm.ipm.termination import Ending, Termination
+from qnipm.ipm.termination import Termination
 from qnipm.ipm.verifier import Verifier, better
 from qnipm.kkt.base import KKTSolver
-from qnipm.pipeline.values import Method, Outcome, Task
+from qnipm.pipeline.outcome import Outcome
+from qnipm.pipeline.parts import Method
+from qnipm.pipeline.task import Task
 from qnipm.result import Status
 
 POLISH_REFINEMENTS = 3  # of one projection, whose weights are too far apart for a single solve
@@ -19,30 +21,34 @@ ACTIVE_WEIGHT_RATIO = 1e24  # how much more an active variable resists a change 
 POLISH_REGULARIZATION = 1e-8  # for a QP, against the Hessian
 
 
-def polish(task: Task, method: Method, ending: Ending) -> Outcome:
-    """The outcome of a trial. Its point is on the active set, if that was asked for and has a smaller error."""
-    iterate, best, found = method.iterate, ending.solution, Outcome(*ending[:4], method.parts.kkt.iterative)
+def polish(task: Task, method: Method, found: Outcome) -> Outcome:
+    """The outcome with its point on the active set, if that was asked for and has a smaller error."""
     if not task.settings.polish or found.status != Status.optimal:
         return found
-    with suppress(*task.run.stops, FloatingPointError):
-        while ending.status == Status.optimal:
-            point = method.verifier.solution(_projected(iterate, ending.direction, method.parts.kkt))
+    iterate, best, status = method.iterate, found.solution, Status(found.status)
+    try:
+        while status == Status.optimal:
+            point = method.verifier.solution(_projected(iterate, method.parts.kkt))
             is_exact = point is not None and point.errors.worst <= MIN_RESIDUAL
             best = point if is_exact else better(best, point)
             if is_exact or iterate.error <= MIN_RESIDUAL:
                 break
             # The guess may be wrong, and it is clearer nearer to the optimum.
-            tol = max(iterate.error / 30, MIN_RESIDUAL)
-            ending = follow_path(iterate, method.parts, Termination(iterate, Verifier(), tol, 1, 2), task.monitor, tol)
+            termination = Termination(iterate, Verifier(), max(iterate.error / 30, MIN_RESIDUAL), step_limit=4)
+            status = follow_path(iterate, method.parts, termination, task.monitor).status
+    except task.run.stops as stop:
+        task.run.status_of(stop)
+    except FloatingPointError:
+        pass
     return found._replace(solution=best, polished=best is not found.solution)
 
 
-def _projected(iterate: Iterate, direction: Vector | None, kkt: KKTSolver) -> Vector:
-    """A point with exact complementarity near the iterate. `direction` is the step that led there."""
+def _projected(iterate: Iterate, kkt: KKTSolver) -> Vector:
+    """A point with exact complementarity near the iterate."""
     form, space, objective = iterate.form, iterate.space, iterate.objective
     n, head, point = space.n, space.n + space.m, Point(space, iterate.point.copy())
     x, y, s, z = point.x, point.y, point.slacks, point.multipliers
-    active = guess_active(point, None if direction is None else Point(space, direction))
+    active = guess_active(*point.pairs)
     owners, sign = space.owners[active], bound_signs(space)[active]
     values = sign * form.bound[active] + 0.0
 

@@ -4,15 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qnipm._kernels import Indices, Vector
+from qnipm._kernels import Indices, Mask, Vector
 from qnipm._kernels.core.blocks import submatrix
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.vertex.markowitz import Elimination
 from qnipm._kernels.vertex.pushes import Pushes
 
-Mask = NDArray[np.bool_]
 MIN_PIVOT = 1e-11  # of a basis that the pushes have built
 PUSH_WORK_RATIO = 6  # the pushes' work over a factorization's, after which a new one pays; 2 to 10 do as well
 FACTOR_OVERHEAD = 1e5  # the work that takes as long as a factorization's Python

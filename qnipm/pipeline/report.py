@@ -7,11 +7,12 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm.core.measures import crossings
 from qnipm.core.messages import describe_ray, rounding_hint
-from qnipm.pipeline.values import Outcome, Task
+from qnipm.pipeline.outcome import STOPPED, Outcome
+from qnipm.pipeline.task import Task
 from qnipm.problem import Problem
 from qnipm.result import Result, Status, error_figures
 
-STOPPED = {
+ENDINGS = {
     Status.optimal: "solved",
     Status.inaccurate: "progress stalled short of the tolerance",
     Status.iteration_limit: "stopped at the iteration limit",
@@ -24,13 +25,12 @@ STOPPED = {
 def report(problem: Problem, task: Task, outcome: Outcome, message: str | None = None) -> Result:
     """The `Result` of an outcome. `message` describes crossed bounds that lie elsewhere than in `problem`."""
     status, best, ray, run, monitor = outcome.status, outcome.solution, outcome.ray, task.run, task.monitor
-    iterations, history = monitor.unread or (len(monitor.history), monitor.history)
     assert best is not None
     objective, primal, dual, gap = best.errors[:4]
     objective += problem.minimization.offset
     y, z = best.y, best.z
-    if status in STOPPED:
-        message = f"{outcome.warning or STOPPED[status]}: {error_figures(primal, dual, gap)}"
+    if status in ENDINGS:
+        message = f"{outcome.warning or ENDINGS[status]}: {error_figures(primal, dual, gap)}"
         if outcome.warning:
             warnings.warn(outcome.warning, UserWarning, stacklevel=4)
         if task.settings.polish and status == Status.optimal and not (outcome.polished or outcome.is_corner):
@@ -42,11 +42,14 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
             message = no_solution_message(problem, status, ray, task.settings.tol, task.model is problem.minimization)
     if problem.maximize:
         objective, y, z = -objective, 0.0 - y, 0.0 - z
-    return Result(
+    result = Result(
         status, message or "", best.x, y, z, objective, primal, dual, gap,
-        iterations, run.factorizations, run.backsolves, run.seconds, history, ray,  # type: ignore[arg-type]
+        monitor.iterations, run.factorizations, run.backsolves, monitor.seconds, monitor.history(), ray,  # type: ignore[arg-type]
         problem.row_names, problem.column_names, outcome.polished, outcome.basis,
     )  # fmt: skip
+    if status in STOPPED and outcome.checkpoint:
+        result.checkpoint = outcome.checkpoint.stored(task.model)
+    return result
 
 
 def no_solution_message(

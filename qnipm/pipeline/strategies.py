@@ -1,16 +1,18 @@
 """The table of trials, each with the condition under which it is made, and the verdict that they add up to."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from qnipm._kernels.core.sparse import no_entries
 from qnipm.ipm.homogeneous import Homogeneous
-from qnipm.ipm.termination import UNDECIDED
+from qnipm.ipm.termination import STALL_STEPS, UNDECIDED
 from qnipm.ipm.verifier import better, origin
 from qnipm.kkt.base import Pivoting
-from qnipm.pipeline.values import AS_ASKED, Outcome, Strategy, Task
-from qnipm.pipeline.warm import MAX_MULTIPLIER_GROWTH, MAX_WARM_STEPS, Warm, multiplier_size
+from qnipm.pipeline.outcome import Outcome
+from qnipm.pipeline.state import State
+from qnipm.pipeline.task import AS_ASKED, Strategy, Task
 from qnipm.result import Status
 
 MAX_INACCURATE_ERROR = 1e-1  # a point with a larger error has not one digit right
@@ -27,9 +29,9 @@ def _stalled(task: Task, so_far: Outcome) -> bool:
 
 def _stalled_late(task: Task, so_far: Outcome) -> bool:
     """Whether a long solve has stalled near the optimum, on one process, so that starting afresh would waste much."""
-    is_long = len(task.monitor.history) > MAX_WARM_STEPS
+    is_long = task.monitor.iterations > 2 * STALL_STEPS
     is_near = so_far.solution is not None and so_far.error < MAX_INACCURATE_ERROR
-    return _stalled(task, so_far) and is_long and is_near and task.model.is_whole and task.divide is None
+    return _stalled(task, so_far) and is_long and is_near and task.is_alone
 
 
 def _may_be_infeasible(task: Task, so_far: Outcome) -> bool:
@@ -45,7 +47,7 @@ def _cold(task: Task, _: Outcome) -> Task:
 
 def _from_best_point(task: Task, so_far: Outcome) -> Task:
     assert so_far.solution is not None
-    return task._replace(start=Warm(so_far.solution.x, so_far.solution.y))
+    return task._replace(start=State(so_far.solution.x, so_far.solution.y))
 
 
 def _by_newton_steps(task: Task, _: Outcome) -> Task:
@@ -57,27 +59,18 @@ def _without_objective(task: Task, so_far: Outcome) -> Task:
     return _by_newton_steps(task, so_far)._replace(model=replace(task.model, c=np.zeros(n), Q=no_entries(n, n)))
 
 
+def _retry(name: str, applies: Any, change: Any, pivoting: Pivoting, directions: Any = None) -> Strategy:
+    return Strategy(name, applies, change, pivoting, directions, reuses_analysis=False)
+
+
 STRATEGIES = (  # read once, from the top
     AS_ASKED,
     Strategy("the warm start has failed; starting cold", _warm_start_failed, _cold, is_afresh=True),
     Strategy("no verdict yet; going on from the best point", _stalled_late, _from_best_point),
-    Strategy("no verdict yet; trying the homogeneous form", _stalled, _by_newton_steps, Pivoting.CAUTIOUS, Homogeneous),
-    Strategy("no verdict yet; trying the problem as given", _stalled, _by_newton_steps, Pivoting.BY_VALUE),
-    Strategy("looking for a feasible point", _may_be_infeasible, _without_objective, Pivoting.CAUTIOUS, Homogeneous),
+    _retry("no verdict yet; trying the homogeneous form", _stalled, _by_newton_steps, Pivoting.CAUTIOUS, Homogeneous),
+    _retry("no verdict yet; trying the problem as given", _stalled, _by_newton_steps, Pivoting.BY_VALUE),
+    _retry("looking for a feasible point", _may_be_infeasible, _without_objective, Pivoting.CAUTIOUS, Homogeneous),
 )
-
-
-def examine_drift(trial: Task, found: Outcome) -> Outcome:
-    """The outcome, without its verdict if a warm start has led to multipliers far over those of the series so far.
-
-    Where the problem has next to no interior, such multipliers pass the test of optimality, but are useless as prices.
-    """
-    if trial.start is None or found.status != Status.optimal or found.solution is None:
-        return found
-    size = multiplier_size(trial.model, found.solution.x, found.solution.y)
-    if size > MAX_MULTIPLIER_GROWTH * trial.start.multiplier_size:
-        return found._replace(status=Status.inaccurate)
-    return Outcome(*found[:-1], multiplier_size=size)  # `_replace` is slow
 
 
 def merge(so_far: Outcome, trial: Task, found: Outcome) -> Outcome:
@@ -87,9 +80,10 @@ def merge(so_far: Outcome, trial: Task, found: Outcome) -> Outcome:
     if so_far.status not in UNDECIDED:
         is_in_doubt = so_far.status == Status.optimal and found.status != Status.optimal
         return so_far._replace(status=found.status) if is_in_doubt else so_far
-    first = found if trial.strategy.is_as_asked else so_far
+    first = found if trial.strategy.reuses_analysis else so_far
     best = found.solution if found.status == Status.optimal else better(so_far.solution, found.solution)
-    return found._replace(solution=best, error=first.error, iterative=first.iterative)
+    checkpoint = found.checkpoint or so_far.checkpoint
+    return found._replace(solution=best, error=first.error, iterative=first.iterative, checkpoint=checkpoint)
 
 
 def conclude(task: Task, outcome: Outcome) -> Outcome:

@@ -6,9 +6,10 @@ from qnipm.core import highs
 from qnipm.core.model import Model
 from qnipm.ipm.verifier import Candidate
 from qnipm.pipeline.crossover import CLEAR_RATIO, EXACT, Crossover, Vertex, shortened
-from qnipm.pipeline.iterate import status_of
+from qnipm.pipeline.outcome import Outcome
+from qnipm.pipeline.reusable import Reusable
 from qnipm.pipeline.simplex import finish_by_simplex
-from qnipm.pipeline.values import Outcome, Reusable, Task
+from qnipm.pipeline.task import Task
 from qnipm.result import Status
 from qnipm.settings import Settings
 
@@ -33,7 +34,7 @@ def find_vertex(task: Task, reusable: Reusable, found: Outcome) -> Outcome:
         task.monitor.say("crossing over to a vertex")
         return _on_vertex(task, Crossover(task.model, reusable.prepared.units, found.solution, task.run.poll), found)
     except task.run.stops as stop:
-        reason = "ran out of time" if status_of(stop) == Status.time_limit else "was interrupted"
+        reason = "ran out of time" if task.run.status_of(stop) == Status.time_limit else "was interrupted"
         return found._replace(remark=f"crossover {reason}, {STAYS_INTERIOR}")
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
+from qnipm._kernels.core.active import guess_active
 from qnipm._kernels.core.blocks import joined, submatrix
 from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm._kernels.core.units import Units
 from qnipm.core.model import Model
-from qnipm.core.point import is_active
+from qnipm.core.restriction import restrict
 
-MIN_MULTIPLIER = 1e-8  # in the model's units; a smaller one is rounding, in the solve or in the data
 # A row whose unfixed terms are smaller cannot matter to the objective, but as an equation it would pin their variables:
 # with p fixed at 0, p <= 1e-12 size would become size = 0.
 MIN_ROW_TERMS = 1e-7
@@ -25,12 +25,11 @@ MIN_ROW_TERMS = 1e-7
 def active_limits(
     model: Model, units: Units, x: Vector, y: Vector, z: Vector
 ) -> tuple[Vector, Vector, NDArray[np.bool_]]:
-    """Of each variable and then each row: its value, the limit on its multiplier's side, and if that is active."""
-    model.A.multiply(x, activity := np.empty(len(y)))
-    values, multipliers = np.append(x, activity), np.append(z, y)
-    limits = np.where(multipliers > 0, np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper))
-    slacks = np.maximum(np.where(multipliers > 0, values - limits, limits - values) / units.primal, MIN_MULTIPLIER)
-    return values, limits, is_active(slacks, np.abs(multipliers) * units.primal / units.objective)
+    """Of each row and then each variable: its value, the limit on its multiplier's side, and if that is active."""
+    values, multipliers, unit = model.values(x), np.append(y, z), units.stacked
+    limits = np.where(multipliers > 0, *model.limits())
+    slacks = np.where(multipliers > 0, values - limits, limits - values)
+    return values, limits, guess_active(slacks / unit, np.abs(multipliers) * unit / units.objective)
 
 
 def optimal_face(model: Model, units: Units, x: Vector, y: Vector, z: Vector) -> Model:
@@ -41,13 +40,12 @@ def optimal_face(model: Model, units: Units, x: Vector, y: Vector, z: Vector) ->
     n, m = len(x), len(y)
     assert isinstance(model.Q, Sparse)
     values, limits, is_held = active_limits(model, units, x, y, z)
-    lower, upper = np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper)
-    is_fixed = is_held[:n] | (model.lower == model.upper)
-    model.A.multiply(np.where(is_fixed, 0, np.abs(x) + units.primal[:n]), np.empty(m), terms := np.empty(m))
-    is_held[n:] &= terms > MIN_ROW_TERMS * units.primal[n:]
+    is_fixed = is_held[m:] | (model.lower == model.upper)
+    model.A.multiply(np.where(is_fixed, 0, np.abs(x) + units.columns), np.empty(m), terms := np.empty(m))
+    is_held[:m] &= terms > MIN_ROW_TERMS * units.rows
     # Qx is held at x, which may miss its limits by the tolerance. So a QP's limits must be held there too.
-    lower[is_held] = upper[is_held] = (values if model.Q.nnz else limits)[is_held]
-    face = Model(np.zeros(n), no_entries(n, n), model.A, lower[n:], upper[n:], lower[:n], upper[:n])
+    held = np.where(is_held, values if model.Q.nnz else limits, np.nan)
+    face = restrict(replace(model, c=np.zeros(n), Q=no_entries(n, n), offset=0.0), held=held).model
     return _with_gradient_held(face, model.Q, x) if model.Q.nnz else face
 
 

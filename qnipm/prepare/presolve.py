@@ -32,7 +32,7 @@ def presolve(
     """
     if only_fixed and not np.count_nonzero(model.lower == model.upper):
         return model, None
-    tolerances = row_tolerances(replace(model, team=ALONE), VIOLATION_SHARE * tol, units.primal[model.A.columns :])
+    tolerances = row_tolerances(replace(model, team=ALONE), VIOLATION_SHARE * tol, units.rows)
     problem = Editable(model, units.primal, units.objective, tolerances)
     apply_rules(problem, only_fixed, not model.is_whole)  # a row that is empty here may have entries in another block
     enough = MIN_ROUND_GAIN * (model.A.rows + model.A.columns)

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from qnipm._kernels import Indices, Vector
+from qnipm._kernels import Vector
 from qnipm._kernels.core.space import Space
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.units import Units
 from qnipm._kernels.prepare.standard import scaled_matrix, scaled_vectors, slack_rows, unscaled_point
 from qnipm.core.model import Model
 from qnipm.core.operators import Matrix, Operator, equal
-from qnipm.core.point import Point, bound_signs
 
 
 class Form:
@@ -64,12 +63,6 @@ class StandardForm(Form):
         self.space = Space(n, m, owners, lower_count, model.team)
         self.space.complete([], [self.b])
 
-    @property
-    def lines(self) -> Indices:
-        """For each column, the model's variable j that it stands for, or n + i for the slack of row i."""
-        n = len(self.column_scale)
-        return np.append(np.arange(n), n + self.slacks).astype(np.intc)
-
     def has_matrices_of(self, model: Model) -> bool:
         return equal(model.A, self._model.A) and equal(model.Q, self._model.Q)
 
@@ -81,7 +74,7 @@ class StandardForm(Form):
     def _scale(self, A: Matrix, Q: Matrix, m: int, n: int) -> None:
         """Set the scales from the units, and scale A and Q. With an operator, all rows and columns have one unit."""
         units = self.scaled_by = self.units
-        rows, columns, objective_scale = 1 / units.primal[A.columns :], units.primal[: A.columns], units.objective
+        rows, columns, objective_scale = 1 / units.rows, units.columns, units.objective
         self.row_scale, self.column_scale, self.objective_scale = rows, columns, objective_scale
         if isinstance(A, Sparse):
             self.A = scaled_matrix(A, rows, columns, m, n, self.slacks)
@@ -99,15 +92,6 @@ class StandardForm(Form):
         self.A.multiply(scaled, activity)
         scaled[len(x) :] = activity[self.slacks]
         return scaled, y / (self.row_scale * self.objective_scale)
-
-    def point_of(self, x: Vector, y: Vector, z: Vector) -> Point:
-        """The point of this form for a solution of the model. A slack is negative where its bound is violated."""
-        space, point, signs = self.space, Point(self.space), bound_signs(self.space)
-        point.x[:], point.y[:] = self.forward(x, y)
-        net = np.append(z * self.column_scale / self.objective_scale, point.y[self.slacks])
-        point.slacks[:] = signs * point.x[space.owners] - self.bound
-        point.multipliers[:] = np.maximum(signs * net[space.owners], 0)
-        return point
 
     def undo(self, point: Vector) -> tuple[Vector, Vector, Vector]:
         """(x, y, z) of the model."""

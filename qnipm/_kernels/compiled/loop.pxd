@@ -8,6 +8,13 @@ cdef enum:
     RECORDED = 8    # numbers for each step: mu, both objectives, both residuals, the gap and both step lengths
 
 
+cdef struct Start:  # each may be NULL
+    const double* x
+    const double* y
+    const double* z        # if they were an optimum
+    const double* iterate  # of a solve that was stopped
+
+
 @cython.final
 cdef class Loop:
     cdef System system
@@ -35,8 +42,9 @@ cdef class Loop:
     cdef double* dmultiplier
     cdef double* terms         # room for the test of optimality
     cdef double* history       # RECORDED numbers for each step
-    cdef object poll
+    cdef object poll           # unless None, it is called before each step, and may raise
 
-    cdef bint optimize(self, double tol, int max_steps, const double* x, const double* y) except -1 nogil
+    cdef bint optimize(self, double tol, int max_steps, Start start) except -1 nogil
+    cdef void exchange(self, double* iterate, bint takes) noexcept nogil
     cdef void set_point(self, const double* x, const double* multipliers) noexcept nogil
     cdef Errors measure(self, bint excuses_rounding) noexcept nogil

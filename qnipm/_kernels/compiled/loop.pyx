@@ -6,12 +6,13 @@ finish goes to the main loop. It has the same test of optimality, but excuses no
 
 cimport cython
 cimport numpy  # no-cython-lint
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
 from qnipm._kernels.common cimport clip, dot, noise_level
 from qnipm._kernels.compiled.system cimport Products, System
 from qnipm._kernels.core.optimality cimport Errors, Point, errors_of, product_size
+from qnipm._kernels.ipm.start cimport kept_residual, warm_share
 
 cdef double FAR_BOUND_RATIO = 1e4  # times the start's other distances, from which a bound stays out of their mean
 cdef double MOST_DAMPING = 0.01  # share of the way to the boundary that a step leaves, unless sigma is smaller
@@ -19,7 +20,6 @@ cdef double FIRST_PIVOT_SHIFT = 1e-15  # share by which each pivot is raised; it
 cdef double PROXIMAL_SHARE = 1e-3  # of a typical barrier term: a pull that keeps x from drifting along optima
 cdef double PRIMAL_AIM = 1e-3  # share of `tol` for the primal residual, which exposes a slight infeasibility
 cdef double HARMLESS_SPREAD = 1e3  # of sizes that should be alike, up to which the loop does without scaling
-cdef double WARM_MU_SHARE = 0.01, MIN_DATA_CHANGE = 1e-7, MAX_KEPT_RESIDUAL = 0.9  # as in the main loop's warm start
 cdef double MIN_TOLERANCE_SHARE = 0.01  # share of `tol` under which a smaller gap or residual only costs accuracy
 cdef double REFINED_GAP = 1e-3  # under which the weights are so far apart that a direction may need refinement
 cdef double MIN_RESUMED_STEP = 0.7  # from the last optimum; a shorter one shows a new active set
@@ -29,10 +29,9 @@ cdef int DIRECTION_REFINEMENTS = 3
 
 @cython.final
 cdef class Loop:
-    def __init__(self, System system not None, poll=None):
-        """`poll` is called before each long step, and may raise."""
+    def __init__(self, System system not None):
         cdef Py_ssize_t n = system.n, size = system.size
-        self.system, self.poll = system, poll if system.is_long else None
+        self.system = system
         cdef double* memory = system.vector(20 * size + 6 * n + MAX_STEPS * RECORDED)
         self.owner, memory = <int*> memory, memory + size
         self.sign, self.s, self.z, self.ds = memory, memory + 2 * size, memory + 4 * size, memory + 6 * size
@@ -44,18 +43,21 @@ cdef class Loop:
         self.x, self.dx, self.dual_residual, self.negated_Qx = memory, memory + n, memory + 2 * n, memory + 3 * n
         self.history = memory + 4 * n
 
-    cdef bint optimize(self, double tol, int max_steps, const double* x, const double* y) except -1 nogil:
+    cdef bint optimize(self, double tol, int max_steps, Start start) except -1 nogil:
         """True if it found an optimum of the system's problem. `x`, `multiplier` and `errors` describe its last point.
 
-        It starts near (x, y), unless they are NULL. If x is its own last optimum, it first tries to go on from there.
+        If the start is its own last optimum, it first tries to go on from there.
         """
         cdef double primal = 0, dual = 0, gap
         cdef int refusals = 0
-        self.is_warm, self.steps, self.factorizations = x != NULL, 0, 0
-        cdef bint is_resumed = self.is_warm and _resume(self, self.system, x)
+        self.is_warm, self.steps, self.factorizations = start.x != NULL, 0, 0
+        cdef bint is_resumed = self.is_warm and _resume(self, self.system, start.x)
+        self.is_at_optimum = is_resumed
+        if start.z != NULL and _still_passes(self, self.system, start, tol):
+            return True
         self.is_at_optimum = False
         if not is_resumed:
-            _start(self, self.system, x, y)
+            _start(self, self.system, start)
         while True:
             gap = _evaluate(self, self.system)
             if self.steps:
@@ -77,7 +79,7 @@ cdef class Loop:
             _predict_and_correct(self, min(MIN_TOLERANCE_SHARE * tol / gap, 1 if is_resumed else 0.1) if gap > 0 else 0)
             if is_resumed and min(_longest(self, self.s, self.ds), _longest(self, self.z, self.dz)) < MIN_RESUMED_STEP:
                 is_resumed = False  # the active set has changed
-                _start(self, self.system, x, y)
+                _start(self, self.system, start)
                 continue
             is_resumed = False
             for _round in range(DIRECTION_REFINEMENTS if gap < REFINED_GAP else 0):
@@ -92,6 +94,16 @@ cdef class Loop:
     cdef void set_point(self, const double* x, const double* multipliers) noexcept nogil:
         memcpy(self.x, x, self.system.n * sizeof(double))
         memcpy(self.multiplier, multipliers, self.system.size * sizeof(double))
+
+    cdef void exchange(self, double* iterate, bint takes) noexcept nogil:
+        """Copy x, the multipliers, s and z to a vector of `n + 5 size` numbers, or back from it."""
+        cdef double* own[4]
+        cdef int i
+        cdef int[4] sizes = [self.system.n, self.system.size, 2 * self.system.size, 2 * self.system.size]
+        own[:] = [self.x, self.multiplier, self.s, self.z]
+        for i in range(4):
+            memcpy(own[i] if takes else iterate, iterate if takes else own[i], sizes[i] * sizeof(double))
+            iterate += sizes[i]
 
     cdef Errors measure(self, bint excuses_rounding) noexcept nogil:
         """Clip x to its bounds, and give the errors of the point that `x` and `multiplier` then make."""
@@ -180,10 +192,24 @@ cdef bint _resume(Loop w, System p, const double* x) noexcept nogil:
     return k == w.pairs
 
 
-cdef void _start(Loop w, System p, const double* x, const double* y) noexcept nogil:
+cdef bint _still_passes(Loop w, System p, Start start, double tol) noexcept nogil:
+    cdef double multiplier
+    cdef int i
+    memcpy(w.x, start.x, p.n * sizeof(double))
+    for i in range(p.size):
+        multiplier = start.y[i] if i < p.m else start.z[i - p.m]
+        w.multiplier[i] = multiplier if isfinite(p.low[i] if multiplier > 0 else p.high[i]) else 0
+    w.errors = w.measure(False)
+    return _is_beyond_doubt(w.errors, p, tol)
+
+
+cdef void _start(Loop w, System p, Start start) noexcept nogil:
     _start_cold(w, p)
-    if x != NULL:
-        _start_near(w, p, x, y)
+    if start.iterate != NULL:
+        w.exchange(<double*> start.iterate, True)
+        p.multiply(w.x, w.value)
+    elif start.x != NULL:
+        _start_near(w, p, start.x, start.y)
 
 
 cdef void _start_cold(Loop w, System p) noexcept nogil:
@@ -216,7 +242,7 @@ cdef void _start_cold(Loop w, System p) noexcept nogil:
 cdef void _start_near(Loop w, System p, const double* x, const double* y) noexcept nogil:
     """Move from the cold start to (x, y), and then inside by as much as their residuals call for."""
     cdef int i, k
-    cdef double slack = w.typical_slack, price = w.curvature * slack, change = MIN_DATA_CHANGE, s, z
+    cdef double slack = w.typical_slack, price = w.curvature * slack, change = 0, s, z
     for i in range(p.n):
         w.x[i], w.dx[i], w.multiplier[p.m + i] = clip(x[i], p.low[p.m + i], p.high[p.m + i]), -p.c[i], 0
     for i in range(p.m):
@@ -231,7 +257,7 @@ cdef void _start_near(Loop w, System p, const double* x, const double* y) noexce
         s = (w.value[i] - p.low[i] if w.multiplier[i] > 0 else p.high[i] - w.value[i]) / (p.norm[i] * slack)
         change = max(change, min(s, fabs(w.multiplier[i]) * p.norm[i] / price) ** 2 if s > 0 else 0)
         change = max(change, max(p.low[i] - w.value[i], w.value[i] - p.high[i]) / (p.norm[i] * slack))
-    cdef double least = sqrt(WARM_MU_SHARE * min(change, 1))
+    cdef double least = sqrt(warm_share(change))
     for k in range(w.pairs):
         i = w.owner[k]
         s, z = _distance(w, k) / (p.norm[i] * slack), w.sign[k] * w.multiplier[i] * p.norm[i] / price
@@ -276,7 +302,9 @@ cdef double _evaluate(Loop w, System p) noexcept nogil:
     w.x_norm, w.gradient_norm = x_norm + 1e-200, gradient + 1e-200
     w.mu, w.primal_error, w.dual_error = products / max(w.pairs, 1), primal / w.x_norm, dual / w.gradient_norm
     slack, size = (roots / max(w.pairs, 1)) ** 2, fabs(w.objective) + 1e-6 * gradient * x_norm + 1e-200
-    return products / product_size(size, multiplier_sum * slack, costs * slack) + 0 * (dual + primal)
+    if not isfinite(dual + primal):
+        return NAN
+    return products / product_size(size, multiplier_sum * slack, costs * slack)
 
 
 cdef void _record(Loop w, double gap, double primal, double dual) noexcept nogil:
@@ -363,7 +391,7 @@ cdef void _keep_pace(Loop w, double sigma) noexcept nogil:
         size += fabs(w.pair_residual[k]) / w.system.norm[w.owner[k]]
     if not w.steps:
         w.first_ratio = size / w.mu
-    cdef double removed = 1 - min(w.first_ratio * sigma * w.mu / size, MAX_KEPT_RESIDUAL)
+    cdef double removed = 1 - kept_residual(w.first_ratio * sigma * w.mu / size)
     for k in range(w.pairs):
         w.pair_residual[k] *= removed
 

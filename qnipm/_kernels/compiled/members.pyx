@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from qnipm._kernels.common cimport atomic_next, atomic_store, doubles, flush_subnormals, restore_mode
 from qnipm._kernels.compiled.dense_system cimport DenseSystem
-from qnipm._kernels.compiled.loop cimport MAX_STEPS, Loop
+from qnipm._kernels.compiled.loop cimport MAX_STEPS, Loop, Start
 from qnipm._kernels.compiled.system cimport Data
 from qnipm._kernels.core.optimality cimport Errors
 from qnipm._kernels.core.thread_pool cimport run_parts
@@ -62,7 +62,7 @@ cdef class Members:
         cdef double* figures = self.figures + FIGURES * member
         loop.steps = loop.factorizations = 0
         cdef bint is_usable = self._load(loop, member) and (<DenseSystem> loop.system).is_convex()
-        figures[0] = is_usable and loop.optimize(self.tol, self.max_steps, NULL, NULL)
+        figures[0] = is_usable and loop.optimize(self.tol, self.max_steps, Start(NULL, NULL, NULL, NULL))
         figures[1], figures[2], figures[3] = loop.errors.objective, loop.errors.primal, loop.errors.dual
         figures[4], figures[5], figures[6] = loop.errors.gap, loop.steps, loop.factorizations
         if figures[0]:
@@ -100,7 +100,9 @@ cdef class Members:
     cdef int _work(self, int threads, int capacity, bint differentiates) except -1:
         cdef Loop loop
         threads = max(1, min(threads, self.count))
-        self.loops = [Loop(DenseSystem(self.n, self.m, capacity), self.poll) for _ in range(threads)]
+        self.loops = [Loop(DenseSystem(self.n, self.m, capacity)) for _ in range(threads)]
+        for loop in self.loops:
+            loop.poll = self.poll if loop.system.is_long else None
         self.adjoints = [Adjoint(DenseFace(loop.system)) if differentiates else None for loop in self.loops]
         self.next_member = 0
         with nogil:

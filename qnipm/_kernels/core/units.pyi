@@ -4,6 +4,9 @@ from qnipm._kernels import Indices, Vector
 
 class Units:
     primal: Vector
+    columns: Vector
+    rows: Vector
+    stacked: Vector
     objective: float
     origin: Vector
     at_origin: Vector

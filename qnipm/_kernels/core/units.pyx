@@ -164,11 +164,23 @@ cdef class Units:
         for j in range(n):
             value[j] += c[j]
 
+    @property
+    def columns(self):
+        return self.primal[:len(self.origin)]
+
+    @property
+    def rows(self):
+        return self.primal[len(self.origin):]
+
+    @property
+    def stacked(self):
+        """Those of the rows, and then those of the variables."""
+        return numpy.concatenate((self.rows, self.columns))
+
     def of_part(self, model, columns, rows):
         """The same units for a model that has only these columns and rows, with its own origin."""
         cdef Units result = Units.__new__(Units)
-        cdef int n = len(self.origin)
-        result.primal = numpy.concatenate((self.primal[:n][columns], self.primal[n:][rows]))
+        result.primal = numpy.concatenate((self.columns[columns], self.rows[rows]))
         result.objective = self.objective
         result._measure_origin(model, len(model.c), len(model.row_lower), False)
         return result

@@ -10,6 +10,9 @@ cdef double NEGATIVE_SHIFT_FACTOR = 1.2  # all slacks rise by this times the mos
 cdef double BALANCING_SHIFT_SHARE = 0.25  # and then by this share of their weighted mean
 # A bound this many times further away than anything else stays out of the means, which it would swamp.
 cdef double FAR_PAIR_RATIO = 1e3
+cdef double WARM_SHARE = 0.15  # from 0.1 to 0.3 the mean hardly moves, but under that the worst cases grow
+cdef double MAX_KEPT_RESIDUAL = 0.9  # so that the residual always falls
+cdef double MIN_DATA_CHANGE = 1e-7  # so that an unchanged problem still starts inside
 
 
 def nearest_to_zero(Space space not None, bounds, point):
@@ -111,6 +114,16 @@ def typical_pair(Space space not None, point):
             sums[2] += s[i] * z[i]
     space.combine(sums, 3, 0)
     return (sums[2] / sums[1], sums[2] / sums[0]) if sums[2] > 0 else (largest[0], largest[1])
+
+
+cpdef double warm_share(double change) noexcept nogil:
+    """How far inside both loops start warm, as a share of the typical product, if the residuals have this size."""
+    return WARM_SHARE * min(max(change, MIN_DATA_CHANGE), 1)
+
+
+cpdef double kept_residual(double share) noexcept nogil:
+    """The share of the primal residual that a step after a warm start leaves, if this one would keep pace with mu."""
+    return min(share, MAX_KEPT_RESIDUAL)
 
 
 def centre_pairs(Space space not None, point, double mu, double balance):

@@ -1,0 +1,1 @@
+cdef bint is_active(double slack, double multiplier) noexcept nogil

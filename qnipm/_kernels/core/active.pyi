@@ -1,0 +1,3 @@
+from qnipm._kernels import Mask, Vector
+
+def guess_active(slacks: Vector, multipliers: Vector) -> Mask: ...
