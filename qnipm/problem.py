@@ -18,6 +18,7 @@ from qnipm.core import arrays, pickles
 from qnipm.core.labels import UNNAMED, Axis, align, fixed
 from qnipm.core.model import NO_BOUND, Model  # format 1 of the pickles looks for Model here
 from qnipm.core.operators import Matrix, Operator, is_operator
+from qnipm.core.rounding import ROUNDING
 
 DATA = ("c", "Q", "A", *NO_BOUND, "offset")
 TITLES = ("maximize", "name", "row_names", "column_names")
@@ -347,7 +348,7 @@ def symmetric(Q: Sparse, first: int = 0) -> Sparse:
     i, j = difference.row, difference.col
     root = np.sqrt(np.abs(full.diagonal()))
     scale = np.maximum(root[i] * root[j], np.abs(full[i, j]))
-    excess = np.abs(difference.data) - ASYMMETRY * scale - 1e-14 * np.abs(full.data).max()
+    excess = np.abs(difference.data) - ASYMMETRY * scale - ROUNDING * np.abs(full.data).max()
     worst = np.argmax(excess)
     if excess[worst] > 0:
         a, b = sorted((i[worst], j[worst]))

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypedDict, TypeVar
 
 import numpy as np
 
+from qnipm.core.rounding import DEFAULT_TOL
 from qnipm.result import Iteration
 
 CHOICES = {
@@ -61,7 +62,7 @@ class Settings:
     selection: str = "log-ratio"
     linear_solver: str = "auto"
     system: str = "auto"
-    tol: float = 1e-8
+    tol: float = DEFAULT_TOL
     max_iterations: int | None = None
     time_limit: float | None = None
     threads: int | None = None

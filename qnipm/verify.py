@@ -7,6 +7,7 @@ import numpy as np
 from qnipm._kernels.core.optimality import optimality
 from qnipm.core import arrays
 from qnipm.core.measures import Errors
+from qnipm.core.rounding import DEFAULT_TOL
 from qnipm.core.run import Run
 from qnipm.core.units import units_of
 from qnipm.ipm.rays import Prover
@@ -43,7 +44,7 @@ class Check:
         return self.ok
 
 
-def check(problem: Problem, result: Result, tol: float = 1e-8) -> Check:
+def check(problem: Problem, result: Result, tol: float = DEFAULT_TOL) -> Check:
     """Repeat the test behind a verdict: of the certificate if it is an infeasibility, and of x, y and z otherwise.
 
     Parameters

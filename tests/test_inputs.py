@@ -183,4 +183,5 @@ def test_extreme_magnitudes_give_no_crash_and_no_false_verdict(size):
     for name in ("c", "Q", "A"):
         problem = qnipm.Problem(**{**CLEAN, name: size * CLEAN[name]})
         result = qnipm.solve(problem, presolve=False)
-        assert result.status in ("inaccurate", "numerical_error") or qnipm.check(problem, result)
+        may_fail = size > 1e100 or (size > 1 and name == "c")  # squares overflow, or the costs leave Q no digits
+        assert qnipm.check(problem, result) or (may_fail and result.status in ("inaccurate", "numerical_error"))

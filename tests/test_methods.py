@@ -162,9 +162,9 @@ def test_a_costly_solve_starts_without_factorizing():
     assert staged.history[3].factorizations == 0 and staged.factorizations < direct.factorizations
 
 
-def test_an_operator_without_a_solution_is_never_called_optimal():
+def test_an_operator_without_a_solution_is_infeasible():
     A = aslinearoperator(sp.csr_array([[1.0, 1], [1, 1]]))
-    assert qnipm.solve(qnipm.Problem([1, 1], None, A, [1, 2], [1, 2], 0)).status != "optimal"
+    assert qnipm.solve(qnipm.Problem([1, 1], None, A, [1, 2], [1, 2], 0)).status == "primal_infeasible"
 
 
 def test_operators_for_differences_and_the_identity_match_their_matrices():

@@ -48,7 +48,7 @@ def section(title):
 def test_the_stages_on_the_architecture_page_are_those_of_the_pipeline():
     listed = re.findall(r"^\| `(\w+)` \|.*\| `(\S+)` \|$", section("Stages"), re.M)
     called = re.findall(r"(?<![.\w])([a-z_]+)\(", inspect.getsource(run_stages).split('"""')[2])
-    assert [name for name, _ in listed] == [name for name in called if name != "status_of"]
+    assert [name for name, _ in listed] == called
     for name, path in listed:
         assert f"def {name}(" in (ROOT / "qnipm" / path).read_text()
 
@@ -67,6 +67,13 @@ def test_imports_point_down_the_architecture_page():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("qnipm"):
                 for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert used == "__version__" or rank[used] >= rank[own], f"{path} imports {used}"
+
+
+def test_kernels_import_only_kernels():
+    paths = [path for path in (ROOT / "qnipm/_kernels").rglob("*.p*") if path.suffix in (".pyx", ".pxd", ".pyi")]
+    assert len(paths) > 100
+    for path in paths:
+        assert set(re.findall(r"(?:from|import) qnipm\.(\w+)", path.read_text())) <= {"_kernels"}, path
 
 
 def test_versions_agree():

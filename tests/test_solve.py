@@ -116,7 +116,8 @@ class TestKindsOfTrouble:
 
     def solve(self, presolve, objective, *data, **more):
         problem = qnipm.Problem(*data, **more)
-        result = qnipm.solve(problem, presolve=presolve)
+        assert_solved(problem, qnipm.solve(problem, presolve=presolve), objective)
+        result = qnipm.solve(problem, presolve=presolve, linear_solver="ldl")  # the compiled loop has no presolve
         assert_solved(problem, result, objective)
         assert (len(result.y), len(result.x)) == problem.A.shape
         return result

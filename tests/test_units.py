@@ -294,7 +294,7 @@ def test_a_solver_that_has_solved_can_be_copied():
 def test_the_result_says_whether_it_was_polished():
     problem, _ = planted(0)
     assert qnipm.solve(problem, polish=True).polished and not qnipm.solve(problem).polished
-    rough = [qnipm.solve(planted(seed)[0], polish=True, tol=0.3, max_iterations=3) for seed in range(30)]
+    rough = [qnipm.solve(planted(seed)[0], polish=True, tol=0.3, max_iterations=3) for seed in range(100)]
     failed = [result for result in rough if result.status == "optimal" and not result.polished]
     assert failed and all("polishing failed" in result.message for result in failed)
 

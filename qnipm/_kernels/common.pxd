@@ -20,6 +20,8 @@ ctypedef fused real:
 
 cdef extern from "portable.h" nogil:
     const double ROUNDING "QN_ROUNDING"
+    const double FEW_ULPS "QN_FEW_ULPS"
+    const double POLLED_WORK "QN_POLLED_WORK"  # between two looks at the clock and at Ctrl-C
     # The return type of a function that is compiled once for each vector instruction set.
     ctypedef void cloned "QN_CLONED void"
     int atomic_load "qn_load"(int* flag)

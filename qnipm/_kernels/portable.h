@@ -7,6 +7,8 @@
 
 /* What rounding can leave of a sum, as a share of its terms: some tens of units in the last place. */
 #define QN_ROUNDING 1e-14
+#define QN_FEW_ULPS 1e-15
+#define QN_POLLED_WORK 1e7
 
 /* The loader picks a clone for the CPU it runs on. This needs glibc's indirect functions. */
 #if defined(QN_ONE_INSTRUCTION_SET) /* the compiler's -march, so that tests can run each set on one machine */

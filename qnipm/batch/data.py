@@ -12,13 +12,13 @@ from qnipm.core import arrays
 from qnipm.core.labels import Axis, align, fixed
 from qnipm.core.model import NO_BOUND
 from qnipm.core.run import Run
+from qnipm.kkt.costs import VECTOR_COST
 from qnipm.pipeline.compiled import MAX_COLUMNS, MIN_DENSITY, is_dense
 from qnipm.settings import Settings
 from qnipm.solver import checked_settings
 
 NAMES = ("c", "Q", "A", *NO_BOUND)
-# Work is counted as in one step: n^2 (n + m) flops, and this much for each row and column.
-LINE_WORK = 300
+# Work is counted in the flops of one step.
 CHUNK_WORK = 5e7  # about 30 ms in all. Between chunks Ctrl-C and the clock are looked at, and data is converted.
 ALWAYS_COMPILED_COLUMNS = 150  # up to which the compiled loop takes no longer than the main loop on sparse matrices
 HELPER_WORK = 2e5  # from which a helper thread repays its start
@@ -76,7 +76,7 @@ class BatchData:
             listed = ", ".join(f"{name} has {count}" for name, count in self.counts.items())
             raise ValueError(f"the arguments differ in their numbers of members: {listed}")
         self.count = next(iter(self.counts.values()), 1)
-        self.work = n * n * (n + m) + LINE_WORK * (n + m + 1)
+        self.work = n * n * (n + m) + VECTOR_COST * (n + m + 1)
 
     def settings(self, keywords: Mapping[str, Any]) -> Settings:
         """The checked settings. Constraints may conflict by their rounding, so the default `tol` is at least that."""

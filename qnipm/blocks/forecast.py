@@ -13,14 +13,13 @@ from qnipm.blocks.schur import border_cost, part_cost
 from qnipm.core.run import Run
 from qnipm.core.team import ALONE
 from qnipm.factor.costs import SOLVES_PER_ITERATION
-from qnipm.kkt.costs import iteration_cost, predicted_cost
+from qnipm.kkt.costs import PEAK_BYTES_PER_ENTRY, PEAK_BYTES_PER_UNKNOWN, iteration_cost, predicted_cost
 from qnipm.kkt.partition import choose_plan
 from qnipm.prepare.standard import Form
 
 BORDER_VECTORS = (
     3 * SOLVES_PER_ITERATION + 6
 )  # that a rank sends or receives in an iteration: for solves, the factor and residuals
-BYTES_PER_UNKNOWN, BYTES_PER_ENTRY = 400, 100  # beside the factor: vectors and analysis, from the ranks' peak memory
 # A split is of no use if it shares more than this part of the rows, or leaves one rank this part of the entries.
 MOST_SHARED, MOST_FOR_ONE = 0.25, 0.85
 # A border is cheap if it takes fewer flops for each entry of a part, since a sparse part itself takes about as many.
@@ -78,7 +77,7 @@ def forecast(form: Form, part: Indices, count: int, run: Run) -> Forecast:
         touched.append(touched_nodes(plan))
         costs.append(iteration_cost(part_cost(own.A, own.Q, plan)))
         factor, unknowns = 8 * plan.tree.entries, own.A.rows + own.A.columns
-        rest = BYTES_PER_UNKNOWN * unknowns + BYTES_PER_ENTRY * (own.A.nnz + own.Q.nnz)
+        rest = PEAK_BYTES_PER_UNKNOWN * unknowns + PEAK_BYTES_PER_ENTRY * (own.A.nnz + own.Q.nnz)
         sizes = own.A.rows - shared[1], own.A.columns - shared[0], len(touched[-1])
         parts.append(Part(*sizes, own_flops(plan), factor, factor + rest))
     border = Border(sum(shared), touched, run)

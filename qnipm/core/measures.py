@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from qnipm._kernels import Vector
 from qnipm._kernels.core.optimality import EXCUSED_SHARE, LARGEST_FIXED_TERMS, LARGEST_FLOOR, LEAST_NORM
 from qnipm._kernels.core.vectors import largest_finite
-from qnipm.core.model import DATA_PRECISION, ROUNDING, Model
+from qnipm.core.model import Model
+from qnipm.core.rounding import DATA_PRECISION, MIN_RESIDUAL, ROUNDING
 from qnipm.core.team import ALONE
 
-RAY_MARGIN = 1e-13  # the share of its own terms by which a ray must win, so that rounding cannot be the reason
 HARMLESS_SCALE_RATIO = 1e5  # by which one row may multiply what another is missed by
 
 
@@ -75,7 +75,7 @@ def crossings(model: Model, tol: float) -> tuple[NDArray[np.bool_], NDArray[np.b
 
 def _defect(violations: Vector, terms: Vector, gains: Vector, model: Model) -> float:
     """The largest of a ray's violations, each over its own terms. Infinite if the sum of `gains` is not positive."""
-    if not model.sum(gains.sum()) > RAY_MARGIN * model.sum(np.abs(gains).sum()):
+    if not model.sum(gains.sum()) > MIN_RESIDUAL * model.sum(np.abs(gains).sum()):
         return np.inf
     is_violated = violations > 0
     return model.max(float((violations[is_violated] / terms[is_violated]).max(initial=0.0)))

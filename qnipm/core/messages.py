@@ -9,7 +9,7 @@ from qnipm.core.measures import relative_conflict
 from qnipm.core.model import Model
 from qnipm.core.names import FAMILY_FROM, families
 
-MAX_LISTED_NAMES = 5  # which fit on a line
+MAX_LISTED = 5  # which fit on a line
 SINGLE_PRECISION_CONFLICT = 1e-6  # about what rounding to single precision can leave in a sum of limits
 
 
@@ -23,14 +23,14 @@ def describe_ray(model: Model, is_farkas: bool, ray: Vector, names: Sequence[str
     if is_farkas:
         limits = np.abs(ray[used] * np.where(ray > 0, model.row_lower, model.row_upper)[used])
         weights += limits / (limits.sum() or 1)
-    order = np.argsort(-weights, kind="stable")[: None if names else MAX_LISTED_NAMES]
+    order = np.argsort(-weights, kind="stable")[: None if names else MAX_LISTED]
     labels, parts = [names[i] if names else f"{kind} {i}" for i in used[order].tolist()], list[tuple[float, int, str]]()
     for family, members in families(labels).items():
         if names and len(members) >= FAMILY_FROM:
             parts.append((weights[order[members]].sum(), len(members), f"{family} ({len(members):,} {kind}s)"))
         else:
             parts += [(weights[order[k]], 1, labels[k]) for k in members]
-    parts = sorted(parts, key=lambda part: -part[0])[:MAX_LISTED_NAMES]
+    parts = sorted(parts, key=lambda part: -part[0])[:MAX_LISTED]
     listed, left = ", ".join(part[2] for part in parts), len(used) - sum(part[1] for part in parts)
     listed = (listed or f"{kind}s of other blocks") + f" and {left} more" * (left > 0)
     if is_farkas:

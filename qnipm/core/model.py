@@ -13,10 +13,9 @@ from qnipm._kernels.core.space import Space
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.vectors import first_crossed, fixed_magnitudes
 from qnipm.core.operators import Matrix
+from qnipm.core.rounding import DATA_PRECISION, ROUNDING
 from qnipm.core.team import ALONE, Team
 
-ROUNDING = 1e-14  # what it can leave of a sum, as a share of the terms; the kernels use the same
-DATA_PRECISION = 1e-11  # the share of its terms to which the loop tries to meet a row; files hold about 12 digits
 NO_BOUND = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -np.inf, "upper": np.inf}
 UNSHARED = Space(0, 0, np.empty(0, np.intc), 0, ALONE)  # for a matrix that one process holds
 

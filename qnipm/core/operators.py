@@ -6,6 +6,7 @@ import numpy as np
 
 from qnipm._kernels import Indices, Vector
 from qnipm._kernels.core.sparse import Sparse
+from qnipm.core.rounding import MIN_RESIDUAL
 
 PROBES = 16  # which estimate a diagonal to about a third: enough for a preconditioner
 ASSUMED_ENTRIES = 10  # in each row and column, for the cost model
@@ -95,7 +96,7 @@ class Operator:
         diagonal, image = np.empty(self.columns), np.empty(self.columns)
         self.multiply_transposed(np.ones(self.rows), diagonal)
         self.multiply_transposed(probe := np.random.default_rng(0).uniform(1, 2, self.rows), image)
-        return diagonal if np.allclose(image, diagonal * probe, 1e-13, 0) else None
+        return diagonal if np.allclose(image, diagonal * probe, MIN_RESIDUAL, 0) else None
 
     def check_adjoint(self) -> None:
         """Raise ValueError unless rmatvec is the transpose of matvec; for Q, unless it is symmetric."""

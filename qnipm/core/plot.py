@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-MIN_PLOTTED_VALUE = 1e-16  # zero has no place on a logarithmic axis
+from qnipm.core.rounding import EPSILON
+
 CURVES = {"primal_residual": "primal residual", "dual_residual": "dual residual", "gap": "gap"}
 
 
@@ -19,7 +20,7 @@ def plot_history(history: Sequence[Any], title: str, axes: Any = None) -> Any:
     factorized = [step for step, before, after in zip(steps, counts, counts[1:], strict=False) if after > before]
     axes.vlines(factorized, 0, 1, transform=axes.get_xaxis_transform(), colors="0.8", zorder=0, label="factorization")
     for field, label in CURVES.items():
-        axes.plot(steps, [max(entry[field], MIN_PLOTTED_VALUE) for entry in history], ".-", label=label)
+        axes.plot(steps, [max(entry[field], EPSILON) for entry in history], ".-", label=label)
     axes.set(xlabel="iteration", ylabel="relative size", title=title, yscale="log" if history else "linear")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     axes.legend()

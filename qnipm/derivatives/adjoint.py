@@ -13,13 +13,13 @@ from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.derivatives.adjoint import Verdict
 from qnipm._kernels.derivatives.storage import SparseFace
 from qnipm.core import arrays
+from qnipm.core.messages import MAX_LISTED
 from qnipm.core.model import Model
 from qnipm.derivatives.sparse import SparseEquations
 from qnipm.factor.threads import blas_limit
 from qnipm.pipeline.compiled import MIN_DENSITY
 
 ALWAYS_DENSE_ENTRIES = 2500  # of A and Q with their zeros, up to which making sparse matrices takes longer than a solve
-MAX_LISTED_MEMBERS = 5  # that a warning names
 DOUBTS = {
     Verdict.UNSOLVED: "its equations could not be solved, so it is given as zero",
     Verdict.UNCONFIRMED: "the point to differentiate was not confirmed; try a smaller tol, or another smoothing",
@@ -84,7 +84,7 @@ def warn_of_doubts(adjoint: Adjoint, is_wanted: NDArray[np.bool_], is_batch: boo
     if len(doubted := np.flatnonzero(is_wanted & (adjoint.verdicts != Verdict.TRUSTED))):
         reasons = "; ".join(
             f"for member {i}, " * is_batch + DOUBTS[Verdict(int(adjoint.verdicts[i]))]
-            for i in doubted[:MAX_LISTED_MEMBERS].tolist()
+            for i in doubted[:MAX_LISTED].tolist()
         )
         subject = f"{len(doubted)} of {len(is_wanted)} gradients" if is_batch else "the gradient"
         warnings.warn(f"{subject} cannot be trusted: {reasons}", RuntimeWarning, stacklevel=3)

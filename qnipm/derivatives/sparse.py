@@ -6,12 +6,11 @@ from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
 from qnipm.core import arrays
+from qnipm.core.rounding import MIN_RESIDUAL
 from qnipm.core.run import Run
 from qnipm.kkt.base import KKTSolver, Pivoting
 from qnipm.kkt.choice import choose_kkt
 from qnipm.settings import Settings
-
-SOLVE_ACCURACY = 1e-13  # the residual that a solve may leave, over its right-hand side
 
 
 class SparseEquations:
@@ -50,7 +49,7 @@ class SparseEquations:
         """(u, v) on the variables and the rows, from (a, b). The KKT solver's system has -a and -v in their places."""
         result, solution = np.zeros(len(rhs)), np.empty(len(self._unknowns))
         scaled = -self._signs * self._scale * rhs[self._unknowns]
-        if (allowed := SOLVE_ACCURACY * np.abs(scaled).max(initial=0.0)) > 1e-290:
+        if (allowed := MIN_RESIDUAL * np.abs(scaled).max(initial=0.0)) > 1e-290:
             self._kkt.require(np.ones(len(scaled)), allowed, allowed)
             self._kkt.solve(scaled, solution)
             result[self._unknowns] = self._signs * self._scale * self._is_wanted * solution

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
+from qnipm.core.rounding import MIN_RESIDUAL
 from qnipm.editing import part_of
 from qnipm.problem import Problem
 
@@ -31,7 +32,7 @@ class Sides:
         """The weight of each side in the proof that a Farkas vector of the problem gives."""
         A = self._problem.A
         z = -(A.T @ y)
-        z[np.abs(z) <= 1e-13 * (abs(A).T @ np.abs(y))] = 0
+        z[np.abs(z) <= MIN_RESIDUAL * (abs(A).T @ np.abs(y))] = 0
         return np.asarray(np.maximum(self.sign * np.append(y, z)[self.line], 0))
 
     def is_bound(self, chosen: Choice) -> NDArray[np.bool_]:

@@ -12,11 +12,12 @@ from qnipm._kernels import Indices, Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm.core import memory
+from qnipm.core.rounding import ROUNDING
 from qnipm.core.run import Run
 from qnipm.factor.base import WITHOUT_FACTOR
 
 # CHOLMOD repairs no pivots, so a failed factorization is repeated with these shifts of the diagonal.
-SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3, 1.0)
+SHIFTS = np.geomspace(ROUNDING, 1, 8)
 
 
 @cache

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.thread_pool import ThreadPool, run_beside
@@ -16,8 +18,6 @@ from qnipm.factor.base import WITHOUT_FACTOR
 from qnipm.factor.branches import branches
 from qnipm.factor.threads import serial_blas, with_serial_blas
 
-# By `single`: the share of its natural size under which a pivot is rounding, and what replaces it.
-PIVOT_RULE = {False: (2e-16, 1.0), True: (1e-7, 1.0)}
 FLOPS_PER_THREAD = 1e7  # starting a thread for less does not pay
 THREADED_BLAS_BLOCK = 4000  # BLAS starts no threads for panels with fewer entries
 
@@ -59,7 +59,8 @@ class LDLFactorization:
             memory.require_for_blas(1)
         factor, run = self._factor, self._run
         run.factorizations += 1
-        factor.begin(values, magnitudes, *PIVOT_RULE[single])
+        # A pivot under one rounding of its natural size is replaced by that size.
+        factor.begin(values, magnitudes, float(np.finfo(np.float32 if single else float).eps), 1.0)
         if self.panels.largest < THREADED_BLAS_BLOCK and len(self._workspaces) == 1:
             factor.work(self._workspaces[0], run.poll)
             return

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 import numpy as np
 import scipy.sparse as sp
 
+from qnipm.core.messages import MAX_LISTED
 from qnipm.interfaces.options import Options
 from qnipm.ipm.monitor import LOG_STREAMS
 from qnipm.pipeline.report import no_solution_message
@@ -19,7 +20,6 @@ from qnipm.result import Result, Status
 
 INTEGRALITY = 1e-5  # by which a value that a MIP solver calls whole may miss
 USABLE_RESIDUAL = 1e-7  # the primal residual of an unfinished solve's point that a client may load; HiGHS's tolerance
-MAX_LISTED_VARIABLES = 5  # variables that a refusal lists, which fit on a line
 # Whether a solve without an optimum raises, before the client hears of it, so that another solver can take it.
 ONLY_OPTIMA = ContextVar("only_optima", default=False)
 
@@ -51,8 +51,8 @@ def sides(values: Iterable[float | None], missing: float) -> list[float]:
 
 
 def integer_refusal(names: Sequence[str], remedy: str) -> str:
-    more = f" and {len(names) - MAX_LISTED_VARIABLES} more" if len(names) > MAX_LISTED_VARIABLES else ""
-    listed = ", ".join(names[:MAX_LISTED_VARIABLES])
+    more = f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else ""
+    listed = ", ".join(names[:MAX_LISTED])
     return f"qnipm solves continuous problems, but these are integer: {listed}{more}. {remedy}"
 
 

@@ -12,7 +12,13 @@ import numpy as np
 from optlang import interface, symbolics
 from optlang.exceptions import SolverError
 
-from qnipm.interfaces.adapter_support import integer_refusal, is_fixed_integer, solve_for_client
+from qnipm.interfaces.adapter_support import (
+    INTEGRALITY,
+    USABLE_RESIDUAL,
+    integer_refusal,
+    is_fixed_integer,
+    solve_for_client,
+)
 from qnipm.interfaces.options import translated
 from qnipm.interfaces.optlang_parts import Linear, Quadratic, Solution, arrays_of, coefficients, migrated
 from qnipm.interfaces.series import Parts
@@ -33,7 +39,11 @@ STATUSES = {
     Status.interrupted: interface.ABORTED,
     Status.numerical_error: interface.UNDEFINED,
 }
-TOLERANCES = {"feasibility": 1e-7, "optimality": 1e-7, "integrality": 1e-5}  # GLPK's, which a clone may inherit
+TOLERANCES = {
+    "feasibility": USABLE_RESIDUAL,
+    "optimality": USABLE_RESIDUAL,
+    "integrality": INTEGRALITY,
+}  # GLPK's, which a clone may inherit
 SIMPLEX_METHODS = ("simplex", "primal", "dual", "exact")
 LOG_FROM = 2  # the verbosity at which optlang's solvers show their progress
 

@@ -16,7 +16,8 @@ from torch import Tensor
 from qnipm.batch.data import NAMES, BatchData
 from qnipm.batch.gradients import differentiate
 from qnipm.batch.solve import Batch
-from qnipm.derivatives.adjoint import MAX_LISTED_MEMBERS, Adjoint, unsolved, warn_of_doubts
+from qnipm.core.messages import MAX_LISTED
+from qnipm.derivatives.adjoint import Adjoint, unsolved, warn_of_doubts
 from qnipm.settings import Settings
 
 STATE = 6  # tensors that describe the members' points: the fields of `Adjoint` but u and v, and which are optimal
@@ -159,7 +160,7 @@ def _warn(options: Options, data: BatchData, batch: Batch) -> None:
         warnings.warn("an LP's exact gradient in c is zero; pass smoothing > 0", RuntimeWarning, stacklevel=5)
     if len(failed := np.flatnonzero(batch.status != "optimal")):
         named = "; ".join(
-            str(batch.errors.get(i, f"member {i}: {batch.status[i]}")) for i in failed[:MAX_LISTED_MEMBERS].tolist()
+            str(batch.errors.get(i, f"member {i}: {batch.status[i]}")) for i in failed[:MAX_LISTED].tolist()
         )
         text = f"{len(failed)} of {len(batch)} problems have no optimum, so their gradients are zero ({named})"
         warnings.warn(text, RuntimeWarning, stacklevel=5)

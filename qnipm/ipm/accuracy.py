@@ -2,11 +2,10 @@
 
 import math
 
+from qnipm.core.rounding import MIN_RESIDUAL
 from qnipm.ipm.iterate import Iterate
 from qnipm.kkt.base import KKTSolver
 
-RESIDUAL_GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet, which saves 3% of Netlib's solves
-MIN_RESIDUAL = 1e-13  # a relative residual that is only rounding
 # Under this error a sound solve gains digits in each step, and short steps are due to rounding. 1e-5 does as well.
 ENDGAME_ERROR = 1e-4
 
@@ -28,7 +27,7 @@ def lacks_only_feasibility(iterate: Iterate, tol: float) -> bool:
 
 def set_accuracy(kkt: KKTSolver, iterate: Iterate, tol: float, accuracy: float) -> None:
     """Let the KKT solves leave `accuracy` times the residuals, or more where those do not yet limit the gap."""
-    floor = RESIDUAL_GAP_SHARE * min(iterate.absolute_gap / iterate.size, 1.0)
+    floor = min(iterate.absolute_gap / iterate.size, 1.0)
     harmless = max(iterate.complementarity, tol * iterate.size)  # as a residual's effect on the gap
 
     def allowed(residual: float, effect: float, aim: float) -> float:

@@ -9,17 +9,15 @@ from qnipm._kernels.ipm.residuals import measure
 from qnipm._kernels.ipm.start import typical_pair
 from qnipm._kernels.ipm.steps import Stepper
 from qnipm.core import arrays
-from qnipm.core.model import ROUNDING
 from qnipm.core.point import Point
+from qnipm.core.rounding import FEW_ULPS, ROUNDING
 from qnipm.ipm.objective import Linear, Objective, Quadratic
 from qnipm.ipm.progress import Progress
 from qnipm.jacobian.base import Step
 from qnipm.prepare.standard import Form
 
-ROW_ROUNDING = 0.1 * ROUNDING  # share of a row's terms under which its slack cannot be told from zero: a few ulps
 SIZE_FLOOR = 0.1  # units that every size has at least; with more, the verifier would often be asked in vain
 MIN_RESIDUAL_SCALE = 1e-6  # share of the objective that `_measure_gap` adds to its scale for y'r, which can vanish
-MAX_OBJECTIVE_OVER_CHANGE = 10  # the objective counts for at most this many times its change from the origin
 MIN_RESIDUAL_SHARE = 0.3  # of s'z, from which the residuals dominate the gap
 FRACTION_TO_BOUNDARY = 0.99  # for the methods that take one step length for all variables
 
@@ -77,7 +75,7 @@ class Iterate:
         self.primal_effect = abs(found.primal_effect)
         self.dual_effect = abs(difference - self.complementarity + found.primal_effect)
         self.absolute_gap = max(abs(difference), self.complementarity, self.primal_effect)
-        self.size = SIZE_FLOOR + min(abs(self.value), MAX_OBJECTIVE_OVER_CHANGE * (1 + abs(value)))
+        self.size = SIZE_FLOOR + min(abs(self.value), 1 + abs(value))  # the constant must not hide the gap
         self._measure_gap()
         self.error = max(self.primal, self.dual, self.gap)
         self.curvature = 2 * (found.slope - value) if isinstance(self.objective, Quadratic) else 0.0  # x'Qx
@@ -92,7 +90,7 @@ class Iterate:
         found, is_defined = self.measures, self.space.whole_k and isinstance(self.objective, (Linear, Quadratic))
         scale = found.multiplier_sum * found.usual_slack if is_defined else self.size
         self.gap_size = product_size(self.size, scale, self._cost_sum * found.usual_slack)
-        rounding = ROW_ROUNDING * found.priced_terms
+        rounding = FEW_ULPS * found.priced_terms
         self.gap = max(
             self.absolute_gap / self.size,
             (self.complementarity - rounding) / self.gap_size,

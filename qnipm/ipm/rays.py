@@ -13,10 +13,12 @@ from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm._kernels.core.units import Units
 from qnipm.core import arrays
 from qnipm.core.measures import direction_defect, farkas_defect, row_floors, row_tolerances
-from qnipm.core.model import ROUNDING, Model
+from qnipm.core.model import Model
+from qnipm.core.rounding import FEW_ULPS, ROUNDING
 from qnipm.core.run import Run
 from qnipm.kkt.base import Pivoting
 from qnipm.kkt.choice import choose_kkt
+from qnipm.kkt.face import solve_on_face
 from qnipm.settings import Settings
 
 # An iterate is a ray plus a bounded part. These shares of its largest entry are tried as the line between them.
@@ -24,7 +26,6 @@ RAY_CUTOFFS = (1e-12, 1e-9, 1e-6, 1e-3, 0.0)
 MAX_PROJECTED_DEFECT = 1e-7  # the defect from which a projection, which costs a factorization, is likely to succeed
 HELD_RATIO = 100  # times the defect, within which a condition that still holds is made an equation too
 PROJECTION_ROUNDS = 4  # each of which may violate other conditions
-PROJECTION_REGULARIZATION = 1e-14  # on the projection's equations, of which some must be dependent
 
 
 class Prover:
@@ -106,13 +107,8 @@ def nearest_null_vector(M: sp.csr_array, start: Vector, run: Run) -> Vector:
     """The projection of `start` onto the null space of M, whose rows have about unit length."""
     (m, n), matrix = M.shape, arrays.matrix(M, "a ray's terms")
     kkt = choose_kkt(matrix, no_entries(n, n), Settings(linear_solver="ldl"), run, Pivoting.CAUTIOUS)
-    kkt.factor(np.append(np.ones(n), np.full(m, PROJECTION_REGULARIZATION)))
-    point, out = start.copy(), np.empty(n + m)
-    for _ in range(PROJECTION_ROUNDS):
-        left = M @ point
-        if (size := np.abs(left).max(initial=0.0)) < 0.1 * ROUNDING:
-            break
-        kkt.require(np.ones(n + m), 1e-4 * size, 1e-4 * size)
-        kkt.solve(np.append(np.zeros(n), -left), out)
-        point += out[:n]
+    kkt.factor(np.append(np.ones(n), np.full(m, ROUNDING)))
+    point, zeros, free = start.copy(), np.zeros(m), np.full(n, np.inf)
+    model = Model(np.zeros(n), no_entries(n, n), matrix, zeros, zeros, -free, free)
+    solve_on_face(kkt, model, np.full(n + m, ROUNDING / FEW_ULPS), point, np.zeros(m), np.empty(0, np.intc))
     return point

@@ -9,7 +9,7 @@ from qnipm._kernels import Vector
 from qnipm._kernels.core.vectors import largest_finite
 from qnipm._kernels.ipm.start import nearest_to_zero, set_pairs, shift_inside
 from qnipm.core.point import Point, bound_signs
-from qnipm.ipm.accuracy import MIN_RESIDUAL
+from qnipm.core.rounding import MIN_RESIDUAL
 from qnipm.ipm.iterate import Iterate
 from qnipm.jacobian.schedule import NEWTON
 from qnipm.kkt.base import KKTSolver

@@ -16,28 +16,20 @@ class Style(NamedTuple):
     max_fraction: float
     min_sigma: float  # the lowest target for mu, as a share of mu
     sufficient_step: float = 0.9  # steps that need no more correctors
-    min_gain: float = 1.04  # by which a corrector must raise the product of the steps for another to be tried
+    min_gain: float = 1.01  # by which a corrector must raise the product of the steps for another to be tried
     centrality: float = 0.1  # correctors aim for products between this and its inverse, times the target
     accuracy: float = 0.01  # of a KKT solve, against the residuals that it is to remove
-    undamped_under: float = (
-        0.0  # a predictor that leaves less of mu than this share lifts `max_fraction` and `min_sigma`
-    )
+    undamped_under: float = 0.0  # a predictor that leaves a smaller share of mu lifts `max_fraction` and `min_sigma`
     clips: bool = False  # whether it may pass the bounds that block it; a secant update needs the whole direction
     correctors: int = 0
 
 
 NEWTON = Style(min_fraction=0.9, max_fraction=0.99999999, min_sigma=0.0, clips=True)
 # Looser solves would save refinement, but in single precision they can double the iterations.
-COSTLY_NEWTON = NEWTON._replace(sufficient_step=0.98, min_gain=1.01)
+COSTLY_NEWTON = NEWTON._replace(sufficient_step=0.98)
 # A Newton step that stops short of the boundary leaves room for the cheap steps after it.
-BEFORE_QUASI_NEWTON = Style(
-    min_fraction=0.9,
-    max_fraction=0.9,
-    min_sigma=0.1,
-    sufficient_step=0.98,
-    min_gain=1.01,
-    centrality=0.3,
-    undamped_under=0.06,
+BEFORE_QUASI_NEWTON = COSTLY_NEWTON._replace(
+    max_fraction=NEWTON.min_fraction, min_sigma=0.1, centrality=0.3, undamped_under=0.06, clips=False
 )
 # Its solves are loose, as its direction is only approximate: at an accuracy of 0.05 they take a third more backsolves.
 QUASI_NEWTON = Style(

@@ -15,12 +15,13 @@ from qnipm._kernels.kkt.reduced import Reduction, column_costs
 from qnipm.core import memory
 from qnipm.core.model import UNSHARED
 from qnipm.core.operators import Matrix
+from qnipm.core.rounding import FEW_ULPS
 from qnipm.core.run import Run
 from qnipm.factor.base import WITHOUT_FACTOR
 from qnipm.factor.threads import serial_blas
 from qnipm.kkt.base import Pivoting
 from qnipm.kkt.costs import dense_cost
-from qnipm.kkt.direct import FAILED_SOLVE_RATIO, INEXACT_SOLVE_RATIO, WIDE_SHIFT, grown_shift
+from qnipm.kkt.direct import FAILED_SOLVE_RATIO, INEXACT_SOLVE_RATIO, MAX_SHIFT
 from qnipm.kkt.modes import SINGLE_SAVES, SINGLE_SHIFT
 from qnipm.kkt.partition import COUPLED
 from qnipm.kkt.refinement import Refinement
@@ -105,7 +106,7 @@ class DenseSolver:
         self._restart()
 
     def _restart(self) -> None:
-        self._single, self._shift = self._pivoting is Pivoting.FAST, self._pivoting.value * WIDE_SHIFT
+        self._single, self._shift = self._pivoting is Pivoting.FAST, self._pivoting.value * FEW_ULPS
         self._repaired, self.error = False, 0.0
 
     def load(self, A: Matrix, Q: Matrix) -> None:
@@ -120,7 +121,7 @@ class DenseSolver:
     def factor(self, diagonal: Vector) -> None:
         spent = self._refinement.steps * self.cost.solve / self.cost.factor
         self._single &= self.error <= INEXACT_SOLVE_RATIO and spent <= SINGLE_SAVES
-        self._shift = grown_shift(self._shift, self.error) if self._repaired else self._shift
+        self._shift = min(10 * self._shift, MAX_SHIFT) if self._repaired else self._shift
         self._diagonal = diagonal
         self._reduction.set_diagonal(diagonal)
         repaired = self._factorization.factorize(diagonal, SINGLE_SHIFT if self._single else self._shift, self._single)

@@ -5,6 +5,7 @@ import math
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.operators import Matrix
+from qnipm.core.rounding import EPSILON, FEW_ULPS
 from qnipm.core.run import Run
 from qnipm.factor.base import Factorization
 from qnipm.factor.ldl import LDLFactorization
@@ -14,20 +15,12 @@ from qnipm.kkt.modes import Plain, Revealing, Single
 from qnipm.kkt.partition import Plan
 from qnipm.kkt.refinement import Refinement
 
-# Each pivot is moved outward by this share of its natural size. Refinement takes the shift out again.
-SHIFT = 3e-16  # about one rounding
-WIDE_SHIFT = 1e-15  # for indefinite or dense factors, which round more
-# Repaired pivots show that rounding outweighs the shift. It then grows by a factor, up to a limit.
-AFTER_REPAIRS, AFTER_FAILURE = (10, 1e-13), (30, 1e-10)  # limits that refinement can still undo
+# Each pivot is moved outward by a rounding of its natural size, and refinement takes that out again.
+# Repaired pivots show that rounding outweighs the shift, which then grows tenfold.
+MAX_SHIFT = 1e-10
 FAILED_SOLVE_RATIO = 10.0  # times the error allowed, which is itself a small share of the residual
 INEXACT_SOLVE_RATIO = 3.0  # times the error allowed: a shortcut whose refinement ends above this is slowing the steps
 SINGLE_FROM = 15.0  # solves that a factorization must cost for single precision to pay
-
-
-def grown_shift(shift: float, error: float) -> float:
-    """The shift that follows a factor with repaired pivots, whose solves left this error."""
-    growth, limit = AFTER_FAILURE if error > FAILED_SOLVE_RATIO else AFTER_REPAIRS
-    return max(shift, min(growth * shift, limit))
 
 
 class DirectSolver:
@@ -50,7 +43,7 @@ class DirectSolver:
             self._mode = Revealing(plan, own, run, not late) if costly and definite else Plain(plan, own)
         if costly and not (definite or late):
             self._mode = Single(self._mode)
-        self._shift = self._first_shift = pivoting.value * (SHIFT if definite and not costly else WIDE_SHIFT)
+        self._shift = self._first_shift = pivoting.value * (EPSILON if definite and not costly else FEW_ULPS)
         self._repaired, self.error = False, 0.0
 
     def load(self, A: Matrix, Q: Matrix) -> None:
@@ -63,7 +56,7 @@ class DirectSolver:
         self._refinement.require(weights, dual, primal)
 
     def factor(self, diagonal: Vector) -> None:
-        self._shift = grown_shift(self._shift, self.error) if self._repaired else self._shift
+        self._shift = min(10 * self._shift, MAX_SHIFT) if self._repaired else self._shift
         spent = self._refinement.steps * self.cost.solve / (self.cost.factor or 1)
         plan, self._diagonal = self._mode.plan, diagonal
         self._mode = self._mode.following(math.inf if self.error > INEXACT_SOLVE_RATIO else spent)

@@ -6,8 +6,9 @@ from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.kkt.normal import normal_diagonal
 from qnipm.core.operators import Matrix
+from qnipm.core.rounding import EPSILON
 from qnipm.core.run import Run
-from qnipm.kkt.base import Cost
+from qnipm.kkt.base import FIRST_WEIGHT, Cost
 from qnipm.kkt.costs import step_cost
 from qnipm.kkt.matrix_free import MAX_STEPS, TYPICAL_STEPS
 from qnipm.kkt.partition import is_diagonal
@@ -25,7 +26,7 @@ class LeastSquaresSolver:
 
     def __init__(self, A: Matrix, Q: Matrix, run: Run) -> None:
         self._run, self._n, self._m = run, A.columns, A.rows
-        self._weights = np.full(A.rows + A.columns, 1e10)
+        self._weights = np.full(A.rows + A.columns, FIRST_WEIGHT)
         self.cost = Cost(step_cost(A, Q), 2 * step_cost(A, Q) * TYPICAL_STEPS)
         self.load(A, Q)
 
@@ -80,7 +81,7 @@ class LeastSquaresSolver:
         atol = tolerance * min(
             1.0, np.linalg.norm(operator.rmatvec(b)) / (np.linalg.norm(b) * np.sqrt(shape[1]) + 1e-300)
         )
-        return np.asarray(lsmr(operator, b, atol=max(atol, 1e-16), btol=0, conlim=0, maxiter=MAX_STEPS)[0])
+        return np.asarray(lsmr(operator, b, atol=max(atol, EPSILON), btol=0, conlim=0, maxiter=MAX_STEPS)[0])
 
     def _in_dy(self, dual: Vector, primal: Vector, tolerance: float) -> tuple[Vector, Vector]:
         """Solve the least-squares problem (33) for dy, with its columns scaled to unit length."""

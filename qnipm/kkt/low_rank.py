@@ -5,11 +5,10 @@ from scipy.linalg import blas, lapack
 
 from qnipm._kernels import Indices, Vector
 from qnipm.core.operators import Matrix
-from qnipm.kkt.base import KKTSolver, augmented_product
+from qnipm.kkt.base import REFINEMENTS, KKTSolver, augmented_product
 
 MAX_ENTRIES = 1000  # their dense Schur complement is factorized anew in each step
 MAX_STORED_BYTES = 4e8  # of the stored solves, which a laptop can spare
-UPDATE_REFINEMENTS = 2  # a loss to cancellation is mended in the first, or not at all
 
 
 class LowRankUpdate:
@@ -49,7 +48,7 @@ class LowRankUpdate:
             return
         # The update subtracts large numbers when an entry has changed by many orders.
         solution, correction, before = out[: self._size], np.empty(self._size), 1e-12 * np.abs(rhs).max()
-        for _ in range(UPDATE_REFINEMENTS):
+        for _ in range(REFINEMENTS):
             residual = self._residual(rhs, solution)
             if not np.abs(residual).max() > before:
                 break

@@ -11,7 +11,7 @@ from qnipm._kernels.kkt.gradients import Map, PartialCholesky, conjugate_gradien
 from qnipm._kernels.kkt.normal import NormalMap, normal_diagonal
 from qnipm.core.operators import Matrix
 from qnipm.core.run import Run
-from qnipm.kkt.base import Cost, augmented_product
+from qnipm.kkt.base import FIRST_WEIGHT, Cost, augmented_product
 from qnipm.kkt.costs import step_cost
 from qnipm.kkt.partition import is_diagonal
 
@@ -65,7 +65,7 @@ class MatrixFreeSolver:
     def __init__(self, A: Matrix, Q: Matrix, run: Run, rank: int | None = None) -> None:
         self._run, self._n, self._m = run, A.columns, A.rows
         self._rank = min(A.rows, rank if rank is not None else A.rows if A.rows <= COMPLETE_UP_TO else 0)
-        self._weights = np.full(A.rows + A.columns, 1e10)
+        self._weights = np.full(A.rows + A.columns, FIRST_WEIGHT)
         self._column, self._row = np.empty(A.columns), np.empty(A.rows)
         self.cost = Cost(step_cost(A, Q) * (1 + self._rank), step_cost(A, Q) * TYPICAL_STEPS)
         self.description = f"conjugate gradients, matrix-free, with a preconditioner of rank {self._rank}"

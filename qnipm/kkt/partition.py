@@ -29,7 +29,7 @@ AUGMENTED_MARGIN = 0.7  # an indefinite system needs more refinement, so it must
 SEPARATOR_MARGIN = 0.9  # it rounds like a definite system, so it need only repay its probe
 # With this many products for each entry of a large, tall A, the graph of the normal equations is the slower to order.
 CROWDED_PRODUCTS, CROWDED_FROM = 3, 20_000
-KEPT_ENTRY_COST, KEPT_FILL_SHARE, ASSEMBLY_SHARE = 3, 0.1, 0.04
+KEPT_FILL_SHARE, ASSEMBLY_SHARE = 0.1, 0.04
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -74,12 +74,7 @@ def dense_columns(costs: Indices, rows: int) -> NDArray[np.bool_]:
     remaining = np.append(long, NEVER_DENSE)
     squares = np.append(np.cumsum(long[::-1] ** 2)[::-1], 0)
     filled = np.minimum(squares, rows**2) / 2
-    estimate = (
-        filled
-        + np.append(0, np.cumsum(long)) * KEPT_ENTRY_COST
-        + kept * rows * KEPT_FILL_SHARE
-        + squares * ASSEMBLY_SHARE
-    )
+    estimate = filled + kept * rows * KEPT_FILL_SHARE + squares * ASSEMBLY_SHARE
     return costs > int(remaining[np.argmin(estimate)])
 
 

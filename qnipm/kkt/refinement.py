@@ -13,6 +13,7 @@ from qnipm._kernels import Vector
 from qnipm._kernels.kkt.krylov import minimize_residual
 from qnipm._kernels.kkt.reduced import Reduction
 from qnipm.factor.base import Solving
+from qnipm.kkt.base import FIRST_WEIGHT
 
 MAX_REFINEMENT_STEPS = 20  # each keeps two vectors, and by then a new factor is the better buy
 STEPS_TO_HALVE = 3  # steps in which the residual must halve, or it has met rounding
@@ -25,7 +26,7 @@ class Refinement:
         # Rows are touched, and so take memory, only when a solve needs that many steps.
         self._directions = np.empty((MAX_REFINEMENT_STEPS, size))
         self._images = np.empty((MAX_REFINEMENT_STEPS, reduction.size))
-        self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, 1e10)
+        self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, FIRST_WEIGHT)
         self.restart()
 
     def restart(self) -> None:

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from qnipm._kernels import Indices
 from qnipm._kernels.factor.graph import Graph, Tree
 from qnipm._kernels.kkt.reduced import Reduction
+from qnipm.core.rounding import ROUNDING
 from qnipm.core.run import Run
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.ordering import isolated
 from qnipm.factor.pruned import DEPENDENT_PIVOT_SHARE
 
 DENSE_BLOCK_SHARE = 0.9  # the share of its possible entries that each column of the final block has
-PROBE_SHIFT = 1e-14  # far under the pivots that count as dependent
 
 
 class Separator:
@@ -42,7 +42,7 @@ class Separator:
         waiting = np.ones(reduction.size, dtype=bool)
         waiting[self._early] = False
         pattern, source = isolated(reduction.lower, waiting)
-        reduction.assemble(np.ones(len(self.columns) + reduction.size - self._count), PROBE_SHIFT, 1e-30)
+        reduction.assemble(np.ones(len(self.columns) + reduction.size - self._count), ROUNDING, 1e-30)
         probe = LDLFactorization(pattern, Tree(Graph(pattern), tree.permutation()), run)
         probe.factorize(reduction.lower.data[source], reduction.magnitudes)
         dependent = probe.pivot_shares()[self._early] < DEPENDENT_PIVOT_SHARE

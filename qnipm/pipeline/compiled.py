@@ -6,7 +6,7 @@ from qnipm._kernels.compiled.single import STEP_LIMIT, Workspace
 from qnipm._kernels.compiled.sparse_system import SparseSystem
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.measures import Errors
-from qnipm.core.model import ROUNDING
+from qnipm.core.rounding import ROUNDING
 from qnipm.core.run import Stopped
 from qnipm.factor.ldl import LDLFactorization
 from qnipm.factor.threads import NO_LIMIT, blas_for

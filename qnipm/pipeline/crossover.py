@@ -15,8 +15,10 @@ from qnipm._kernels import Mask, Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.units import Units
 from qnipm._kernels.prepare.standard import scaled_matrix
-from qnipm.core.model import ROUNDING, Model
+from qnipm.core.model import Model
+from qnipm.core.rounding import FEW_ULPS, ROUNDING
 from qnipm.ipm.verifier import Candidate, candidate
+from qnipm.kkt.base import REFINEMENTS
 from qnipm.pipeline.pushes import BasicPoint, factors_of
 from qnipm.prepare.face import active_limits
 from qnipm.result import Basis
@@ -27,7 +29,6 @@ NEGLIGIBLE = 1e-10  # in those units, a slack or a multiplier that needs no push
 MIN_PRICE = 1e-9  # a smaller multiplier is what the interior point method leaves of a zero
 CLEAR_RATIO = 1e3  # of a multiplier over its slack, from which the limit is taken as active without a push
 MIN_FIRST_PIVOT = 1e-5  # what is smaller is left to the pushes, which compare it with the other limits in their way
-REFINEMENTS = 3
 SHORT_DECIMALS = 4  # of the numbers that people write, and of fractions down to a sixteenth
 LOWER, UPPER, ZERO, BASIC = range(4)
 STATE_NAMES = np.array(["lower", "upper", "zero", "basic"])
@@ -76,7 +77,7 @@ class Crossover:
         values += unit * point.moves()
         self._sides, (tight, basic) = self._nearest_sides(values), point.basis()
         limits = self._limits_at(self._sides)
-        self._is_active &= np.abs(values - limits) <= 10 * NEGLIGIBLE * unit + 1e-15 * np.abs(values)
+        self._is_active &= np.abs(values - limits) <= 10 * NEGLIGIBLE * unit + FEW_ULPS * np.abs(values)
         x = _refined(
             point, self._matrix, np.where(basic, values[m:], limits[m:]), limits[:m], tight, unit[:m], unit[m:]
         )
@@ -133,7 +134,7 @@ class Crossover:
 
     def _tidied(self, x: Vector, y: Vector, z: Vector) -> Candidate:
         """The point with each value on the bound or whole number that it is within rounding of, if the rows allow."""
-        model, near = self.model, EXACT * self.unit[self._m :] + 1e-15 * np.abs(x)
+        model, near = self.model, EXACT * self.unit[self._m :] + FEW_ULPS * np.abs(x)
         for targets in ((np.round(x) + 0.0, model.upper, model.lower), (model.upper, model.lower), ()):
             exact = shortened(x, self.unit[self._m :]) if targets else x
             for values in targets:
@@ -153,7 +154,7 @@ def _refined(
     product, terms = np.empty(G.rows), np.empty(G.rows)
     for _ in range(REFINEMENTS):
         G.multiply(v, product, terms)
-        if not (is_missed := tight & (np.abs(target - product) > 1e-15 * terms)).any():
+        if not (is_missed := tight & (np.abs(target - product) > FEW_ULPS * terms)).any():
             break
         v = v + unit * point.solve(np.where(is_missed, target - product, 0) / row_unit)
     return v

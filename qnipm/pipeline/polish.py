@@ -4,19 +4,20 @@ import numpy as np
 
 from qnipm._kernels import Vector
 from qnipm._kernels.core.active import guess_active
+from qnipm.core.model import Model
 from qnipm.core.point import Point, bound_signs
-from qnipm.ipm.accuracy import MIN_RESIDUAL
+from qnipm.core.rounding import DATA_PRECISION, EPSILON, MIN_RESIDUAL
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.termination import Termination
 from qnipm.ipm.verifier import Verifier, better
 from qnipm.kkt.base import KKTSolver
+from qnipm.kkt.face import solve_on_face
 from qnipm.pipeline.outcome import Outcome
 from qnipm.pipeline.parts import Method
 from qnipm.pipeline.task import Task
 from qnipm.result import Status
 
-POLISH_REFINEMENTS = 3  # of one projection, whose weights are too far apart for a single solve
 ACTIVE_WEIGHT_RATIO = 1e24  # how much more an active variable resists a change than a free one
 POLISH_REGULARIZATION = 1e-8  # for a QP, against the Hessian
 
@@ -46,43 +47,22 @@ def polish(task: Task, method: Method, found: Outcome) -> Outcome:
 def _projected(iterate: Iterate, kkt: KKTSolver) -> Vector:
     """A point with exact complementarity near the iterate."""
     form, space, objective = iterate.form, iterate.space, iterate.objective
-    n, head, point = space.n, space.n + space.m, Point(space, iterate.point.copy())
+    n, point = space.n, Point(space, iterate.point.copy())
     x, y, s, z = point.x, point.y, point.slacks, point.multipliers
     active = guess_active(*point.pairs)
     owners, sign = space.owners[active], bound_signs(space)[active]
     values = sign * form.bound[active] + 0.0
 
-    typical = (iterate.measures.x_sum + 1e-9) / max(n, 1)
+    typical = (iterate.measures.x_sum + DATA_PRECISION) / max(n, 1)
     slack = np.abs(x) + typical
     np.minimum.at(slack, space.owners, np.maximum(s, 1e-5 * typical))
     curved = objective.hessian.nnz > 0
-    weight = POLISH_REGULARIZATION * (iterate.measures.dual_norm + 1e-9) * typical if curved else 1.0
-    diagonal = np.append(weight / slack**2, np.full(space.m, 1e-16 * typical**2 / weight))
+    weight = POLISH_REGULARIZATION * (iterate.measures.dual_norm + DATA_PRECISION) * typical if curved else 1.0
+    diagonal = np.append(weight / slack**2, np.full(space.m, EPSILON * typical**2 / weight))
     diagonal[owners] = ACTIVE_WEIGHT_RATIO * max(weight, 1.0) / typical**2
     kkt.factor(diagonal)
-    kkt.require(iterate.weights, 1e-14, 1e-14)
-
-    rhs, out, product = np.empty(head), np.empty(head), np.empty(n)
-
-    def reduced_costs() -> Vector:
-        objective.evaluate(x)
-        form.A.multiply_transposed(y, product)
-        return objective.gradient - product
-
-    x[owners] = values
-    for _ in range(POLISH_REFINEMENTS):
-        form.A.multiply(x, rhs[n:])
-        rhs[n:], rhs[:n] = form.b - rhs[n:], reduced_costs()
-        rhs[owners] = 0
-        if curved:
-            kkt.solve(rhs, out)
-            point.xy += out
-        else:  # the two projections are independent, and rounding in one must not move the other
-            kkt.solve(np.append(np.zeros(n), rhs[n:]), out)
-            x += out[:n]
-            kkt.solve(np.append(rhs[:n], np.zeros(space.m)), out)
-            y += out[n:]
-        x[owners] = values
+    x[owners], model = values, Model(form.c, form.Q, form.A, form.b, form.b, *form.bounds())
+    solve_on_face(kkt, model, iterate.weights, x, y, owners)
     z[:] = 0
-    z[active] = np.maximum(sign * reduced_costs()[owners], 0)
+    z[active] = np.maximum(sign * model.reduced_costs(x, y)[owners], 0)
     return point.vector

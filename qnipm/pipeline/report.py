@@ -7,6 +7,7 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm.core.measures import crossings
 from qnipm.core.messages import describe_ray, rounding_hint
+from qnipm.core.rounding import DEFAULT_TOL
 from qnipm.pipeline.outcome import STOPPED, Outcome
 from qnipm.pipeline.task import Task
 from qnipm.problem import Problem
@@ -53,7 +54,7 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
 
 
 def no_solution_message(
-    problem: Problem, status: Status, ray: Vector | None, tol: float = 1e-8, is_whole: bool = True
+    problem: Problem, status: Status, ray: Vector | None, tol: float = DEFAULT_TOL, is_whole: bool = True
 ) -> str | None:
     """Why there is no solution, in the problem's names. `is_whole` is false for one block of a larger problem."""
     if ray is None:
@@ -63,7 +64,7 @@ def no_solution_message(
     return message + (rounding_hint(model, ray) if is_farkas and is_whole else "")
 
 
-def crossed_bounds(problem: Problem, tol: float = 1e-8) -> str | None:
+def crossed_bounds(problem: Problem, tol: float = DEFAULT_TOL) -> str | None:
     """A description of the first pair of bounds that no number satisfies, even to `tol`."""
     model = problem.minimization
     columns, rows = crossings(model, tol)

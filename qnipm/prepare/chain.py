@@ -13,6 +13,7 @@ from qnipm._kernels.core.optimality import tidy
 from qnipm._kernels.core.units import Units
 from qnipm.core.measures import row_tolerances
 from qnipm.core.model import Model
+from qnipm.core.rounding import DEFAULT_TOL
 from qnipm.core.units import units_of
 from qnipm.prepare.centring import centring_of
 from qnipm.prepare.presolve import presolve
@@ -29,7 +30,7 @@ def _size(model: Model) -> int:
 
 class Prepared:
     def __init__(
-        self, model: Model, with_presolve: bool, tol: float = 1e-8, units: Units | None = None,
+        self, model: Model, with_presolve: bool, tol: float = DEFAULT_TOL, units: Units | None = None,
         previous: Prepared | None = None, with_noise: bool = False, poll: Callable[[], None] = lambda: None,
     ) -> None:  # fmt: skip
         """Unless `with_noise`, the entries and costs that are only rounding become zeros. `poll` may raise."""

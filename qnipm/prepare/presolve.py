@@ -15,6 +15,7 @@ from qnipm._kernels.prepare.presolve import apply_rules
 from qnipm._kernels.prepare.substitution import substitute
 from qnipm.core.measures import row_tolerances
 from qnipm.core.model import Model
+from qnipm.core.rounding import DEFAULT_TOL
 from qnipm.core.team import ALONE
 
 VIOLATION_SHARE = 0.5  # the share of `tol` by which a reduction may leave a row violated
@@ -24,7 +25,11 @@ MIN_ROUND_GAIN = 0.02  # the share of rows and columns that one round must remov
 
 
 def presolve(
-    model: Model, units: Units, tol: float = 1e-8, only_fixed: bool = False, poll: Callable[[], None] = lambda: None
+    model: Model,
+    units: Units,
+    tol: float = DEFAULT_TOL,
+    only_fixed: bool = False,
+    poll: Callable[[], None] = lambda: None,
 ) -> tuple[Model, UndoStack | None]:
     """The reduced model, whose offset is only what presolve moved there, and its undo; None if nothing changed.
 

@@ -11,11 +11,10 @@ from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dsyrk, dtrsm
 from scipy.linalg.cython_lapack cimport dpotrf
 
-from qnipm._kernels.common cimport cloned, dot, dot_and_size, subtract_dots, subtract_product
+from qnipm._kernels.common cimport POLLED_WORK, cloned, dot, dot_and_size, subtract_dots, subtract_product
 from qnipm._kernels.compiled.system cimport Data, Products, System
 from qnipm._kernels.core.plain cimport asymmetry
 
-cdef double POLLED_FLOPS = 1e7  # of a step, from which the clock and Ctrl-C are looked at before each
 cdef double CONVEXITY_SHIFT = 1e-12  # share of its diagonal that Q may need, for the rounding in it
 cdef enum:
     SYRK_FROM = 14   # columns from which BLAS beats our own loops
@@ -28,7 +27,7 @@ cdef class DenseSystem(System):
     def __init__(self, int n, int m, int capacity):
         System.__init__(self, n, m)
         cdef Py_ssize_t rows = min(m, BLOCK_ROWS)
-        self.capacity, self.is_long = capacity, <double> n * n * (n + m) > POLLED_FLOPS
+        self.capacity, self.is_long = capacity, <double> n * n * (n + m) > POLLED_WORK
         self.block = self.vector(m + (rows + n + capacity) * n + <Py_ssize_t> capacity * capacity)
         self.H = self.block + rows * n
         self.V = self.H + <Py_ssize_t> n * n

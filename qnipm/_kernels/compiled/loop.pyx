@@ -9,14 +9,13 @@ cimport numpy  # no-cython-lint
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
-from qnipm._kernels.common cimport clip, dot, noise_level
+from qnipm._kernels.common cimport FEW_ULPS, ROUNDING, clip, dot, noise_level
 from qnipm._kernels.compiled.system cimport Products, System
 from qnipm._kernels.core.optimality cimport Errors, Point, errors_of, product_size
 from qnipm._kernels.ipm.start cimport kept_residual, warm_share
 
 cdef double FAR_BOUND_RATIO = 1e4  # times the start's other distances, from which a bound stays out of their mean
 cdef double MOST_DAMPING = 0.01  # share of the way to the boundary that a step leaves, unless sigma is smaller
-cdef double FIRST_PIVOT_SHIFT = 1e-15  # share by which each pivot is raised; it grows a thousandfold when one fails
 cdef double PROXIMAL_SHARE = 1e-3  # of a typical barrier term: a pull that keeps x from drifting along optima
 cdef double PRIMAL_AIM = 1e-3  # share of `tol` for the primal residual, which exposes a slight infeasibility
 cdef double HARMLESS_SPREAD = 1e3  # of sizes that should be alike, up to which the loop does without scaling
@@ -125,7 +124,7 @@ cdef bint _is_beyond_doubt(Errors e, System p, double tol) noexcept nogil:
     """Whether the errors are within `tol`, and would stay so if a residual were moved to a far longer row or column."""
     cdef double primal = e.primal * max(1, PRIMAL_AIM * _spread(p.m, p.row_norm) / HARMLESS_SPREAD)
     cdef double dual = e.dual * max(1, _spread(p.n, p.column_norm) / HARMLESS_SPREAD)
-    return primal <= max(PRIMAL_AIM * tol, 1e-14) and max(dual, e.gap, e.if_fixed, e.unexcused) <= tol
+    return primal <= max(PRIMAL_AIM * tol, ROUNDING) and max(dual, e.gap, e.if_fixed, e.unexcused) <= tol
 
 
 cdef bint _has_strayed(Loop w, System p) noexcept nogil:
@@ -285,7 +284,7 @@ cdef double _evaluate(Loop w, System p) noexcept nogil:
         i = w.owner[k]
         w.multiplier[i] += w.sign[k] * w.z[k]
         w.pair_residual[k] = _distance(w, k) - w.s[k]
-        primal = max(primal, (fabs(w.pair_residual[k]) - 1e-15 * w.s[k]) / p.norm[i])
+        primal = max(primal, (fabs(w.pair_residual[k]) - FEW_ULPS * w.s[k]) / p.norm[i])
         products, multiplier_sum = products + w.s[k] * w.z[k], multiplier_sum + w.z[k] * p.norm[i]
         roots += sqrt(min(w.s[k] / p.norm[i], x_norm))
     p.subtract_hessian(w.x, w.negated_Qx)
@@ -320,9 +319,9 @@ cdef void _record(Loop w, double gap, double primal, double dual) noexcept nogil
 
 
 cdef int _factor(Loop w, System p) except -1 nogil:
-    """Factorize the Newton system; False if that fails."""
+    """Factorize the Newton system, with a thousand times the shift of the pivots after a failure. False if all fail."""
     cdef int i, k
-    cdef double shift = FIRST_PIVOT_SHIFT, barrier = w.mu / (w.typical_slack * w.typical_slack)
+    cdef double shift = FEW_ULPS, barrier = w.mu / (w.typical_slack * w.typical_slack)
     for i in range(p.size):
         p.weight[i] = w.curvature / (p.norm[i] * p.norm[i]) if p.is_held[i] else 0
     for k in range(w.pairs):

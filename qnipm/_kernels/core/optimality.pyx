@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
 
-from qnipm._kernels.common cimport ROUNDING, clip, dot, doubles, empty, noise_level, zeros
+from qnipm._kernels.common cimport FEW_ULPS, ROUNDING, clip, dot, doubles, empty, noise_level, zeros
 
 cdef double SMALLEST_NORM = 1e-6  # that max|x| counts as, so that a model with no scale at all still has a tolerance
 cdef double FLOOR_CAP = 10  # so that a large variable or multiplier elsewhere cannot excuse an error
@@ -126,7 +126,7 @@ cdef Errors _errors(const Point* p, const Totals* t, bint excuses_rounding) noex
         return Errors(e.objective, INFINITY, INFINITY, INFINITY, INFINITY, INFINITY)
     _measure_rows(p, t, price, excuses_rounding * LONG_SUM_ROUNDING, &e)
     _measure_columns(p, t, price, excuses_rounding * LONG_SUM_ROUNDING, &e)
-    cdef double size = fabs(e.objective), rounding = 0.1 * ROUNDING * t.cost
+    cdef double size = fabs(e.objective), rounding = FEW_ULPS * t.cost
     cdef double miss = max(fabs(e.objective + t.quadratic - t.support), t.complementarity)
     if excuses_rounding:
         miss -= min(rounding, MAX_OBJECTIVE_ROUNDING * (1 + size))
@@ -177,7 +177,7 @@ def optimality(model, x, y, z, bint mends_z=False):
         doubles(norms[0], m), doubles(norms[1], n), doubles(norms[2], n),
     )
     if mends_z:
-        _balance(&point, 0.1 * ROUNDING * fabs(model.sum(dot(n, point.c, point.x))), doubles(z, n))
+        _balance(&point, FEW_ULPS * fabs(model.sum(dot(n, point.c, point.x))), doubles(z, n))
         model.agree([z])
     _find_maxima(&point, totals)
     model.max_each(shared[:3])

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, copysign, fabs
 
-from qnipm._kernels.common cimport doubles, empty
+from qnipm._kernels.common cimport ROUNDING, doubles, empty
 from qnipm._kernels.core.sparse cimport Sparse, allocate, from_dense, from_dense_columns
 
 cdef enum:
@@ -45,7 +45,7 @@ cdef int asymmetry(Py_ssize_t n, const double* Q) noexcept nogil:
                 for j in range(TILE * left, min(TILE * (left + 1), i)):
                     difference = Q[i * n + j] - Q[j * n + i]
                     if difference != 0:
-                        if not difference * difference <= 1e-28 * fabs(Q[i * n + i] * Q[j * n + j]):
+                        if not difference * difference <= ROUNDING * ROUNDING * fabs(Q[i * n + i] * Q[j * n + j]):
                             return 2
                         found = 1
     return found

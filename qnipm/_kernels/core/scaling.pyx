@@ -57,7 +57,7 @@ def equilibrate(Sparse A not None, int passes):
                     i = A.index[p]
                     a = fabs(A.value[p]) * column[j]
                     smallest[i], largest[i] = min(smallest[i], a), max(largest[i], a)
-            last = passes == 0 or turn == MAX_PASSES or change < (UNSETTLED if turn >= passes else 1.25)
+            last = passes == 0 or turn == MAX_PASSES or (turn >= passes and change < UNSETTLED)
             for i in range(m):
                 row[i] = _geometric_scale(largest[i] if last else smallest[i], largest[i])
             if last:

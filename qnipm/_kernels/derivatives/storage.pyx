@@ -1,6 +1,7 @@
 """The two ways to hold and factorize the equations of a face: in dense arrays, and in sparse matrices."""
 
 cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
 from libc.string cimport memcpy, memset
 
 from qnipm._kernels.common cimport cloned, doubles, empty, new_doubles, subtract_dots, subtract_product
@@ -8,7 +9,7 @@ from qnipm._kernels.compiled.dense_system cimport DenseSystem
 from qnipm._kernels.derivatives.adjoint cimport Adjoint, Member
 from qnipm._kernels.derivatives.face cimport Face, Pair
 
-cdef double FIRST_PIVOT_SHIFT = 2e-16, LAST_PIVOT_SHIFT = 1e-9  # it grows a hundredfold while a pivot fails
+cdef double LAST_PIVOT_SHIFT = 1e-9  # the shift grows a hundredfold while a pivot fails
 
 
 cdef cloned _square(Py_ssize_t size, const double* values, double* out) noexcept nogil:
@@ -59,7 +60,7 @@ cdef class DenseFace(Face):
 
     cdef bint factor(self) except -1 nogil:
         cdef int i
-        cdef double shift = FIRST_PIVOT_SHIFT
+        cdef double shift = DBL_EPSILON
         for i in range(self.size):
             self.system.is_held[i] = self.is_held[i]
             self.system.weight[i] = self.weight[i] + (self.proximal[i] if i >= self.m else 0)

@@ -10,6 +10,7 @@ panel is cut among the threads by its size alone, so the bits do not depend on t
 
 cimport cython
 cimport numpy as cnp
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm, dtrsv, sgemm, ssyrk, strsm, strsv
@@ -233,7 +234,7 @@ cdef void _factor_triangle(DenseFactor f, real* block) noexcept nogil:
     """A pivot that is only rounding, or negative, is replaced by its natural size."""
     cdef real[PANEL_WIDTH] row
     cdef real* column
-    cdef double pivot, size, least = 1e-7 if real is float else 2e-16
+    cdef double pivot, size, least = FLT_EPSILON if real is float else DBL_EPSILON
     cdef Py_ssize_t i, j, stride = f.size
     for j in range(f.width):
         column, size = block + j * stride + j, f.natural_size[j]

@@ -4,16 +4,16 @@ cimport numpy as cnp
 from libc.math cimport fabs, isfinite
 from libc.string cimport memcpy, memset
 
-from qnipm._kernels.common cimport cloned, dot, doubles, empty, ints, new_doubles, subtract_dots, subtract_product
-
-cdef double POLL_ENTRIES = 3e7  # entries read between two calls of `poll`
+from qnipm._kernels.common cimport (
+    POLLED_WORK, cloned, dot, doubles, empty, ints, new_doubles, subtract_dots, subtract_product,
+)
 
 
 cdef class Map:
     """A linear map that the loop can apply without the GIL. This one calls a function of (vector, out)."""
 
     def __init__(self, int size, function):
-        self.size, self.function, self.work = size, function, POLL_ENTRIES
+        self.size, self.function, self.work = size, function, POLLED_WORK
         self.vector, self.image = empty(size, cnp.NPY_DOUBLE), empty(size, cnp.NPY_DOUBLE)
 
     cdef int apply(self, const double* v, double* out) except -1 nogil:
@@ -109,7 +109,7 @@ def conjugate_gradients(Map matrix not None, Map preconditioner not None, residu
             _advance(size, step, p, q, x, r)
             steps += 1
             work += matrix.work + preconditioner.work + size
-            if work > POLL_ENTRIES:
+            if work > POLLED_WORK:
                 work = 0
                 with gil:
                     poll()

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
-from qnipm._kernels.common cimport doubles, zeros
+from qnipm._kernels.common cimport ROUNDING, doubles, zeros
 from qnipm._kernels.core.sparse cimport Sparse
 
 cdef int SHORTEST_INTERCEPT = 4  # entries, as in a minimax fit through two points
@@ -36,7 +36,7 @@ def intercept_multiples(Sparse A not None, Sparse Q not None, lower_array, upper
         while p < length and A.index[own + p] == A.index[first + p] and spread < NEARLY_PARALLEL:
             spread = max(spread, fabs(A.value[own + p] / (ratio * A.value[first + p]) - 1))
             p += 1
-        if p == length and 1e-14 < spread < NEARLY_PARALLEL:
+        if p == length and ROUNDING < spread < NEARLY_PARALLEL:
             result = result or (intercept, zeros(A.columns, cnp.NPY_DOUBLE))
             doubles(result[1], A.columns)[j] = ratio
     return result

@@ -5,14 +5,13 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from qnipm._kernels.common cimport clip, filled_ints, new_bytes
+from qnipm._kernels.common cimport ROUNDING, clip, filled_ints, new_bytes
 from qnipm._kernels.prepare.editable cimport Editable, Entry, Line
 from qnipm._kernels.prepare.postsolve cimport Record, Solution, datum, move_multiplier
 from qnipm._kernels.prepare.presolve cimport compatible, inherit_bounds, widen
 
 # A column with a finite bound of so many units is not merged: the sum would lose digits.
 cdef double MAX_MERGED_BOUND = 1e4
-cdef double PROPORTION_TOLERANCE = 1e-14  # a few roundings, up to which two entries are in proportion
 
 
 cdef struct Signature:
@@ -93,7 +92,7 @@ cdef void _column_signatures(Editable p, Signature* signature) noexcept nogil:
 
 
 cdef inline bint _in_proportion(double value, double other, double ratio) noexcept nogil:
-    return fabs(value - ratio * other) <= PROPORTION_TOLERANCE * fabs(value)
+    return fabs(value - ratio * other) <= ROUNDING * fabs(value)
 
 
 cdef void _merge_rows(Editable p, int kept, int gone, double ratio, int* where) noexcept nogil:

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport fabs, isfinite
 
-from qnipm._kernels.common cimport ROUNDING, doubles, empty, ints, zeros
+from qnipm._kernels.common cimport FEW_ULPS, doubles, empty, ints, zeros
 from qnipm._kernels.core.space cimport Space
 from qnipm._kernels.core.sparse cimport Sparse, allocate
 from qnipm._kernels.core.units cimport Units
@@ -88,7 +88,7 @@ def scaled_vectors(model, Units units not None, row_scale, column_scale, double 
 
 cdef inline double _cleaned(double value, double terms) noexcept nogil:
     """The value, or zero if it is only the rounding of its terms, which could make a problem infeasible."""
-    return value if fabs(value) > 0.1 * ROUNDING * terms else 0
+    return value if fabs(value) > FEW_ULPS * terms else 0
 
 
 def unscaled_point(Space space not None, point, row_scale, column_scale, double objective_scale, slacks):

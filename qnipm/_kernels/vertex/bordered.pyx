@@ -8,7 +8,7 @@ cimport numpy  # no-cython-lint
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 
-from qnipm._kernels.common cimport filled_ints, new_doubles, new_ints, zero_doubles
+from qnipm._kernels.common cimport ROUNDING, filled_ints, new_doubles, new_ints, zero_doubles
 from qnipm._kernels.vertex.lists cimport Extent, Lists, append
 from qnipm._kernels.vertex.markowitz cimport Elimination
 
@@ -16,7 +16,6 @@ cdef extern from "portable.h" nogil:
     int lowest_bit "qn_lowest_bit"(uint64_t word)
     int highest_bit "qn_highest_bit"(uint64_t word)
 
-cdef double NEGLIGIBLE = 1e-14  # what cancellation leaves, in a solve whose right-hand side is about one
 cdef int NONZERO_WORK = 8  # visiting a nonzero costs about as much as this many entries
 
 
@@ -131,7 +130,7 @@ cdef inline void _sweep(BorderedLU lu, Lists factor, const double* pivot, bint f
                 bits[word] ^= (<uint64_t> 1) << bit
                 k = 64 * word + bit
                 value, values[k] = values[k], 0
-                if fabs(value) <= NEGLIGIBLE:
+                if fabs(value) <= ROUNDING:
                     continue
                 value, extent = value if pivot == NULL else value / pivot[k], factor.extent[k]
                 out.index[size], out.value[size], size = k, value, size + 1

@@ -7,14 +7,13 @@ cimport cython
 cimport numpy  # no-cython-lint
 from libc.math cimport INFINITY, fabs
 
-from qnipm._kernels.common cimport ROUNDING, filled_ints, new_doubles, new_ints
+from qnipm._kernels.common cimport POLLED_WORK, ROUNDING, filled_ints, new_doubles, new_ints
 from qnipm._kernels.core.sparse cimport Sparse
 from qnipm._kernels.vertex.lists cimport Extent, Lists, append, take
 
 cdef double THRESHOLD = 0.1  # the least share of its column's largest entry that a pivot has
 cdef double SINGLETON_THRESHOLD = 0.01  # the same for the other line of a singleton, where there is a choice
 cdef int CANDIDATES = 4  # lines that are searched for a pivot
-cdef double POLLED_WORK = 1e7
 
 
 @cython.final

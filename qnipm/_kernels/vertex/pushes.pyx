@@ -10,7 +10,9 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
-from qnipm._kernels.common cimport clip, doubles, empty, ints, new_bytes, new_doubles, new_ints, zero_doubles, zeros
+from qnipm._kernels.common cimport (
+    ROUNDING, clip, doubles, empty, ints, new_bytes, new_doubles, new_ints, zero_doubles, zeros,
+)
 from qnipm._kernels.core.sparse cimport Sparse
 from qnipm._kernels.vertex.bordered cimport BorderedLU, Packed, set_entry
 from qnipm._kernels.vertex.markowitz cimport Elimination
@@ -172,7 +174,7 @@ cdef double _find_rates(Pushes w, int j) noexcept nogil:
         i = w.rates.index[t] if lists_rows else t
         rate, w.row_rate[i] = w.row_rate[i], 0
         w.rates.index[size], w.rates.value[size] = i, rate
-        size += (fabs(rate) > 1e-14) & (w.lu.row_position[i] < 0)
+        size += (fabs(rate) > ROUNDING) & (w.lu.row_position[i] < 0)
     for t in range(w.direction.size):
         w.rates.index[size], w.rates.value[size], size = w.m + w.direction.index[t], w.direction.value[t], size + 1
         largest = max(largest, fabs(w.direction.value[t]))
