@@ -6,6 +6,7 @@ from qnipm.core.rounding import MIN_RESIDUAL
 from qnipm.ipm.iterate import Iterate
 from qnipm.kkt.base import KKTSolver
 
+RESIDUAL_GAP_SHARE = 1e-1  # residuals this far below the gap need not fall yet
 # Under this error a sound solve gains digits in each step, and short steps are due to rounding. 1e-5 does as well.
 ENDGAME_ERROR = 1e-4
 
@@ -27,7 +28,7 @@ def lacks_only_feasibility(iterate: Iterate, tol: float) -> bool:
 
 def set_accuracy(kkt: KKTSolver, iterate: Iterate, tol: float, accuracy: float) -> None:
     """Let the KKT solves leave `accuracy` times the residuals, or more where those do not yet limit the gap."""
-    floor = min(iterate.absolute_gap / iterate.size, 1.0)
+    floor = RESIDUAL_GAP_SHARE * min(iterate.absolute_gap / iterate.size, 1.0)
     harmless = max(iterate.complementarity, tol * iterate.size)  # as a residual's effect on the gap
 
     def allowed(residual: float, effect: float, aim: float) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm._kernels.core.active import guess_active
 from qnipm._kernels.core.space import Space
-from qnipm._kernels.ipm.start import centre_pairs, kept_residual, set_pairs, warm_share
+from qnipm._kernels.ipm.start import centre_pairs, data_change, kept_residual, set_pairs
 from qnipm.core.point import Point
 from qnipm.ipm.accuracy import set_accuracy
 from qnipm.ipm.directions import PredictorCorrector
@@ -15,6 +15,7 @@ from qnipm.jacobian.newton import Newton
 from qnipm.jacobian.schedule import NEWTON
 
 # Measured on column generation, cutting planes, Benders' method and perturbed public problems.
+WARM_SHARE = 0.15  # of the change in the data; up to 0.3 the mean hardly moves, and under 0.1 the worst cases grow
 MARGINAL_PER_ROW = 3  # active bounds for each row, those with the smallest multipliers, which may become inactive
 VIOLATED_MULTIPLIER = 3.0  # marginal multipliers, with which a bound starts that is violated by a typical slack
 
@@ -76,7 +77,7 @@ def warm_start(iterate: Iterate, x: Vector, y: Vector) -> None:
     miss = Point(space, np.abs(iterate.residual))
     primal = miss.y.max(initial=miss.slacks.max())  # some variables will have to move that far
     slack, progress.start_slack = max(slack, primal), max(progress.start_slack, primal)
-    share = warm_share(max(miss.x.max() / multiplier, primal / slack))
+    share = WARM_SHARE * data_change(max(miss.x.max() / multiplier, primal / slack))
     share = max(share, iterate.mu / (2 * slack * multiplier))
     parts.multipliers += multiplier * (share + VIOLATED_MULTIPLIER * np.minimum(violations / slack, 1))
     parts.slacks += share * slack + violations

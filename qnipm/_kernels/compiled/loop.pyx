@@ -12,13 +12,14 @@ from libc.string cimport memcmp, memcpy, memset
 from qnipm._kernels.common cimport FEW_ULPS, ROUNDING, clip, dot, noise_level
 from qnipm._kernels.compiled.system cimport Products, System
 from qnipm._kernels.core.optimality cimport Errors, Point, errors_of, product_size
-from qnipm._kernels.ipm.start cimport kept_residual, warm_share
+from qnipm._kernels.ipm.start cimport data_change, kept_residual
 
 cdef double FAR_BOUND_RATIO = 1e4  # times the start's other distances, from which a bound stays out of their mean
 cdef double MOST_DAMPING = 0.01  # share of the way to the boundary that a step leaves, unless sigma is smaller
 cdef double PROXIMAL_SHARE = 1e-3  # of a typical barrier term: a pull that keeps x from drifting along optima
 cdef double PRIMAL_AIM = 1e-3  # share of `tol` for the primal residual, which exposes a slight infeasibility
 cdef double HARMLESS_SPREAD = 1e3  # of sizes that should be alike, up to which the loop does without scaling
+cdef double WARM_MU_SHARE = 0.01  # of the cold start's mu; at the main loop's share, control loops take 7% more steps
 cdef double MIN_TOLERANCE_SHARE = 0.01  # share of `tol` under which a smaller gap or residual only costs accuracy
 cdef double REFINED_GAP = 1e-3  # under which the weights are so far apart that a direction may need refinement
 cdef double MIN_RESUMED_STEP = 0.7  # from the last optimum; a shorter one shows a new active set
@@ -194,6 +195,9 @@ cdef bint _resume(Loop w, System p, const double* x) noexcept nogil:
 cdef bint _still_passes(Loop w, System p, Start start, double tol) noexcept nogil:
     cdef double multiplier
     cdef int i
+    for i in range(p.m if w.is_at_optimum else 0):  # then the rows' values are known, which saves the products
+        if max(p.low[i] - w.value[i], w.value[i] - p.high[i]) > tol * p.norm[i] * (1 + w.x_norm):
+            return False
     memcpy(w.x, start.x, p.n * sizeof(double))
     for i in range(p.size):
         multiplier = start.y[i] if i < p.m else start.z[i - p.m]
@@ -256,7 +260,7 @@ cdef void _start_near(Loop w, System p, const double* x, const double* y) noexce
         s = (w.value[i] - p.low[i] if w.multiplier[i] > 0 else p.high[i] - w.value[i]) / (p.norm[i] * slack)
         change = max(change, min(s, fabs(w.multiplier[i]) * p.norm[i] / price) ** 2 if s > 0 else 0)
         change = max(change, max(p.low[i] - w.value[i], w.value[i] - p.high[i]) / (p.norm[i] * slack))
-    cdef double least = sqrt(warm_share(change))
+    cdef double least = sqrt(WARM_MU_SHARE * data_change(change))
     for k in range(w.pairs):
         i = w.owner[k]
         s, z = _distance(w, k) / (p.norm[i] * slack), w.sign[k] * w.multiplier[i] * p.norm[i] / price

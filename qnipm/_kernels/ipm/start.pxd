@@ -1,2 +1,2 @@
-cpdef double warm_share(double change) noexcept nogil
+cpdef double data_change(double change) noexcept nogil
 cpdef double kept_residual(double share) noexcept nogil

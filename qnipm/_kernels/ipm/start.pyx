@@ -8,10 +8,8 @@ from qnipm._kernels.core.space cimport Space
 
 cdef double NEGATIVE_SHIFT_FACTOR = 1.2  # all slacks rise by this times the most negative one, and multipliers likewise
 cdef double BALANCING_SHIFT_SHARE = 0.25  # and then by this share of their weighted mean
-cdef double LEAST_SHIFT = 0.1  # which keeps the point off the boundary where the least-squares solutions are zero
 # A bound this many times further away than anything else stays out of the means, which it would swamp.
 cdef double FAR_PAIR_RATIO = 1e3
-cdef double WARM_SHARE = 0.15  # from 0.1 to 0.3 the mean hardly moves, but under that the worst cases grow
 cdef double MAX_KEPT_RESIDUAL = 0.9  # so that the residual always falls
 cdef double MIN_DATA_CHANGE = 1e-7  # so that an unchanged problem still starts inside
 
@@ -72,9 +70,11 @@ def shift_inside(Space space not None, gradient, point):
         if not far[i]:
             near += 1
             low_s, low_z = min(low_s, s[i]), min(low_z, z[i])
+            sum_s += fabs(s[i])
     near = space.sum(near)
-    ds = NEGATIVE_SHIFT_FACTOR * space.max(-low_s) + LEAST_SHIFT
-    dz = NEGATIVE_SHIFT_FACTOR * space.max(-low_z) + LEAST_SHIFT * (cost + LEAST_SHIFT)
+    # The constants keep the point off the boundary where the least-squares solutions are zero.
+    ds = NEGATIVE_SHIFT_FACTOR * space.max(-low_s) + 0.01 * space.sum(sum_s) / max(near, 1) + 0.1
+    dz = NEGATIVE_SHIFT_FACTOR * space.max(-low_z) + 0.1 * cost + 0.01
     for _turn in range(2):
         sum_s = sum_z = product = 0
         for i in range(k):
@@ -86,7 +86,7 @@ def shift_inside(Space space not None, gradient, point):
                 product += s[i] * z[i]
         product = space.sum(product)
         ds, dz = BALANCING_SHIFT_SHARE * product / space.sum(sum_z), BALANCING_SHIFT_SHARE * product / space.sum(sum_s)
-    product = product / near if near else size * (cost + LEAST_SHIFT)
+    product = product / near if near else size * (cost + 0.01)
     for i in range(k):
         if far[i]:
             z[i] = product / s[i]
@@ -115,9 +115,9 @@ def typical_pair(Space space not None, point):
     return (sums[2] / sums[1], sums[2] / sums[0]) if sums[2] > 0 else (largest[0], largest[1])
 
 
-cpdef double warm_share(double change) noexcept nogil:
-    """How far inside both loops start warm, as a share of the typical product, if the residuals have this size."""
-    return WARM_SHARE * min(max(change, MIN_DATA_CHANGE), 1)
+cpdef double data_change(double change) noexcept nogil:
+    """The relative size of a warm start's residuals, within the range by which both loops move it inside."""
+    return min(max(change, MIN_DATA_CHANGE), 1)
 
 
 cpdef double kept_residual(double share) noexcept nogil:
