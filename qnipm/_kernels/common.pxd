@@ -114,6 +114,11 @@ cdef inline double noise_level(double largest) noexcept nogil:
     return ROUNDING * min(largest, 1)
 
 
+cdef inline double cost_noise(double largest, double largest_limit) noexcept nogil:
+    """The same for a cost, which is no noise if a limit is so far that the cost can rival the largest on the way."""
+    return min(noise_level(largest), largest / (1000 * largest_limit + 1))
+
+
 cdef inline double rough_log2(double value) noexcept nogil:
     """A double's bits are its binary logarithm to within 0.09, and exactly so for a power of two."""
     cdef int64_t bits

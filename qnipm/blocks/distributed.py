@@ -174,8 +174,8 @@ class _RootVerifier(Verifier):
     def solution(self, point: Vector) -> Candidate | None:
         return self._ask_root(self._verifier.solution, point, _errors_only)
 
-    def ray(self, status: Status, point: Vector) -> Vector | None:
-        return self._ask_root(partial(self._verifier.ray, status), point, _presence_only)
+    def ray(self, status: Status, point: Vector, is_last: bool = False) -> Vector | None:
+        return self._ask_root(partial(self._verifier.ray, status, is_last=is_last), point, _presence_only)
 
 
 def _errors_only(found: Candidate | None) -> Candidate | None:

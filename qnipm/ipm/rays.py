@@ -40,9 +40,12 @@ class Prover:
     def defect(self, ray: Vector) -> float:
         return farkas_defect(self._model, self._tolerances, ray) if self._primal else direction_defect(self._model, ray)
 
-    def proof(self, vector: Vector) -> Vector | None:
+    def proof(self, vector: Vector, may_project: bool = True) -> Vector | None:
         """A ray near the vector whose violations are only rounding, or None."""
-        return next((ray for rough in self.rough(vector) if (ray := self.sharpened(rough)) is not None), None)
+        for rough in self.rough(vector):
+            if (may_project or self.defect(rough) <= ROUNDING) and (ray := self.sharpened(rough)) is not None:
+                return ray
+        return None
 
     def rough(self, vector: Vector) -> list[Vector]:
         """The near-proofs that result from dropping the vector's small entries, the best first."""

@@ -14,16 +14,16 @@ from qnipm._kernels import Vector
 from qnipm._kernels.ipm.residuals import inverse_squares, usual_size
 from qnipm.ipm.accuracy import lacks_only_feasibility
 from qnipm.ipm.iterate import Iterate
+from qnipm.kkt.base import FAILED_SOLVE_RATIO, INEXACT_SOLVE_RATIO
 
 # Measured on metabolic networks, power flow and Netlib. The pull on y leaves a primal residual, so it is the weaker.
 PRIMAL_SHARE, DUAL_SHARE, LARGE_SHARE = 3e-3, 1e-5, 30.0
 # This share of the start's typical slack or multiplier is added to `usual`. At 1e-3, Netlib takes 16% more iterations.
 START_SHARE = 0.1
 MU_PER_RESIDUAL = 1e-5  # where there are no bounds, this share of the dual residual times x stands in for mu
-# After solves that leave these multiples of the error allowed, x gets a common extra weight; and the step is redone.
-# The first is a third of the residual that they are to remove. Without it, cont-300 stalls.
-BOOST_ERROR_RATIO, REFACTOR_ERROR_RATIO = 30.0, 1e3
-BOOST_GROWTH, BOOST_DECAY, MAX_BOOST = 100.0, 3.0, 1e6  # of that weight over mu; Netlib hardly feels these
+# After inexact solves x gets a common extra weight, and after failed ones the step is redone with it.
+# Near a thin interior y keeps moving, and its rounding is multiplied by x^2 / mu. Only that weight bounds it.
+BOOST_GROWTH, BOOST_DECAY, MAX_BOOST = 100.0, 3.0, 1e8  # of that weight over mu; Netlib hardly feels these
 # Once only a primal residual is left and a step has not cut it tenfold, that weight is this share of the objective.
 # Variables at their bounds then remove the residual. Without it, cont-201 takes three times the iterations.
 LAGGING_WEIGHT_SHARE = 0.1
@@ -56,8 +56,8 @@ class Regularization:
     def raised_for(self, error: float) -> bool:
         """Adapt to the error that the solves of this iteration left. True if they must be repeated."""
         progress = self._iterate.progress
-        if error <= BOOST_ERROR_RATIO:
+        if error <= INEXACT_SOLVE_RATIO:
             progress.boost /= BOOST_DECAY
             return False
         before, progress.boost = progress.boost, min(max(1.0, BOOST_GROWTH * progress.boost), MAX_BOOST)
-        return progress.boost > before and error > REFACTOR_ERROR_RATIO
+        return progress.boost > before and error > FAILED_SOLVE_RATIO

@@ -16,6 +16,7 @@ from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import Form
 
 START_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
+NARROW_RANGE = 0.01  # units between two bounds, under which a variable is kept from moving, as in an equation
 START_PENALTY_COST = 1e3  # typical costs, from which a cost is presumed not to be paid
 
 
@@ -29,7 +30,9 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver, tolerances: Callable[[], Ve
     point[:] = 0
     if space.whole_k:
         work, diagonal, rhs, out = np.ones(len(parts.xy)), Point(space), Point(space), Point(space)
-        diagonal.x[:], diagonal.y[:] = 1, START_REGULARIZATION
+        diagonal.y[:] = START_REGULARIZATION
+        lower, upper = form.bounds()
+        diagonal.x[:] = np.clip(NARROW_RANGE / (upper - lower), 1, 1 / NARROW_RANGE) ** 2
         space.complete((form.c,))
         costs, penalized = _without_penalties(form)
         if penalized is not None:

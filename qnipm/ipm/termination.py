@@ -57,6 +57,7 @@ class Termination:
             return self.ending(Status.optimal)
         if step is None:
             return None
+        self._verifier.is_feasibility_settled |= not lacks_feasibility(iterate, self._tol)
         if ending := self._ending_on_ray(step):
             return ending
         if step.kind == "newton":
@@ -65,14 +66,13 @@ class Termination:
         if self._doubts_feasibility(is_stuck) and (ray := self._verifier.settle_feasibility()) is not None:
             return self.ending(Status.primal_infeasible, ray)
         if is_stuck:
-            ray = self._verifier.ray(Status.primal_infeasible, step.point)  # even if too short to raise suspicion
+            ray = self._verifier.ray(Status.primal_infeasible, step.point, is_last=True)  # even without a suspicion
             return self.ending(Status.inaccurate if ray is None else Status.primal_infeasible, ray)
         return None
 
     def note_widening(self) -> None:
-        """Measure progress afresh. The steps were too short to remove the residuals, which hints at infeasibility."""
+        """Measure progress afresh."""
         self._progress.lows = {}
-        self._progress.doubts += MAX_DOUBTS // 2
 
     def _accepts(self, found: Candidate | None, can_go_on: bool) -> bool:
         """Whether a point is the optimum. This is the one place where the main loop decides that.
@@ -129,7 +129,7 @@ class Termination:
         is_ray_growing = iterate.dual <= self._tol < (iterate.dual_value - iterate.value) / iterate.size
         if self._accepts(self._solution, can_go_on=False) and not (progress.extra_steps and is_ray_growing):
             progress.extra_steps += 1
-        is_blocked = progress.doubts > 0 and iterate.dual_value > iterate.value and step.primal < SHORT_STEP
+        is_blocked = iterate.dual_value > iterate.value + iterate.size and step.primal < SHORT_STEP
         progress.doubts += is_blocked or suggests_farkas_ray(iterate)
 
     def _found_new_low(self) -> bool:
@@ -158,6 +158,6 @@ class Termination:
         return progress.idle_steps >= allowed or progress.steps >= self._step_limit
 
     def _doubts_feasibility(self, is_stuck: bool) -> bool:
-        """Whether the elastic LP should decide. A point that passes is no reason for doubt."""
+        """Whether the elastic LP should decide. It does so once, and not if a point has met the rows."""
         has_failed = is_stuck and not self._progress.extra_steps
-        return (has_failed or self._progress.doubts >= MAX_DOUBTS) and lacks_feasibility(self._iterate, self._tol)
+        return (has_failed or self._progress.doubts >= MAX_DOUBTS) and not self._verifier.is_feasibility_settled

@@ -47,12 +47,13 @@ class Verifier:
     """The base class accepts the loop's own errors, and finds no rays."""
 
     wants_feasibility = True  # beyond `tol`, which is worth a few steps where it may expose a conflict
+    is_feasibility_settled = False  # as far as the elastic LP can
 
     def solution(self, point: Vector) -> Candidate | None:
         """A point of the standard form as one of the given problem, with its errors there."""
         return None
 
-    def ray(self, status: Status, point: Vector) -> Vector | None:
+    def ray(self, status: Status, point: Vector, is_last: bool = False) -> Vector | None:
         """A checked certificate for one of the two infeasibilities, if the point is close to one."""
         return None
 
@@ -65,27 +66,34 @@ class ModelVerifier(Verifier):
     def __init__(self, prepared: Prepared, tol: float, run: Run, solve: Callable[[Model], Candidate] | None) -> None:
         """`solve` gives a polished optimum of an LP, or its best point. It is None if feasibility is not in doubt."""
         self._prepared, self._tol, self._run, self._solve = prepared, tol, run, solve
+        self.is_feasibility_settled, self._projected = solve is None, 0  # the factorizations spent on rays
 
     def solution(self, point: Vector) -> Candidate:
         return candidate(self._prepared.model, *self._prepared.solution(point))
 
-    def ray(self, status: Status, point: Vector) -> Vector | None:
+    def ray(self, status: Status, point: Vector, is_last: bool = False) -> Vector | None:
         form = self._prepared.form
         primal, parts = status == Status.primal_infeasible, Point(form.space, point)
         vector = parts.y * form.row_scale if primal else parts.x[: len(form.column_scale)] * form.column_scale
-        return self._proof(vector, primal)
+        return self._proof(vector, primal, is_last)
 
     def settle_feasibility(self) -> Vector | None:
-        solve, self._solve, model, units = self._solve, None, self._prepared.reduced, self._prepared.form.units
-        if solve is None or origin(model).errors.primal == 0:
+        model, units, self.is_feasibility_settled = self._prepared.reduced, self._prepared.form.units, True
+        if self._solve is None or origin(model).errors.primal == 0:
             return None
-        return self._proof(solve(elastic(model, 1 / units.rows).model).y, True)
+        return self._proof(self._solve(elastic(model, 1 / units.rows).model).y, True, is_last=True)
 
-    def _proof(self, vector: Vector, primal: bool) -> Vector | None:
-        """A checked ray of the model, from a vector of the presolved one."""
-        prepared = self._prepared
-        for ray in Prover(prepared.reduced, prepared.form.units, primal, self._run, 0.0).rough(vector):
-            whole = prepared.farkas_ray(ray) if primal else prepared.direction(ray)
-            if (proof := Prover(prepared.model, prepared.units, primal, self._run, self._tol).proof(whole)) is not None:
+    def _proof(self, vector: Vector, primal: bool, is_last: bool) -> Vector | None:
+        """A checked ray of the model, from a vector of the presolved one.
+
+        Until the last chance, projections may take only as many factorizations as the solve itself has.
+        """
+        prepared, run = self._prepared, self._run
+        for ray in Prover(prepared.reduced, prepared.form.units, primal, run, 0.0).rough(vector):
+            whole, before = prepared.farkas_ray(ray) if primal else prepared.direction(ray), run.factorizations
+            may_project = is_last or 2 * self._projected < before
+            proof = Prover(prepared.model, prepared.units, primal, run, self._tol).proof(whole, may_project)
+            self._projected += run.factorizations - before
+            if proof is not None:
                 return proof
         return None

@@ -11,6 +11,8 @@ from qnipm.core.operators import Matrix
 # Solves that a factorization must cost for method="auto" to take quasi-Newton steps. This is for a sparse factor, and
 # was measured on assignment relaxations of size 12 to 18.
 CHEAP_STEPS_FROM = 60.0
+FAILED_SOLVE_RATIO = 10.0  # times the error allowed, which is itself a small share of the residual
+INEXACT_SOLVE_RATIO = 3.0  # times the error allowed: above it, solves are slowing the steps
 FIRST_WEIGHT = 1e10  # of each residual, until `require` sets them
 REFINEMENTS = 3  # of a solve that no tolerance controls
 

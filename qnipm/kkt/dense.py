@@ -19,9 +19,9 @@ from qnipm.core.rounding import FEW_ULPS
 from qnipm.core.run import Run
 from qnipm.factor.base import WITHOUT_FACTOR
 from qnipm.factor.threads import serial_blas
-from qnipm.kkt.base import Pivoting
+from qnipm.kkt.base import FAILED_SOLVE_RATIO, INEXACT_SOLVE_RATIO, Pivoting
 from qnipm.kkt.costs import dense_cost
-from qnipm.kkt.direct import FAILED_SOLVE_RATIO, INEXACT_SOLVE_RATIO, MAX_SHIFT
+from qnipm.kkt.direct import MAX_SHIFT
 from qnipm.kkt.modes import SINGLE_SAVES, SINGLE_SHIFT
 from qnipm.kkt.partition import COUPLED
 from qnipm.kkt.refinement import Refinement

@@ -9,7 +9,7 @@ from qnipm.core.rounding import EPSILON, FEW_ULPS
 from qnipm.core.run import Run
 from qnipm.factor.base import Factorization
 from qnipm.factor.ldl import LDLFactorization
-from qnipm.kkt.base import Pivoting
+from qnipm.kkt.base import FAILED_SOLVE_RATIO, INEXACT_SOLVE_RATIO, Pivoting
 from qnipm.kkt.costs import outlook, predicted_cost
 from qnipm.kkt.modes import Plain, Revealing, Single
 from qnipm.kkt.partition import Plan
@@ -18,8 +18,6 @@ from qnipm.kkt.refinement import Refinement
 # Each pivot is moved outward by a rounding of its natural size, and refinement takes that out again.
 # Repaired pivots show that rounding outweighs the shift, which then grows tenfold.
 MAX_SHIFT = 1e-10
-FAILED_SOLVE_RATIO = 10.0  # times the error allowed, which is itself a small share of the residual
-INEXACT_SOLVE_RATIO = 3.0  # times the error allowed: a shortcut whose refinement ends above this is slowing the steps
 SINGLE_FROM = 15.0  # solves that a factorization must cost for single precision to pay
 
 

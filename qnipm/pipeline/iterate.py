@@ -61,7 +61,8 @@ def iterate(task: Task, prepared: Prepared, method: Method, reusable: Reusable) 
     else:
         reusable.kkt = reusable.newton = None
     can_go_on = has_started and task.divide is None and not task.model.team.spread and task.smooth is None
-    return Outcome(*ending, kkt.iterative, _checkpoint(task, state) if can_go_on else None)
+    checkpoint = _checkpoint(task, state) if can_go_on else None
+    return Outcome(*ending, kkt.iterative, checkpoint, method.verifier.is_feasibility_settled)
 
 
 def _start(task: Task, prepared: Prepared, method: Method, reusable: Reusable) -> None:

@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     error: float = math.inf  # the loop's least in the first trial
     iterative: bool = False  # that trial ended on an iterative solver
     checkpoint: Checkpoint | None = None  # of the last trial
+    is_feasibility_settled: bool = False  # so no later trial solves the elastic LP
     warning: str = ""
     polished: bool = False
     remark: str = ""  # on a finishing stage that failed

@@ -42,7 +42,7 @@ def run_stages(task: Task, reusable: Reusable, strategies: Sequence[Strategy] = 
             for strategy in strategies:
                 if trial := strategy.trial(task, outcome):
                     prepared = prepare(trial, reusable)
-                    local = split(trial, prepared)
+                    local = split(trial, prepared, outcome.is_feasibility_settled)
                     method = choose_parts(trial, local, reusable)
                     found = iterate(trial, prepared, method, reusable)
                     found = polish(trial, method, found)
@@ -86,9 +86,9 @@ def prepare(task: Task, reusable: Reusable) -> Prepared:
     return prepared
 
 
-def split(task: Task, prepared: Prepared) -> LocalProblem:
+def split(task: Task, prepared: Prepared, is_feasibility_settled: bool = False) -> LocalProblem:
     """What this process iterates on: all of the standard form, unless the task divides it among several."""
-    has_doubt = task.is_alone and not task.strategy.is_feasible
+    has_doubt = task.is_alone and not (task.strategy.is_feasible or is_feasibility_settled)
     verifier = ModelVerifier(
         prepared, task.settings.tol, task.run, partial(_solve_elastic, task) if has_doubt else None
     )

@@ -11,6 +11,7 @@ from qnipm._kernels import Vector
 from qnipm._kernels.core.noise import significant_costs
 from qnipm._kernels.core.optimality import tidy
 from qnipm._kernels.core.units import Units
+from qnipm._kernels.core.vectors import largest_finite
 from qnipm.core.measures import row_tolerances
 from qnipm.core.model import Model
 from qnipm.core.rounding import DEFAULT_TOL
@@ -38,7 +39,8 @@ class Prepared:
         self.model, self.tol = model, tol
         self.units: Units = units
         own = model.uncrossed().own_part()
-        c = own.c if with_noise else significant_costs(own.c)
+        limits = own.row_lower, own.row_upper, own.lower, own.upper
+        c = own.c if with_noise else significant_costs(own.c, max(map(largest_finite, limits)))
         if c is not own.c or units.balance.significant is not units.balance.A:
             own = replace(own, c=c, A=units.balance.significant)
         self._centring = centring_of(own) if with_presolve else None

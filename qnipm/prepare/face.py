@@ -17,6 +17,7 @@ from qnipm._kernels.core.units import Units
 from qnipm.core.model import Model
 from qnipm.core.restriction import restrict
 
+MIN_MULTIPLIER = 1e-8  # in the model's units; a smaller one is rounding, in the solve or in the data
 # A row whose unfixed terms are smaller cannot matter to the objective, but as an equation it would pin their variables:
 # with p fixed at 0, p <= 1e-12 size would become size = 0.
 MIN_ROW_TERMS = 1e-7
@@ -29,7 +30,11 @@ def active_limits(
     values, multipliers, unit = model.values(x), np.append(y, z), units.stacked
     limits = np.where(multipliers > 0, *model.limits())
     slacks = np.where(multipliers > 0, values - limits, limits - values)
-    return values, limits, guess_active(slacks / unit, np.abs(multipliers) * unit / units.objective)
+    return (
+        values,
+        limits,
+        guess_active(np.maximum(slacks / unit, MIN_MULTIPLIER), np.abs(multipliers) * unit / units.objective),
+    )
 
 
 def optimal_face(model: Model, units: Units, x: Vector, y: Vector, z: Vector) -> Model:

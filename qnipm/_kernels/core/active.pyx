@@ -4,12 +4,10 @@ cimport numpy as cnp
 
 from qnipm._kernels.common cimport doubles, empty
 
-cdef double MIN_MULTIPLIER = 1e-8  # a smaller one is rounding, in the solve or in the data
-
 
 cdef bint is_active(double slack, double multiplier) noexcept nogil:
-    """Whether the slack is the smaller of its pair. Both must be in units in which a solution is about one."""
-    return max(slack, MIN_MULTIPLIER) < multiplier
+    """Whether the slack is the smaller of its pair. Both must be in one unit, such as that of a scaled model."""
+    return max(slack, 0) < multiplier
 
 
 def guess_active(slacks, multipliers):

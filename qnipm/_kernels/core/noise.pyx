@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
-from qnipm._kernels.common cimport ROUNDING, doubles, empty, noise_level, zero_doubles
+from qnipm._kernels.common cimport ROUNDING, cost_noise, doubles, empty, noise_level, zero_doubles
 from qnipm._kernels.core.sparse cimport Sparse, allocate
 
 
@@ -37,17 +37,18 @@ def significant_entries(Sparse A not None):
     return B if count < total else A
 
 
-def significant_costs(costs):
+def significant_costs(costs, double largest_limit):
     """The costs with zeros in place of their noise, or the same array if they have none."""
     cdef int j, n = len(costs)
     cdef const double* c = doubles(costs, n)
     cdef double smallest = INFINITY, largest = 0
     for j in range(n):
         smallest, largest = min(smallest, fabs(c[j]) if c[j] != 0 else INFINITY), max(largest, fabs(c[j]))
-    if smallest >= noise_level(largest):
+    cdef double noise = cost_noise(largest, largest_limit)
+    if smallest >= noise:
         return costs
     result = empty(n, cnp.NPY_DOUBLE)
     cdef double* kept = doubles(result, n)
     for j in range(n):
-        kept[j] = c[j] if fabs(c[j]) >= noise_level(largest) else 0
+        kept[j] = c[j] if fabs(c[j]) >= noise else 0
     return result

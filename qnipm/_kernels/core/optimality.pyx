@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
 
-from qnipm._kernels.common cimport FEW_ULPS, ROUNDING, clip, dot, doubles, empty, noise_level, zeros
+from qnipm._kernels.common cimport FEW_ULPS, ROUNDING, clip, cost_noise, dot, doubles, empty, noise_level, zeros
 
 cdef double SMALLEST_NORM = 1e-6  # that max|x| counts as, so that a model with no scale at all still has a tolerance
 cdef double FLOOR_CAP = 10  # so that a large variable or multiplier elsewhere cannot excuse an error
@@ -46,20 +46,26 @@ def tidy(values, multipliers, lower, upper):
 
 
 cdef struct Totals:
-    # Three maxima and seven sums, which several processes combine before the next pass needs them.
-    double x_norm, y_norm, largest_slope
+    # Four maxima and seven sums, which several processes combine before the next pass needs them.
+    double x_norm, y_norm, largest_slope, largest_limit
     double linear, quadratic, support  # c'x, x'Qx / 2, and the bounds weighted by their multipliers
     double complementarity             # |multiplier| times slack of each inequality, and |dual residual| times |x|
     double cost, amount                # the objective's terms, and the sum of |x| over the variables that have any
     double priced_terms                # the rows' terms and norms, weighted by |y|
 
 
+cdef inline double _finite(double limit) noexcept nogil:
+    return fabs(limit) if fabs(limit) < INFINITY else 0
+
+
 cdef void _find_maxima(const Point* p, Totals* t) noexcept nogil:
     cdef int j
     for j in range(p.first_column, p.n):
         t.x_norm, t.largest_slope = max(t.x_norm, fabs(p.x[j])), max(t.largest_slope, fabs(p.c[j]) + p.Qx_terms[j])
+        t.largest_limit = max(t.largest_limit, _finite(p.lower[j]), _finite(p.upper[j]))
     for j in range(p.first_row, p.m):
         t.y_norm = max(t.y_norm, fabs(p.y[j]))
+        t.largest_limit = max(t.largest_limit, _finite(p.row_lower[j]), _finite(p.row_upper[j]))
     t.x_norm = max(t.x_norm, SMALLEST_NORM)
 
 
@@ -85,6 +91,10 @@ cdef void _add_sums(const Point* p, Totals* t) noexcept nogil:
             t.cost, t.amount = t.cost + slope * fabs(p.x[j]) + 1e-200, t.amount + fabs(p.x[j]) + 1e-200 / slope
 
 
+cdef inline double _objective_size(const Totals* t, double price) noexcept nogil:
+    return fabs(t.linear + t.quadratic) + min(FLOOR_CAP, price * max(t.x_norm, SMALLEST_NORM / PRICE_SHARE))
+
+
 cdef void _measure_rows(const Point* p, const Totals* t, double price, double excused, Errors* e) noexcept nogil:
     cdef double miss, limit, terms, moving, cap
     cdef int i
@@ -104,7 +114,7 @@ cdef void _measure_rows(const Point* p, const Totals* t, double price, double ex
 
 
 cdef void _measure_columns(const Point* p, const Totals* t, double price, double excused, Errors* e) noexcept nogil:
-    cdef double miss, terms, floor, cap
+    cdef double miss, terms, floor, cap, reach, effect, noise = cost_noise(t.largest_slope, t.largest_limit)
     cdef int j
     for j in range(p.first_column, p.n):
         miss = max(p.lower[j] - p.x[j], p.x[j] - p.upper[j])
@@ -115,8 +125,12 @@ cdef void _measure_columns(const Point* p, const Totals* t, double price, double
         floor = price + PRICE_SHARE * p.column_norm[j] * t.y_norm
         cap = TERMS_OVER_SUM * (1 + fabs(p.c[j]) + price / PRICE_SHARE)
         e.dual = max(e.dual, miss / (terms + min(FLOOR_CAP, floor)), (miss - excused * terms) / cap)
-        if fabs(p.c[j]) > noise_level(t.largest_slope):
-            e.dual = max(e.dual, (miss - excused * min(FLOOR_CAP, floor)) / (OWN_TERMS_RATIO * terms))
+        if fabs(p.c[j]) > noise:  # a small cost is held to its own terms, unless it can do little to the objective
+            reach = p.x[j] - p.lower[j] if p.c[j] > 0 else p.upper[j] - p.x[j]
+            if fabs(p.c[j]) > noise_level(t.largest_slope):
+                miss -= excused * min(FLOOR_CAP, floor)
+            effect = max(fabs(p.c[j]) * reach, miss * t.x_norm) / _objective_size(t, price)
+            e.dual = max(e.dual, min(miss / (OWN_TERMS_RATIO * terms), effect))
 
 
 cdef Errors _errors(const Point* p, const Totals* t, bint excuses_rounding) noexcept nogil:
@@ -133,13 +147,13 @@ cdef Errors _errors(const Point* p, const Totals* t, bint excuses_rounding) noex
         miss -= min(ROUNDING * t.priced_terms, MAX_BOUND_ROUNDING * (1 + size))
     else:
         miss = max(miss, rounding / TERMS_OVER_SUM)
-    e.gap = max(miss, 0) / (size + min(FLOOR_CAP, price * max(t.x_norm, SMALLEST_NORM / PRICE_SHARE)))
+    e.gap = max(miss, 0) / _objective_size(t, price)
     return e
 
 
 cdef Errors errors_of(const Point* point, bint excuses_rounding) noexcept nogil:
     """The objective and the errors of a point, for a model that one process holds."""
-    cdef Totals totals = Totals(0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+    cdef Totals totals = Totals(0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
     _find_maxima(point, &totals)
     _add_sums(point, &totals)
     return _errors(point, &totals, excuses_rounding)
@@ -165,10 +179,10 @@ def optimality(model, x, y, z, bint mends_z=False):
     model.A.multiply_transposed(y, *by_column[:2])
     model.Q.multiply_transposed(x, *by_column[2:])
     model.complete(by_column, by_row)
-    norms, shared = (model.row_norms(), model.column_norms(), model.hessian_norms()), zeros(10, cnp.NPY_DOUBLE)
+    norms, shared = (model.row_norms(), model.column_norms(), model.hessian_norms()), zeros(11, cnp.NPY_DOUBLE)
     fixed = model.fixed_terms()
     rounding = model.data_rounding(fixed)
-    cdef Totals* totals = <Totals*> doubles(shared, 10)
+    cdef Totals* totals = <Totals*> doubles(shared, 11)
     cdef Point point = Point(
         n, m, model.copies[0], model.copies[1], doubles(x, n), doubles(y, m), doubles(z, n), doubles(model.c, n),
         doubles(model.lower, n), doubles(model.upper, n), doubles(model.row_lower, m), doubles(model.row_upper, m),
@@ -180,8 +194,8 @@ def optimality(model, x, y, z, bint mends_z=False):
         _balance(&point, FEW_ULPS * fabs(model.sum(dot(n, point.c, point.x))), doubles(z, n))
         model.agree([z])
     _find_maxima(&point, totals)
-    model.max_each(shared[:3])
+    model.max_each(shared[:4])
     _add_sums(&point, totals)
-    model.sum_each(shared[3:])
+    model.sum_each(shared[4:])
     cdef Errors e = _errors(&point, totals, True)
     return e.objective, model.max(e.primal), model.max(e.dual), e.gap, model.max(e.if_fixed), model.max(e.unexcused)

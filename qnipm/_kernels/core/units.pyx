@@ -7,7 +7,7 @@ solution, so where the data has a group far under its largest, that group caps t
 import numpy
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from qnipm._kernels.common cimport (
     add_to_mean, clip, doubles, empty, ints, mean_of, new_doubles, noise_level, power_of_two, zeros,
@@ -15,6 +15,8 @@ from qnipm._kernels.common cimport (
 
 cdef double SMALL_LIMIT = 1e-4, SMALL_COST = 1e-6  # shares of the largest, under which one is in the lower group
 cdef double SMALL_COSTS = 0.02  # share of the costs, slacks' apart, that the lower group needs; fewer only break ties
+cdef double EASED_ZERO = 1e-5  # share of the largest limit, under which one just below the origin is a safety margin
+cdef double TIE_COST = 1e-4  # share of the usual cost, under which one only breaks ties
 cdef double MINOR_DEMAND = 1e-6  # share of the largest demand, under which one says little about the solution
 cdef double LEFT_OVER = 1e-8  # share of a row's terms, under which its demand is what an earlier solve left over
 cdef double CANCELLED = 1e-11  # share of the largest limit or of a cost's terms, under which either is noise
@@ -75,11 +77,12 @@ cdef inline void _raise_largest(const Line* line, Largest* largest) noexcept:
 
 cdef void _add_limits(const Line* line, double scale, const Largest* largest, Part* part, Counts* counts) noexcept:
     cdef double limit, noise = max(line.noise, CANCELLED * clip(largest.limit, 1e-4, REAL_LIMIT))
-    cdef bint is_small
+    cdef double eased = EASED_ZERO * min(largest.limit, REAL_LIMIT)
+    cdef bint is_small, is_eased = -eased < line.low < 0 <= line.high
     cdef int side
     for side in range(1 + (line.low != line.high)):
         limit = fabs(line.high if side else line.low)
-        if limit > noise:
+        if limit > noise and not (is_eased and limit <= -line.low):
             is_small = limit < SMALL_LIMIT * largest.limit
             add_to_mean(&part.limit, limit / scale)
             add_to_mean(&part.small_limit, limit / scale if is_small else 0)
@@ -122,20 +125,25 @@ cdef class Units:
 
         maxima = zeros(sizeof(Largest) // sizeof(double), cnp.NPY_DOUBLE)
         cdef Largest* largest = <Largest*> doubles(maxima, 0)
+        cdef const double* scale = doubles(balance.scale, n + m)
+        cdef const int* entries = ints(balance.entries, n)
+        cdef double roots = 0, count = 0
         for j in range(first_column, end):
             if _read_line(&lines, j, &line):
                 _raise_largest(&line, largest)
+                if line.cost and entries[j] > 1:  # the cost of a slack may be a penalty
+                    roots, count = roots + sqrt(line.cost * scale[j]), count + 1
         model.max_each(maxima)
+        cdef double tie = TIE_COST * (model.sum(roots) / max(model.sum(count), 1)) ** 2
 
         sums = zeros((sizeof(Counts) + sizeof(Part) * <size_t> balance.parts) // sizeof(double), cnp.NPY_DOUBLE)
         cdef Counts* counts = <Counts*> doubles(sums, 0)
         cdef Part* parts = <Part*> (counts + 1)
-        cdef const double* scale = doubles(balance.scale, n + m)
         cdef const int* part = ints(balance.part, n + m)
-        cdef const int* entries = ints(balance.entries, n)
         for j in range(first_column, end):
             if _read_line(&lines, j, &line):
                 _add_limits(&line, scale[j], largest, parts + part[j], counts)
+                line.cost *= line.cost * scale[j] > tie and line.cost > LEFT_OVER * min(largest.penalty, 1)
                 if j < n and _add_costs(&line, scale[j], largest, parts + part[j], counts):
                     counts.costs += entries[j] > 1
         model.sum_each(sums)

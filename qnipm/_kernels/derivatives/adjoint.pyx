@@ -121,14 +121,13 @@ cdef int _find_newton_step(Adjoint a, Face f, Pair point) except -1 nogil:
 cdef int _confirm(Adjoint a, Face f, Member member) except -1 nogil:
     """Guess the active set, solve on it, and change it until all slacks and multipliers have the right signs."""
     cdef int i, turn, verdict = UNCONFIRMED
-    cdef double unit, slack
+    cdef double slack
     cdef Pair start = a.start
     for i in range(f.size):
         a.side[i] = 1 if member.multiplier[i] >= 0 else -1
         if f.low[i] < f.high[i]:
-            unit = (a.slope_size or 1) * sqrt(f.stiffness[i])  # of the multiplier
             slack = _slack(f, a.value, i, a.side[i]) * _exchange_rate(a, f, i)
-            a.side[i] *= is_active(slack / unit, fabs(member.multiplier[i]) / unit)
+            a.side[i] *= is_active(slack, fabs(member.multiplier[i]))
     memcpy(start.u, member.x, f.n * sizeof(double))
     for turn in range(MAX_ROUNDS + 1):
         for i in range(f.size):

@@ -17,7 +17,8 @@ cdef struct Entry:
 cdef struct Line:
     # A row or a column.
     double lower, upper
-    double size   # its bounds are uncertain by SUM_ROUNDING times this: its unit, its tolerance, and what was added
+    double size   # its bounds are uncertain by SUM_ROUNDING times this: its unit, and what was added
+    double tolerance  # by which they may be missed. It never tightens anything, which could cut off all feasible points.
     int count     # of entries; -1 once removed
     bint queued
 

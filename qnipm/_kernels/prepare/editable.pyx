@@ -36,7 +36,7 @@ cdef class Editable:
         self.extra = <Column*> new_bytes(self._memory, n * sizeof(Column))
         with nogil:
             for i in range(m):
-                self.row[i] = Line(row_lower[i], row_upper[i], self.unit[n + i] + tolerance[i] / SUM_ROUNDING, 0, False)
+                self.row[i] = Line(row_lower[i], row_upper[i], self.unit[n + i], tolerance[i], 0, False)
             for p in range(total):
                 self.row[A.index[p]].count += 1
             e = 0
@@ -45,7 +45,7 @@ cdef class Editable:
                 self.start[i] = self.stop[i] = self.limit[i] = e
                 self.touch(n + i)
             for j in range(n - 1, -1, -1):
-                self.column[j] = Line(lower[j], upper[j], self.unit[j], A.start[j + 1] - A.start[j], False)
+                self.column[j] = Line(lower[j], upper[j], self.unit[j], 0, A.start[j + 1] - A.start[j], False)
                 self.extra[j] = Column(c[j], 0, -1, 0)
                 for p in range(A.start[j + 1] - 1, A.start[j] - 1, -1):
                     i = A.index[p]

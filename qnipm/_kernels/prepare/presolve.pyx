@@ -42,14 +42,15 @@ def apply_rules(Editable problem not None, bint only_fixed=False, bint keeps_row
 cdef inline Line _mapped(const Line* line, double shift, double ratio) noexcept nogil:
     """The bounds on t that follow from those on shift + ratio t."""
     cdef double low = (line.lower - shift) / ratio, high = (line.upper - shift) / ratio
-    return Line(min(low, high), max(low, high), (line.size + fabs(shift)) / fabs(ratio), 0, False)
+    return Line(min(low, high), max(low, high), (line.size + fabs(shift)) / fabs(ratio), line.tolerance / fabs(ratio), 0, False)
 
 
 cdef bint compatible(const Line* kept, const Line* removed, double shift, double ratio) noexcept nogil:
     """Whether the bounds of removed = shift + ratio kept leave room within those of kept."""
     cdef Line new = _mapped(removed, shift, ratio)
     cdef double low = max(new.lower, kept.lower), high = min(new.upper, kept.upper)
-    return low <= high or (isfinite(low - high) and low - high <= SUM_ROUNDING * (fabs(low) + new.size + kept.size))
+    cdef double allowed = SUM_ROUNDING * (fabs(low) + new.size + kept.size) + new.tolerance + kept.tolerance
+    return low <= high or (isfinite(low - high) and low - high <= allowed)
 
 
 cdef void inherit_bounds(Line* kept, const Line* removed, double shift, Record* record) noexcept nogil:
@@ -61,7 +62,7 @@ cdef void inherit_bounds(Line* kept, const Line* removed, double shift, Record* 
     if record.gave_upper:
         kept.upper = max(new.upper, kept.lower)
     if record.gave_lower or record.gave_upper:
-        kept.size = max(kept.size, new.size)
+        kept.size, kept.tolerance = max(kept.size, new.size), max(kept.tolerance, new.tolerance)
         width = kept.upper - kept.lower
         if isfinite(width) and width <= SUM_ROUNDING * (fabs(kept.lower) + new.size):
             if record.gave_lower:
@@ -139,12 +140,13 @@ cdef void _examine_row(Editable p, int i) noexcept nogil:
     cdef Range r = p.activity(i, -1)
     cdef double low_slack = SUM_ROUNDING * (r.low_size + row.size) if isfinite(r.low) else 0
     cdef double high_slack = SUM_ROUNDING * (r.high_size + row.size) if isfinite(r.high) else 0
-    cdef bint lower_holds = r.low >= row.lower - low_slack, upper_holds = r.high <= row.upper + high_slack
+    cdef bint lower_holds = r.low >= row.lower - low_slack - row.tolerance
+    cdef bint upper_holds = r.high <= row.upper + high_slack + row.tolerance
     if lower_holds and upper_holds:
         p.remove_row(i)
-    elif fabs(r.low - row.upper) <= low_slack:
+    elif -low_slack <= r.low - row.upper <= low_slack + row.tolerance:
         _forcing_row(p, i, -1)
-    elif fabs(r.high - row.lower) <= high_slack:
+    elif -high_slack <= row.lower - r.high <= high_slack + row.tolerance:
         _forcing_row(p, i, 1)
     elif row.lower == row.upper:
         if row.count == 2:
@@ -309,7 +311,7 @@ cdef void _singleton_column(Editable p, int j) noexcept nogil:
         if not isfinite(side) or is_penalty(p, j):
             return
         r = p.activity(i, j)
-        needed = Line(r.low, r.high, 0, 0, False)
+        needed = Line(r.low, r.high, 0, 0, 0, False)
         needed = _mapped(&needed, side, -pivot)
         if needed.lower < column.lower or needed.upper > column.upper:
             return

@@ -178,6 +178,7 @@ cdef void _eliminate(Editable p, const Entry* column, int count) noexcept nogil:
         ratio = -column[k].value / column.value
         p.shift_row(column[k].row, -ratio * side)
         p.row[column[k].row].size += fabs(ratio) * p.row[i].size
+        p.row[column[k].row].tolerance += fabs(ratio) * p.row[i].tolerance
         for q in range(record.begin, end):
             twin = p.find(column[k].row, p.stack.index[q])
             if twin < 0:
