@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,11 @@ from qnipm._kernels.core.sparse import no_entries
 from qnipm.core import arrays
 from qnipm.core.labels import UNNAMED, align, has_pandas
 from qnipm.core.model import Model
+from qnipm.core.restriction import restrict
+from qnipm.core.rounding import DATA_PRECISION
 from qnipm.core.run import Run
 from qnipm.core.units import units_of
+from qnipm.ipm.verifier import Candidate
 from qnipm.pipeline.outcome import Outcome
 from qnipm.pipeline.report import report
 from qnipm.pipeline.reusable import Reusable
@@ -25,6 +28,33 @@ from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Keywords, Settings, listing_settings
 from qnipm.solver import checked_settings, require_problem, run_for, task_for
+
+
+class _Optimum(NamedTuple):
+    """An earlier stage, against which each later one is verified."""
+
+    model: Model
+    found: Candidate
+    slack: float
+
+    def _allowed(self, tol: float) -> float:
+        """The loss that the tolerances of two solves explain, beside the slack."""
+        x, y, z, errors = self.found
+        terms = np.abs(self.model.c * x).sum() + np.abs(np.append(y, z) * self.model.values(x)).sum()
+        rounding = 2 * tol * (abs(errors.objective) + min(units_of(self.model).objective, 1)) + DATA_PRECISION * terms
+        return float(self.slack * abs(errors.objective + self.model.offset) + rounding)
+
+    def is_lost(self, x: Vector, tol: float) -> bool:
+        objective = ((self.model.c + self.model.reduced_costs(x, 0 * self.found.y)) * x).sum() / 2
+        return bool(objective - self.found.errors.objective > self._allowed(tol))
+
+    def holding_more(self, later: Model, x: Vector, tol: float) -> Model | None:
+        """The later model, held to each limit whose multiplier looked like zero, but which x has left at a cost."""
+        values, m, extra = self.model.values(self.found.x), len(self.found.y), later.A.rows - len(self.found.y)
+        losses = np.append(self.found.y, self.found.z) * (self.model.values(x) - values)
+        held = np.insert(np.where(losses > self._allowed(tol) / len(losses), values, np.nan), [m] * extra, np.nan)
+        is_new = np.isfinite(held) & np.less(*later.limits())
+        return restrict(later, held=held).model if is_new.any() and not self.slack else None
 
 
 @listing_settings
@@ -71,14 +101,25 @@ def solve_lexicographic(
         raise ValueError("solve_lexicographic needs the entries of A and Q, which an operator does not give")
     if slack and problem.minimization.Q.nnz:
         raise ValueError("with a quadratic objective slack must be 0, since more would take a quadratic constraint")
-    run, model, results = run_for(checked), problem.minimization, list[Result]()
+    run, model, results, optima = run_for(checked), problem.minimization, list[Result](), list[_Optimum]()
     for later in [*vectors, None]:
-        result, outcome = _solve_stage(problem, model, checked, run, for_face=later is not None and not slack)
+        for_face = later is not None and not slack
+        result, outcome = _solve_stage(problem, model, checked, run, for_face)
+        while result.status == Status.optimal and (
+            lost := [one for one in optima if one.is_lost(result.x, checked.tol)]
+        ):
+            if (tighter := lost[0].holding_more(model, result.x, checked.tol)) is None:
+                result.status, result.message = Status.inaccurate, "an earlier objective could not be held"
+            else:
+                result, outcome = _solve_stage(problem, model := tighter, checked, run, for_face)
         results.append(result)
-        if later is None or outcome.status != Status.optimal:
+        if later is None or result.status != Status.optimal:
             break
-        model = replace(_near_optima(model, outcome, slack), c=sign * later)
-        checked = replace(checked, vertex=checked.vertex and "primal")
+        assert outcome.solution is not None
+        optima.append(_Optimum(model, outcome.solution, slack))
+        model = replace(_near_optima(model, outcome.solution, slack), c=sign * later)
+        # The equations of a face are dependent, and agree only to rounding, which presolve's eliminations would magnify.
+        checked = replace(checked, vertex=checked.vertex and "primal", presolve=checked.presolve and slack > 0)
     return results
 
 
@@ -116,10 +157,9 @@ def _solve_stage(
     return result, outcome
 
 
-def _near_optima(model: Model, outcome: Outcome, slack: float) -> Model:
+def _near_optima(model: Model, optimum: Candidate, slack: float) -> Model:
     """The points of the model whose objective is within the share `slack` of the optimum, as a model without one."""
-    assert outcome.solution is not None
-    (x, y, z, errors), n = outcome.solution, len(model.c)
+    (x, y, z, errors), n = optimum, len(model.c)
     if not slack:
         return optimal_face(model, units_of(model), x, y, z)
     limit = errors.objective + slack * abs(errors.objective + model.offset)

@@ -94,7 +94,7 @@ def _check_certificate(problem: Problem, result: Result, tol: float) -> Check:
         crossed = crossed_bounds(problem, tol) if primal else None
         return Check(True, 0.0, crossed) if crossed else Check(False, np.inf, "there is no certificate")
     ray = arrays.vector(result.certificate, "result.certificate", len(model.row_lower if primal else model.c))
-    prover = Prover(model, units_of(model), primal, Run(), tol)
+    prover = Prover(model, units_of(model), primal, Run(), tol, is_strict=True)
     defect = prover.defect(ray)
     if defect <= tol and prover.proof(ray) is None:
         return Check(False, np.inf, f"the certificate's defect of {defect:.1e} is no rounding, and cannot be removed")

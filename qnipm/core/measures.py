@@ -47,13 +47,19 @@ def row_tolerances(model: Model, tol: float, floor: Vector | None = None) -> Vec
     return tol * np.minimum(floor + fixed, LARGEST_FIXED_TERMS) + model.data_rounding(fixed)
 
 
-def row_floors(model: Model, scales: Vector | None = None) -> Vector:
+def row_floors(model: Model, scales: Vector | None = None, y: Vector | None = None) -> Vector:
     """The floors of the test of optimality where there is no x: each row's norm times `largest_limit`, up to 10.
 
     Given the rows' scales after equilibration, a row far under the largest has a lower floor. It bounds the switch of a
-    big-M row, which would multiply its violation by M.
+    big-M row, which would multiply its violation by M. Given a Farkas vector, only the limits that it prices count.
     """
-    floors = np.minimum((norms := model.row_norms()) * largest_limit(model, norms), LARGEST_FLOOR)
+    norms = model.row_norms()
+    if y is not None:
+        model.A.multiply_transposed(-y, z := np.empty(len(model.c)), terms := np.empty(len(model.c)))
+        multipliers = np.append(y, np.where(np.abs(z) > ROUNDING * terms, z, 0))
+        priced = np.where(multipliers > 0, *model.limits())
+        model = model.with_limits(*[np.where(multipliers != 0, priced, 0)] * 2)
+    floors = np.minimum(norms * largest_limit(model, norms), LARGEST_FLOOR)
     if scales is None:
         return floors
     return floors * np.minimum(HARMLESS_SCALE_RATIO * scales / model.max(scales.max(initial=0.0)), 1)

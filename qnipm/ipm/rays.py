@@ -31,14 +31,24 @@ PROJECTION_ROUNDS = 4  # each of which may violate other conditions
 class Prover:
     """Finds and checks Farkas vectors if `primal`, and otherwise directions of unbounded descent."""
 
-    def __init__(self, model: Model, units: Units, primal: bool, run: Run, tol: float) -> None:
-        """A Farkas vector must show that some row is missed by more than `row_tolerances(model, tol)`."""
-        self._model, self._units, self._primal, self._run = model, units, primal, run
-        floors = row_floors(model, units.balance.scale[len(model.c) :]) if tol and primal else None
-        self._tolerances = np.zeros(model.A.rows) if floors is None else row_tolerances(model, tol, floors)
+    def __init__(self, model: Model, units: Units, primal: bool, run: Run, tol: float, is_strict: bool = False) -> None:
+        """A Farkas vector must show that some row is missed by more than `row_tolerances(model, tol)`.
+
+        Their floors are those of the largest x that the limits allow. If `is_strict`, they are those of the limits in
+        the proof, on which any point lies that nearly meets them. So where no point passes, there is a proof.
+        """
+        self._model, self._units, self._primal, self._run, self._tol = model, units, primal, run, tol
+        self._is_strict = is_strict and model.is_whole
+        self._tolerances = self._row_tolerances(None) if tol and primal else np.zeros(model.A.rows)
+
+    def _row_tolerances(self, ray: Vector | None) -> Vector:
+        model = self._model
+        return row_tolerances(model, self._tol, row_floors(model, self._units.balance.scale[len(model.c) :], ray))
 
     def defect(self, ray: Vector) -> float:
-        return farkas_defect(self._model, self._tolerances, ray) if self._primal else direction_defect(self._model, ray)
+        if not self._primal:
+            return direction_defect(self._model, ray)
+        return farkas_defect(self._model, self._row_tolerances(ray) if self._is_strict else self._tolerances, ray)
 
     def proof(self, vector: Vector, may_project: bool = True) -> Vector | None:
         """A ray near the vector whose violations are only rounding, or None."""

@@ -66,7 +66,7 @@ class Termination:
         if self._doubts_feasibility(is_stuck) and (ray := self._verifier.settle_feasibility()) is not None:
             return self.ending(Status.primal_infeasible, ray)
         if is_stuck:
-            ray = self._verifier.ray(Status.primal_infeasible, step.point, is_last=True)  # even without a suspicion
+            ray = self._verifier.ray(Status.primal_infeasible, step.point, is_last=not self._progress.extra_steps)
             return self.ending(Status.inaccurate if ray is None else Status.primal_infeasible, ray)
         return None
 
@@ -142,6 +142,7 @@ class Termination:
             ("dual", iterate.dual, negligible),
             ("gap", iterate.absolute_gap, negligible * iterate.gap_size),
             ("products", iterate.complementarity, negligible * iterate.gap_size),
+            ("verified", self._solution.errors.worst if self._solution else math.inf, self._tol),
             ("ray", min(farkas_defect(iterate), descent_defect(iterate)), 0),
         ):
             if least < value < PROGRESS_SHARE * lows.get(name, math.inf):

@@ -66,7 +66,8 @@ class ModelVerifier(Verifier):
     def __init__(self, prepared: Prepared, tol: float, run: Run, solve: Callable[[Model], Candidate] | None) -> None:
         """`solve` gives a polished optimum of an LP, or its best point. It is None if feasibility is not in doubt."""
         self._prepared, self._tol, self._run, self._solve = prepared, tol, run, solve
-        self.is_feasibility_settled, self._projected = solve is None, 0  # the factorizations spent on rays
+        self._projected = 0  # the factorizations spent on rays
+        self._elastic_y: Vector | None = None
 
     def solution(self, point: Vector) -> Candidate:
         return candidate(self._prepared.model, *self._prepared.solution(point))
@@ -75,24 +76,30 @@ class ModelVerifier(Verifier):
         form = self._prepared.form
         primal, parts = status == Status.primal_infeasible, Point(form.space, point)
         vector = parts.y * form.row_scale if primal else parts.x[: len(form.column_scale)] * form.column_scale
-        return self._proof(vector, primal, is_last)
+        if not is_last:
+            return self._proof(vector, primal)
+        found = (self._proof(one, primal, True, is_strict=True) for one in (vector, self._elastic_y) if one is not None)
+        return next((ray for ray in found if ray is not None), None)
 
     def settle_feasibility(self) -> Vector | None:
         model, units, self.is_feasibility_settled = self._prepared.reduced, self._prepared.form.units, True
         if self._solve is None or origin(model).errors.primal == 0:
             return None
-        return self._proof(self._solve(elastic(model, 1 / units.rows).model).y, True, is_last=True)
+        self._elastic_y = self._solve(elastic(model, 1 / units.rows).model).y
+        return self._proof(self._elastic_y, True, must_project=True)
 
-    def _proof(self, vector: Vector, primal: bool, is_last: bool) -> Vector | None:
+    def _proof(
+        self, vector: Vector, primal: bool, must_project: bool = False, is_strict: bool = False
+    ) -> Vector | None:
         """A checked ray of the model, from a vector of the presolved one.
 
-        Until the last chance, projections may take only as many factorizations as the solve itself has.
+        Unless they must, projections may take only as many factorizations as the solve itself has.
         """
         prepared, run = self._prepared, self._run
         for ray in Prover(prepared.reduced, prepared.form.units, primal, run, 0.0).rough(vector):
             whole, before = prepared.farkas_ray(ray) if primal else prepared.direction(ray), run.factorizations
-            may_project = is_last or 2 * self._projected < before
-            proof = Prover(prepared.model, prepared.units, primal, run, self._tol).proof(whole, may_project)
+            may_project = must_project or 2 * self._projected < before
+            proof = Prover(prepared.model, prepared.units, primal, run, self._tol, is_strict).proof(whole, may_project)
             self._projected += run.factorizations - before
             if proof is not None:
                 return proof

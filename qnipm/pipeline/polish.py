@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qnipm._kernels import Vector
+from qnipm._kernels import Mask
 from qnipm._kernels.core.active import guess_active
 from qnipm.core.model import Model
 from qnipm.core.point import Point, bound_signs
@@ -11,7 +11,7 @@ from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.termination import Termination
 from qnipm.ipm.verifier import Verifier, better
-from qnipm.kkt.base import KKTSolver
+from qnipm.kkt.base import REFINEMENTS, KKTSolver
 from qnipm.kkt.face import solve_on_face
 from qnipm.pipeline.outcome import Outcome
 from qnipm.pipeline.parts import Method
@@ -29,9 +29,17 @@ def polish(task: Task, method: Method, found: Outcome) -> Outcome:
     iterate, best, status = method.iterate, found.solution, Status(found.status)
     try:
         while status == Status.optimal:
-            point = method.verifier.solution(_projected(iterate, method.parts.kkt))
-            is_exact = point is not None and point.errors.worst <= MIN_RESIDUAL
-            best = point if is_exact else better(best, point)
+            active = guess_active(*iterate.parts.pairs)
+            for _ in range(REFINEMENTS):
+                projected = _projected(iterate, active, method.parts.kkt)
+                is_wrong = np.where(active, projected.multipliers, projected.slacks) < 0
+                np.maximum(projected.multipliers, 0, out=projected.multipliers)
+                point = method.verifier.solution(projected.vector)
+                is_exact = point is not None and point.errors.worst <= MIN_RESIDUAL
+                best = point if is_exact else better(best, point)
+                if is_exact or not is_wrong.any():
+                    break
+                active ^= is_wrong  # where a slack and its multiplier are both small, no guess is sure
             if is_exact or iterate.error <= MIN_RESIDUAL:
                 break
             # The guess may be wrong, and it is clearer nearer to the optimum.
@@ -44,19 +52,19 @@ def polish(task: Task, method: Method, found: Outcome) -> Outcome:
     return found._replace(solution=best, polished=best is not found.solution)
 
 
-def _projected(iterate: Iterate, kkt: KKTSolver) -> Vector:
+def _projected(iterate: Iterate, active: Mask, kkt: KKTSolver) -> Point:
     """A point with exact complementarity near the iterate."""
     form, space, objective = iterate.form, iterate.space, iterate.objective
     n, point = space.n, Point(space, iterate.point.copy())
     x, y, s, z = point.x, point.y, point.slacks, point.multipliers
-    active = guess_active(*point.pairs)
     owners, sign = space.owners[active], bound_signs(space)[active]
     values = sign * form.bound[active] + 0.0
 
-    typical = (iterate.measures.x_sum + DATA_PRECISION) / max(n, 1)
+    typical = np.float64(iterate.measures.x_sum + DATA_PRECISION) / max(n, 1)  # whose square may overflow
     slack = np.abs(x) + typical
-    np.minimum.at(slack, space.owners, np.maximum(s, 1e-5 * typical))
     curved = objective.hessian.nnz > 0
+    # What is near a bound moves least. In a QP that weight must stay under the curvature, or the solves would crawl.
+    np.minimum.at(slack, space.owners, np.maximum(s, typical / 100 if curved else 1e-5 * typical))
     weight = POLISH_REGULARIZATION * (iterate.measures.dual_norm + DATA_PRECISION) * typical if curved else 1.0
     diagonal = np.append(weight / slack**2, np.full(space.m, EPSILON * typical**2 / weight))
     diagonal[owners] = ACTIVE_WEIGHT_RATIO * max(weight, 1.0) / typical**2
@@ -64,5 +72,6 @@ def _projected(iterate: Iterate, kkt: KKTSolver) -> Vector:
     x[owners], model = values, Model(form.c, form.Q, form.A, form.b, form.b, *form.bounds())
     solve_on_face(kkt, model, iterate.weights, x, y, owners)
     z[:] = 0
-    z[active] = np.maximum(sign * model.reduced_costs(x, y)[owners], 0)
-    return point.vector
+    z[active] = sign * model.reduced_costs(x, y)[owners]
+    s[:] = bound_signs(space) * x[space.owners] - form.bound
+    return point

@@ -16,6 +16,7 @@ from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm._kernels.core.units import Units
 from qnipm.core.model import Model
 from qnipm.core.restriction import restrict
+from qnipm.core.rounding import ROUNDING
 
 MIN_MULTIPLIER = 1e-8  # in the model's units; a smaller one is rounding, in the solve or in the data
 # A row whose unfixed terms are smaller cannot matter to the objective, but as an equation it would pin their variables:
@@ -48,9 +49,12 @@ def optimal_face(model: Model, units: Units, x: Vector, y: Vector, z: Vector) ->
     is_fixed = is_held[m:] | (model.lower == model.upper)
     model.A.multiply(np.where(is_fixed, 0, np.abs(x) + units.columns), np.empty(m), terms := np.empty(m))
     is_held[:m] &= terms > MIN_ROW_TERMS * units.rows
-    # Qx is held at x, which may miss its limits by the tolerance. So a QP's limits must be held there too.
-    held = np.where(is_held, values if model.Q.nnz else limits, np.nan)
-    face = restrict(replace(model, c=np.zeros(n), Q=no_entries(n, n), offset=0.0), held=held).model
+    # x may miss its limits by the tolerance, so they are held where it is, and those that it misses give way.
+    lower, upper = model.limits()
+    bare = replace(model, c=np.zeros(n), Q=no_entries(n, n), offset=0.0)
+    bare = bare.with_limits(np.minimum(lower, values), np.maximum(upper, values))
+    is_exact = np.abs(values - limits) <= ROUNDING * np.abs(limits)
+    face = restrict(bare, held=np.where(is_held | (lower == upper), np.where(is_exact, limits, values), np.nan)).model
     return _with_gradient_held(face, model.Q, x) if model.Q.nnz else face
 
 
