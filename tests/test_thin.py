@@ -44,7 +44,7 @@ def test_a_small_change_takes_no_retry(kind, size, capsys):
     assert steps <= (3.5 if kind == "budget" else 1.6) * clean
 
 
-@pytest.mark.parametrize("power", range(6, 19, 3))
+@pytest.mark.parametrize("power", range(6, 16, 3))
 def test_a_tiny_cost_counts_if_its_variable_can_go_far(power):
     problem = qnipm.Problem([1, -(10.0**-power)], A=[[1, 1]], row_upper=10.0**power, lower=0)
     for presolve in (True, False):

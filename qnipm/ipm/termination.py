@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from qnipm._kernels import Vector
+from qnipm.core.rounding import ROUNDING
 from qnipm.ipm.accuracy import ENDGAME_ERROR, lacks_feasibility, primal_aim
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.suspicion import descent_defect, farkas_defect, suggests_descent, suggests_farkas_ray
@@ -57,7 +58,7 @@ class Termination:
             return self.ending(Status.optimal)
         if step is None:
             return None
-        self._verifier.is_feasibility_settled |= not lacks_feasibility(iterate, self._tol)
+        self._verifier.is_feasibility_settled |= self._meets_rows()
         if ending := self._ending_on_ray(step):
             return ending
         if step.kind == "newton":
@@ -158,7 +159,14 @@ class Termination:
         allowed = patience * (END_STALL_STEPS if self._best_error < ENDGAME_ERROR else STALL_STEPS)
         return progress.idle_steps >= allowed or progress.steps >= self._step_limit
 
+    def _meets_rows(self) -> bool:
+        """Whether the point is feasible, and not just so far out that rounding hides a violation."""
+        iterate = self._iterate
+        rounding = ROUNDING * iterate.measures.x_sum / (iterate.space.whole_n or 1)
+        return rounding < self._tol and not lacks_feasibility(iterate, self._tol)
+
     def _doubts_feasibility(self, is_stuck: bool) -> bool:
         """Whether the elastic LP should decide. It does so once, and not if a point has met the rows."""
         has_failed = is_stuck and not self._progress.extra_steps
-        return (has_failed or self._progress.doubts >= MAX_DOUBTS) and not self._verifier.is_feasibility_settled
+        is_open = not self._verifier.is_feasibility_settled and lacks_feasibility(self._iterate, self._tol)
+        return is_open and (has_failed or self._progress.doubts >= MAX_DOUBTS)

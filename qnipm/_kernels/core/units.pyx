@@ -16,7 +16,7 @@ from qnipm._kernels.common cimport (
 cdef double SMALL_LIMIT = 1e-4, SMALL_COST = 1e-6  # shares of the largest, under which one is in the lower group
 cdef double SMALL_COSTS = 0.02  # share of the costs, slacks' apart, that the lower group needs; fewer only break ties
 cdef double EASED_ZERO = 1e-5  # share of the largest limit, under which one just below the origin is a safety margin
-cdef double TIE_COST = 1e-4  # share of the usual cost, under which one only breaks ties
+cdef double TIE_COST = 1e-4  # a cost only breaks ties if it is under this, and under this share of the usual one
 cdef double MINOR_DEMAND = 1e-6  # share of the largest demand, under which one says little about the solution
 cdef double LEFT_OVER = 1e-8  # share of a row's terms, under which its demand is what an earlier solve left over
 cdef double CANCELLED = 1e-11  # share of the largest limit or of a cost's terms, under which either is noise
@@ -143,7 +143,8 @@ cdef class Units:
         for j in range(first_column, end):
             if _read_line(&lines, j, &line):
                 _add_limits(&line, scale[j], largest, parts + part[j], counts)
-                line.cost *= line.cost * scale[j] > tie and line.cost > LEFT_OVER * min(largest.penalty, 1)
+                if line.cost < LEFT_OVER * min(largest.penalty, 1) or line.cost < min(tie / scale[j], TIE_COST):
+                    line.cost = 0
                 if j < n and _add_costs(&line, scale[j], largest, parts + part[j], counts):
                     counts.costs += entries[j] > 1
         model.sum_each(sums)
