@@ -40,12 +40,14 @@ MEANINGS = {
     "time_limit": "stop after this many seconds",
     "threads": "most threads to use (default: all cores)",
     "presolve": "simplify the problem first (default: yes)",
+    "working_set": "solve on the rows and columns that matter, and price the rest (default: auto, by the shape)",
     "polish": "finish on the exact active set (default: no)",
     "vertex": "finish an LP on a vertex, with its basis, which needs qnipm[vertex]; or 'primal' (default: no)",
     "verbose": "print the iteration log",
     "callback": "called with the record of each iteration; a true result stops the solve",
 }
-SWITCHES = ("presolve", "polish", "vertex", "verbose")
+SWITCHES = ("presolve", "working_set", "polish", "vertex", "verbose")
+THIRD_VALUES = {"working_set": "auto", "vertex": "primal"}  # of a switch
 
 Callee = TypeVar("Callee")
 
@@ -67,6 +69,7 @@ class Settings:
     time_limit: float | None = None
     threads: int | None = None
     presolve: bool = True
+    working_set: bool | Literal["auto"] = "auto"
     polish: bool = False
     vertex: bool | Literal["primal"] = False
     verbose: bool = False
@@ -94,6 +97,7 @@ class Keywords(TypedDict, total=False):
     time_limit: float | None
     threads: int | None
     presolve: bool
+    working_set: bool | Literal["auto"]
     polish: bool
     vertex: bool | Literal["primal"]
     verbose: bool
@@ -133,11 +137,11 @@ def _checked(name: str, value: Any) -> Any:
             listed = ", ".join(map(repr, CHOICES[name]))
             raise ValueError(f"{name} must be one of {listed}, not {value!r}{suggestion(str(value), [*CHOICES[name]])}")
         return value
-    if name == "vertex" and isinstance(value, str) and value == "primal":
+    if isinstance(value, str) and value == THIRD_VALUES.get(name):
         return value
     if name in SWITCHES:
         if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
-            third = ", 'primal'" if name == "vertex" else ""
+            third = f", {THIRD_VALUES[name]!r}" if name in THIRD_VALUES else ""
             raise TypeError(f"{name} must be True{third} or False, not {value!r}")
         return bool(value)
     if value is None and name != "tol":

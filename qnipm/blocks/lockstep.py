@@ -19,6 +19,7 @@ SUPPORTED: dict[str, tuple[Any, ...]] = {
     "method": ("auto", "newton", "quasi-newton"),
     "linear_solver": ("auto", "ldl"),
     "polish": (False,),
+    "working_set": ("auto", False),
 }
 OWN_SETTINGS = ("threads", "verbose", "callback", "time_limit")  # may differ between ranks
 

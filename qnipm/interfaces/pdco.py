@@ -109,9 +109,9 @@ def pdco(
         for j in np.flatnonzero(~(np.nextafter(lower, np.inf) < upper))[:1]:
             raise ValueError(f"objective is called strictly inside the bounds, but lower[{j}] is not below upper[{j}]")
         checked = checked_settings(settings)
-        if checked.method not in ("auto", "newton") or checked.polish or checked.vertex:
+        if checked.method not in ("auto", "newton") or checked.polish or checked.vertex or checked.working_set is True:
             raise ValueError(
-                "for an objective that is a function, method must be 'auto' or 'newton', and polish and vertex off"
+                "for an objective that is a function, method must be 'auto' or 'newton', and polish, vertex and working_set off"
             )
         smooth = Smooth(objective, lower, upper, weights)
         result = solve_once(problem, replace(checked, method="newton"), run_for(checked), smooth=smooth)

@@ -25,7 +25,7 @@ class Monitor:
     """It watches one solve, and charges each step to the run, which may have several."""
 
     def __init__(self, settings: Settings, run: Run, maximize: bool, offset: float) -> None:
-        self._settings, self._run, self.maximize, self._offset = settings, run, maximize, offset
+        self._settings, self._run, self.maximize, self.offset = settings, run, maximize, offset
         is_default = settings.max_iterations is None
         self._limit = DEFAULT_ITERATION_LIMITS.get(settings.method, 1000) if is_default else math.inf
         self.has_audience = settings.verbose or settings.callback is not None
@@ -56,7 +56,7 @@ class Monitor:
 
     def record(self, iterate: Iterate, step: Step) -> None:
         """Add the step to the history and the log, and call the callback."""
-        sign, offset, objective_scale = -1.0 if self.maximize else 1.0, self._offset, iterate.form.objective_scale
+        sign, offset, objective_scale = -1.0 if self.maximize else 1.0, self.offset, iterate.form.objective_scale
         entry = Iteration(
             self.iterations + 1, step.kind, objective_scale * iterate.mu,
             sign * (objective_scale * iterate.value + offset), sign * (objective_scale * iterate.dual_value + offset),
@@ -67,7 +67,7 @@ class Monitor:
 
     def record_compiled(self, records: Vector) -> None:
         """Add steps of the compiled loop: mu, both objectives without their constant, the errors and the lengths."""
-        sign, offset, before, count = -1.0 if self.maximize else 1.0, self._offset, self.iterations, len(records)
+        sign, offset, before, count = -1.0 if self.maximize else 1.0, self.offset, self.iterations, len(records)
         seconds = self.seconds / (before + count or 1)
 
         def entries() -> list[Iteration]:

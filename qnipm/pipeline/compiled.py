@@ -35,10 +35,15 @@ MIN_CURVED_SHARE = 0.5  # of the variables; a QP with fewer is like an LP, and o
 COMPILED = "compiled"  # the name of this trial in a checkpoint
 
 
+def is_free(settings: Settings) -> bool:
+    """Whether the settings leave the method and its linear algebra to the solver."""
+    return settings.linear_solver == settings.system == "auto" and settings.method in ("auto", "newton")
+
+
 def is_plain(settings: Settings) -> bool:
     """Whether the compiled loop does all that the settings ask. It has only Newton's method."""
-    is_free = settings.linear_solver == settings.system == "auto" and settings.method in ("auto", "newton")
-    return is_free and not (settings.polish or settings.vertex) and settings.correctors is None
+    is_bare = not (settings.polish or settings.vertex) and settings.correctors is None
+    return is_free(settings) and is_bare and settings.working_set is not True
 
 
 def fits_dense(n: int, m: int, max_columns: int = MAX_COLUMNS) -> bool:

@@ -19,11 +19,12 @@ from qnipm.pipeline.parts import choose_parts
 from qnipm.pipeline.polish import polish
 from qnipm.pipeline.resuming import examine_drift, recall
 from qnipm.pipeline.reusable import Reusable
+from qnipm.pipeline.sifting import sift
 from qnipm.pipeline.strategies import STRATEGIES, conclude, merge
 from qnipm.pipeline.task import LocalProblem, Strategy, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
-from qnipm.prepare.convexity import require_convex
+from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.result import Status
 from qnipm.settings import Settings
 
@@ -39,6 +40,7 @@ def run_stages(task: Task, reusable: Reusable, strategies: Sequence[Strategy] = 
         with np.errstate(all="ignore"):
             outcome = validate(task, reusable)
             task, outcome = recall(task, outcome, strategies)
+            task, outcome = sift(task, outcome, partial(_solve_restricted, reusable.convexity))
             for strategy in strategies:
                 if trial := strategy.trial(task, outcome):
                     prepared = prepare(trial, reusable)
@@ -96,10 +98,16 @@ def split(task: Task, prepared: Prepared, is_feasibility_settled: bool = False) 
     return task.divide(task, prepared, whole) if task.divide else whole
 
 
+def _solve_restricted(convexity: Convexity | None, task: Task) -> Outcome:
+    """Solve the model on a working set. It has an optimum unless the whole has none, which it is not for it to show."""
+    strategies = [strategy._replace(is_feasible=True) for strategy in STRATEGIES[:2]]
+    return run_stages(task, Reusable(convexity, tries_left=0), strategies)
+
+
 def _solve_elastic(task: Task, model: Model) -> Candidate:
     """Solve the elastic LP, in one trial and within the task's limits. Only polished multipliers are an exact ray."""
     task.monitor.say("the rows may conflict; minimizing their violation")
-    settings = Settings(method="newton", polish=True, presolve=False, verbose=task.settings.verbose)
+    settings = Settings(method="newton", polish=True, presolve=False, working_set=False, verbose=task.settings.verbose)
     found = run_stages(Task(model, settings, task.run, task.monitor), Reusable(), [Strategy(is_feasible=True)])
     assert found.solution is not None
     return found.solution

@@ -4,6 +4,7 @@ import math
 
 from qnipm.core import highs
 from qnipm.core.model import Model
+from qnipm.core.units import units_of
 from qnipm.ipm.verifier import Candidate
 from qnipm.pipeline.crossover import CLEAR_RATIO, EXACT, Crossover, Vertex, shortened
 from qnipm.pipeline.outcome import Outcome
@@ -28,11 +29,12 @@ def require_vertices(model: Model, settings: Settings) -> None:
 
 def find_vertex(task: Task, reusable: Reusable, found: Outcome) -> Outcome:
     """The outcome with a vertex, and its basis if that was asked for; with a remark if there is none."""
-    if not task.settings.vertex or found.status != Status.optimal or not found.solution or not reusable.prepared:
+    if not task.settings.vertex or found.status != Status.optimal or not found.solution:
         return found
     try:
         task.monitor.say("crossing over to a vertex")
-        return _on_vertex(task, Crossover(task.model, reusable.prepared.units, found.solution, task.run.poll), found)
+        units = units_of(task.model, reusable.prepared and reusable.prepared.units)
+        return _on_vertex(task, Crossover(task.model, units, found.solution, task.run.poll), found)
     except task.run.stops as stop:
         reason = "ran out of time" if task.run.status_of(stop) == Status.time_limit else "was interrupted"
         return found._replace(remark=f"crossover {reason}, {STAYS_INTERIOR}")
