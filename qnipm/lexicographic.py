@@ -118,7 +118,7 @@ def solve_lexicographic(
         assert outcome.solution is not None
         optima.append(_Optimum(model, outcome.solution, slack))
         model = replace(_near_optima(model, outcome.solution, slack), c=sign * later)
-        # The equations of a face are dependent, and agree only to rounding, which presolve's eliminations would magnify.
+        # The equations of a face are dependent and agree only to rounding, which presolve's eliminations would magnify.
         checked = replace(checked, vertex=checked.vertex and "primal", presolve=checked.presolve and slack > 0)
     return results
 

@@ -75,6 +75,11 @@ class Settings:
     verbose: bool = False
     callback: Callable[[Iteration], object] | None = None
 
+    @property
+    def is_free(self) -> bool:
+        """Whether the method and its linear algebra are left to the solver."""
+        return self.linear_solver == self.system == "auto" and self.method in ("auto", "newton")
+
     def shares_analysis_with(self, other: "Settings") -> bool:
         """Whether a solve with these settings can take over the presolve and the KKT solver of one with the others."""
         names = "method", "rank", "linear_solver", "system", "threads", "presolve"

@@ -48,7 +48,7 @@ def section(title):
 def test_the_stages_on_the_architecture_page_are_those_of_the_pipeline():
     listed = re.findall(r"^\| `(\w+)` \|.*\| `(\S+)` \|$", section("Stages"), re.M)
     called = re.findall(r"(?<![.\w])([a-z_]+)\(", inspect.getsource(run_stages).split('"""')[2])
-    assert [name for name, _ in listed] == called
+    assert [name for name, _ in listed] == [name for name in called if name != "partial"]
     for name, path in listed:
         assert f"def {name}(" in (ROOT / "qnipm" / path).read_text()
 

@@ -57,7 +57,8 @@ def test_a_missing_trace_component_is_infeasible_whatever_the_bounds(upper, trac
     problem = qnipm.Problem(
         [0, 1], A=[[-1, -trace]], row_lower=0, row_upper=0, lower=[0, 0.1], upper=upper, maximize=True
     )
-    assert (result := qnipm.solve(problem)).status == "primal_infeasible"
+    result = qnipm.solve(problem)
+    assert result.status == "primal_infeasible"
     assert_certified(problem, result)
 
 

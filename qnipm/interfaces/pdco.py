@@ -111,7 +111,7 @@ def pdco(
         checked = checked_settings(settings)
         if checked.method not in ("auto", "newton") or checked.polish or checked.vertex or checked.working_set is True:
             raise ValueError(
-                "for an objective that is a function, method must be 'auto' or 'newton', and polish, vertex and working_set off"
+                "for a function as objective, method must be 'auto' or 'newton', and polish, vertex and working_set off"
             )
         smooth = Smooth(objective, lower, upper, weights)
         result = solve_once(problem, replace(checked, method="newton"), run_for(checked), smooth=smooth)

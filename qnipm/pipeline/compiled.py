@@ -19,6 +19,7 @@ from qnipm.pipeline.reusable import COMPILED_TRIES, Reusable
 from qnipm.pipeline.state import Checkpoint
 from qnipm.pipeline.strategies import conclude
 from qnipm.pipeline.task import Task
+from qnipm.pipeline.working_set import sides_to_sift
 from qnipm.prepare.convexity import Convexity, require_convex
 from qnipm.result import Status
 from qnipm.settings import Settings
@@ -35,15 +36,10 @@ MIN_CURVED_SHARE = 0.5  # of the variables; a QP with fewer is like an LP, and o
 COMPILED = "compiled"  # the name of this trial in a checkpoint
 
 
-def is_free(settings: Settings) -> bool:
-    """Whether the settings leave the method and its linear algebra to the solver."""
-    return settings.linear_solver == settings.system == "auto" and settings.method in ("auto", "newton")
-
-
 def is_plain(settings: Settings) -> bool:
     """Whether the compiled loop does all that the settings ask. It has only Newton's method."""
     is_bare = not (settings.polish or settings.vertex) and settings.correctors is None
-    return is_free(settings) and is_bare and settings.working_set is not True
+    return settings.is_free and is_bare and settings.working_set is not True
 
 
 def fits_dense(n: int, m: int, max_columns: int = MAX_COLUMNS) -> bool:
@@ -62,7 +58,7 @@ def try_compiled(task: Task, reusable: Reusable) -> Outcome | None:
     if task.smooth or task.kkt or not (is_plain(task.settings) and task.model.has_entries and reusable.tries_left):
         return None
     checkpoint = task.start and task.start.checkpoint
-    if (checkpoint and checkpoint.trial != COMPILED) or task.settings.tol < ROUNDING:
+    if (checkpoint and checkpoint.trial != COMPILED) or task.settings.tol < ROUNDING or any(sides_to_sift(task)):
         return None
     try:
         task.monitor.require_budget()

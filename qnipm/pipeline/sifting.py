@@ -1,4 +1,4 @@
-"""Solving a wide or tall model on a working set: solve loosely, price the rest, and go on warm (Bixby and others, 1992).
+"""Sifting a wide or tall model: solve loosely on a working set, price the rest, and go on warm (Bixby and others, 1992).
 
 Only a point that passes on the whole model is a verdict. In any other case the whole model is solved, from that point.
 """
@@ -14,49 +14,62 @@ import numpy as np
 from qnipm._kernels import Vector
 from qnipm.core.model import Model
 from qnipm.core.restriction import Restriction
+from qnipm.core.rounding import DEFAULT_TOL
 from qnipm.core.run import Stopped
 from qnipm.ipm.progress import Progress
 from qnipm.ipm.termination import UNDECIDED
 from qnipm.ipm.verifier import Candidate, candidate
-from qnipm.pipeline.compiled import is_free
 from qnipm.pipeline.outcome import STOPPED, Outcome
 from qnipm.pipeline.state import Checkpoint, State
 from qnipm.pipeline.task import Task
-from qnipm.pipeline.working_set import LEAST_QUOTA, WorkingSet
+from qnipm.pipeline.working_set import PLACES, WorkingSet, sides_to_sift
 from qnipm.result import Status
 
-MIN_ASPECT, MIN_ENTRIES = (
-    40,
-    100_000,
-)  # columns for each row, or the reverse, and entries, from which a working set pays
 LOOSE_TOL = 0.1  # while many are wrong; a tenth of it once few are
 MAX_ROUNDS, MAX_PENALTY = 30, 1000  # twice the most rounds that a model needed, and two tenfold rises
+MAX_IDLE_ROUNDS, PROGRESS = 4, 0.9  # in which the number that price out wrongly has not fallen to that share
 SIFTING = "working set: "  # the start of the trial's name in a checkpoint
 
 
 @dataclass
 class _Schedule:
+    """The policy of the rounds. `wrong` counts what is left out and prices out wrongly, in quotas."""
+
     tol: float = LOOSE_TOL
     penalty: float = 2.0
     rounds: int = 0
+    idle_rounds: int = 0  # in a row, with many wrong and no fewer than before
     fewest_wrong: float = math.inf
+    drops_under: float = math.inf  # dropping goes on only while it leaves fewer wrong, or it could cycle
     objective: float = math.inf
     is_warm: bool = False
+
+    def has_hope(self) -> bool:
+        return self.rounds < MAX_ROUNDS and self.idle_rounds < MAX_IDLE_ROUNDS and self.penalty < MAX_PENALTY
+
+    def advance(self, wrong: float, aid: float, objective: float) -> bool:
+        """Set the penalty and the tolerance of the next round, and return whether it should drop from the set."""
+        needs_aid, drops = aid > 2 * self.tol, 1 / PLACES < wrong < self.drops_under
+        has_settled = abs(objective - self.objective) < self.tol / 10 * abs(objective)
+        self.objective = objective
+        self.idle_rounds = self.idle_rounds + 1 if wrong > max(self.fewest_wrong, 1) else 0
+        self.fewest_wrong = min(self.fewest_wrong, PROGRESS * wrong)
+        self.drops_under = math.inf if needs_aid else min(self.drops_under, PROGRESS**2 * wrong)
+        if needs_aid and wrong < 1:
+            self.penalty *= 10
+        elif not wrong:
+            self.tol /= 1000
+        elif wrong < 2 or has_settled:
+            self.tol = min(self.tol, LOOSE_TOL / 10)
+        return drops
 
 
 def sift(task: Task, so_far: Outcome, solve: Callable[[Task], Outcome]) -> tuple[Task, Outcome]:
     """The outcome of solving on a working set, if one applies; without a verdict, the task to go on with."""
-    model, wanted = task.model, task.settings.working_set
-    if not wanted or so_far.status not in UNDECIDED or task.checkpoint or not task.is_alone or task.smooth or task.kkt:
+    model, sides = task.model, sides_to_sift(task)
+    if not any(sides) or so_far.status not in UNDECIDED or task.checkpoint or model.has_crossed_bounds:
         return task, so_far
-    m, n = model.A.rows, model.A.columns
-    by_rows, by_columns = (
-        wanted is True or many > max(MIN_ASPECT * few, 10 * LEAST_QUOTA) for many, few in ((m, n), (n, m))
-    )
-    is_worth_it = wanted is True or ((by_rows or by_columns) and model.A.nnz >= MIN_ENTRIES and is_free(task.settings))
-    if not (is_worth_it and model.A.nnz) or model.has_crossed_bounds:
-        return task, so_far
-    rounds = _Rounds(task, WorkingSet(model, by_rows, by_columns), solve)
+    rounds = _Rounds(task, WorkingSet(model, *sides), solve)
     try:
         if found := rounds.run():
             return task, found
@@ -71,7 +84,8 @@ def sift(task: Task, so_far: Outcome, solve: Callable[[Task], Outcome]) -> tuple
 class _Rounds:
     def __init__(self, task: Task, working_set: WorkingSet, solve: Callable[[Task], Outcome]) -> None:
         self._task, self._set, self._solve, model, start = task, working_set, solve, task.model, task.start
-        self.x, self.y = start[:2] if start else (np.clip(0, model.lower, model.upper), np.zeros(model.A.rows))
+        self.x: Vector = start.x if start else np.clip(0, model.lower, model.upper)
+        self.y: Vector = start.y if start else np.zeros(model.A.rows)
         self._schedule, self.is_near, self.first_start = _Schedule(is_warm=start is not None), False, start
         self._inner: Checkpoint | None = None
         if start and start.checkpoint and start.checkpoint.trial.startswith(SIFTING):
@@ -87,7 +101,7 @@ class _Rounds:
     def run(self) -> Outcome | None:
         """An optimum of the whole model, or None. It raises at a stop."""
         task, schedule, is_changed = self._task, self._schedule, True
-        while schedule.rounds < MAX_ROUNDS and schedule.penalty < MAX_PENALTY and self._is_small():
+        while schedule.has_hope() and self._is_small():
             if is_changed:
                 part, model = self._set.restricted(schedule.penalty)
                 task.monitor.say(f"a working set of {len(part.rows):,} rows and {len(part.columns):,} columns")
@@ -131,22 +145,14 @@ class _Rounds:
         """Price the rest, and change the set, the penalty or the tolerance. False if the model stays as it is."""
         schedule, sides = self._schedule, self._set.sides
         self._set.settle(self.x, self._set.columns.is_in)
-        priced = self._set.slacks(self.x, self.y, schedule.tol)
-        wrong = sum(count / side.quota for side, (_, count) in zip(sides, priced, strict=True))  # in quotas
-        needs_aid, has_settled = (
-            aid > 2 * schedule.tol,
-            abs(objective - schedule.objective) < schedule.tol / 10 * abs(objective),
+        priced, penalty = (
+            self._set.slacks(self.x, self.y, max(schedule.tol**2, self._task.settings.tol) / 10),
+            schedule.penalty,
         )
-        drops = 1 / 2 < wrong < schedule.fewest_wrong
-        schedule.objective = objective
-        schedule.fewest_wrong = math.inf if needs_aid else min(schedule.fewest_wrong, 4 * wrong / 5)
-        if needs_aid and wrong < 1:
-            schedule.penalty *= 10
-        elif not wrong:
-            schedule.tol /= 1000
+        wrong = sum(count / side.quota for side, (_, count) in zip(sides, priced, strict=True))
+        drops = schedule.advance(wrong, aid, objective)
+        if not wrong and penalty == schedule.penalty:
             return False
-        elif wrong < 2 or has_settled:
-            schedule.tol = min(schedule.tol, LOOSE_TOL / 10)
         for side, (slacks, count) in zip(sides, priced, strict=True):
             side.update(slacks, count, drops)
         self._inner = None
@@ -167,7 +173,7 @@ class _Rounds:
         """The schedule and the set, and then the iterate of the round."""
         inner, own = self._inner or Checkpoint("", False, 0, np.empty(0), Progress()), self._set
         head = [*astuple(self._schedule), inner.is_warm]
-        point = np.concatenate([np.nan_to_num(head), own.rows.is_in, own.columns.is_in, own.at, inner.point])
+        point: Vector = np.concatenate([np.nan_to_num(head), own.rows.is_in, own.columns.is_in, own.at, inner.point])
         return Checkpoint(SIFTING + inner.trial, True, inner.form, point, inner.progress)
 
     def _resume(self, checkpoint: Checkpoint) -> None:
@@ -186,4 +192,7 @@ def _aid(given: Model, aided: Model, found: Candidate) -> float:
     n = len(given.c)
     is_boxed = np.where(found.z[:n] > 0, aided.lower[:n] > given.lower, aided.upper[:n] < given.upper)
     owed: Vector = np.append(aided.c[n:] * found.x[n:], (found.z * found.x)[:n][is_boxed])
-    return float(np.abs(owed).sum() / (abs(found.errors.objective) + 1e-300))
+    return float(
+        np.abs(owed).sum()
+        / (abs(found.errors.objective) + DEFAULT_TOL * np.abs(aided.c).max() * np.abs(found.x).max() + 1e-300)
+    )

@@ -33,7 +33,7 @@ def find_vertex(task: Task, reusable: Reusable, found: Outcome) -> Outcome:
         return found
     try:
         task.monitor.say("crossing over to a vertex")
-        units = units_of(task.model, reusable.prepared and reusable.prepared.units)
+        units = units_of(task.model, reusable.prepared.units if reusable.prepared else None)
         return _on_vertex(task, Crossover(task.model, units, found.solution, task.run.poll), found)
     except task.run.stops as stop:
         reason = "ran out of time" if task.run.status_of(stop) == Status.time_limit else "was interrupted"

@@ -14,8 +14,21 @@ from qnipm._kernels.kkt.reduced import column_costs
 from qnipm.core.model import Model
 from qnipm.core.restriction import Restriction, restrict
 from qnipm.kkt.partition import COUPLED
+from qnipm.pipeline.task import Task
 
+MIN_ASPECT, MIN_ENTRIES = 40, 100_000  # from which it pays: columns for each row or the reverse, and entries
 PLACES, LEAST_QUOTA = 3, 500  # for each row of a wide model or column of a tall one, and in all
+
+
+def sides_to_sift(task: Task) -> tuple[bool, bool]:
+    """Whether to solve on a working set of the rows, and of the columns."""
+    A, wanted = task.model.A, task.settings.working_set
+    if not wanted or A.nnz < (1 if wanted is True else MIN_ENTRIES) or not task.is_alone or task.smooth or task.kkt:
+        return False, False
+    if wanted is True:
+        return True, True
+    least = max(MIN_ASPECT * min(A.rows, A.columns), 10 * LEAST_QUOTA) if task.settings.is_free else np.inf
+    return A.rows > least, A.columns > least
 
 
 class Side:
@@ -78,7 +91,7 @@ class WorkingSet:
         self.at[j] = np.where(x[j] - lower <= upper - x[j], lower, upper)
 
     def slacks(self, x: Vector, y: Vector, tol: float) -> list[tuple[Vector, int]]:
-        """For each side, its slacks or reduced costs, and how many that are left out miss by a tenth of `tol`."""
+        """For each side, its slacks or reduced costs, and how many that are left out miss by `tol` of their terms."""
         model, found = self.model, []
         for side in self.sides:
             values, terms = np.empty((2, len(side.is_in)))
@@ -90,7 +103,7 @@ class WorkingSet:
                 slacks = (model.reduced_costs(x, 0 * y) if model.Q.nnz else model.c) - values
                 np.negative(slacks, out=slacks, where=self.at != model.lower)
                 slacks[model.lower == model.upper] = np.inf
-            found.append((slacks, int(np.count_nonzero((slacks < -tol / 10 * terms) & ~side.is_in))))
+            found.append((slacks, int(np.count_nonzero((slacks < -tol * terms) & ~side.is_in))))
         return found
 
     def restricted(self, penalty: float) -> tuple[Restriction, Model]:
