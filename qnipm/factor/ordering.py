@@ -63,10 +63,27 @@ def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) ->
         order = minimum_fill(graph, dense, poll, by_mean, limit, ENTRY_COST)
         return None if order is None else Tree(graph, order)
 
-    if lower.nnz < BOTH_RANKINGS_FROM:
+    if (degree := _arrow_degree(graph)) is not None:
+        dense = degree
+    if degree or lower.nnz < BOTH_RANKINGS_FROM:
         return ordered(mean, run.poll)
     trees = side_by_side(partial(ordered, mean), partial(ordered, not mean), run)
     return min(filter(None, trees), key=tree_cost, default=None)
+
+
+def _arrow_degree(graph: Graph) -> int | None:
+    """The degree above which a few nodes have nearly all the edges, as a data matrix's features do; or None.
+
+    The rest falls apart without them. Their block is taken for dense if factorizing it so costs less than ordering it.
+    """
+    degrees = np.diff(graph.indptr)
+    degree = int(2 * degrees.mean()) if graph.size else 0
+    is_hub = degrees > degree
+    count, ends = int(np.count_nonzero(is_hub)), int(degrees[is_hub].sum())
+    if degree < SPARSE_DEGREE or count**3 / 3 > DISSECTION_COST * ends:
+        return None
+    between_others = np.count_nonzero(~is_hub[graph.indices] & np.repeat(~is_hub, degrees))
+    return degree if 10 * between_others < ends else None
 
 
 def linking_nodes(degrees: Indices, ratio: float = LINKING_DEGREE_RATIO) -> NDArray[np.bool_]:

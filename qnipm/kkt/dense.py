@@ -27,6 +27,8 @@ from qnipm.kkt.partition import COUPLED
 from qnipm.kkt.refinement import Refinement
 
 MIN_DENSITY = 0.6  # of the entries that could be there; two equal blocks on a diagonal, at 0.5, are cheaper apart
+from knob import X
+MIN_THIN_DENSITY = X.get("td",0.15)  # for a data matrix, whose small block fills in any case
 MIN_DENSE_ENTRIES = 50_000  # with fewer, an ordering costs next to nothing
 # Where Q has most of the entries, quasi-Newton steps save a fifth from about 1,000 variables, when a factorization
 # costs so many solves. Where the rows have, the steps that they add cost what they save, or more.
@@ -49,7 +51,9 @@ def dense_plan(A: Sparse, Q: Sparse) -> DensePlan | None:
         return None
     costs, m = column_costs(A, Q), A.rows
     coupled, long = (int(np.count_nonzero(mask)) for mask in (costs == COUPLED, costs > 1))
-    if 2 * A.nnz + Q.nnz < MIN_DENSITY * (2 * m * long + coupled**2):
+    density = (2 * A.nnz + Q.nnz) / (2 * m * long + coupled**2 or 1)
+    is_thin = not coupled and 10 * min(m, long) < max(m, long)
+    if density < (MIN_THIN_DENSITY if is_thin else MIN_DENSITY):
         return None
     has_slack = np.zeros(m, dtype=bool)
     has_slack[A.indices[A.indptr[:-1][costs == 1]]] = True
@@ -60,7 +64,8 @@ def dense_plan(A: Sparse, Q: Sparse) -> DensePlan | None:
 
     in_y = plan(costs == COUPLED, np.zeros(m, dtype=bool), long - coupled, m)
     in_x = plan(costs > 1, has_slack, int(np.count_nonzero(has_slack)), long)
-    return in_x if in_x.flops < in_y.flops else in_y
+    best = in_x if in_x.flops < in_y.flops else in_y
+    return best if density >= MIN_DENSITY or best.flops < 2 * min(m, long) ** 2 * max(m, long) else None
 
 
 class DenseFactorization:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qnipm.prepare.absolute import absolute_values_of
 from qnipm._kernels import Vector
 from qnipm._kernels.core.noise import significant_costs
 from qnipm._kernels.core.optimality import tidy
@@ -43,9 +44,11 @@ class Prepared:
         c = own.c if with_noise else significant_costs(own.c, max(map(largest_finite, limits)))
         if c is not own.c or units.balance.significant is not units.balance.A:
             own = replace(own, c=c, A=units.balance.significant)
+        self._pairs = absolute_values_of(own) if with_presolve else None
+        own = self._pairs.applied() if self._pairs else own
         self._centring = centring_of(own) if with_presolve else None
-        if self._centring:
-            units = units_of(own := self._centring.applied(own))
+        own = self._centring.applied(own) if self._centring else own
+        units = units_of(own) if self._pairs or self._centring else units
         self.useless_presolves: int = previous.useless_presolves if previous and previous.model.A is model.A else 0
         with_presolve = with_presolve and self.useless_presolves < MAX_USELESS_PRESOLVES
         self.reduced, self._stack = (
@@ -60,9 +63,8 @@ class Prepared:
             kept = (stack.kept_columns, stack.kept_rows) if stack else (slice(None), slice(None))
             units = units.of_part(self.reduced, *kept)
         self.form: StandardForm = StandardForm(self.reduced, units, form)
-        self.constant = (
-            model.sum(self.form.constant + (self.reduced.offset if self._stack else 0.0)) / self.form.objective_scale
-        )
+        moved = (self.reduced.offset if self._stack else 0.0) + (self._pairs.constant if self._pairs else 0.0)
+        self.constant = model.sum(self.form.constant + moved) / self.form.objective_scale
 
     def tolerances(self, tol: float) -> Vector:
         """By how much each row of the standard form may be missed, without that being evidence of infeasibility."""
@@ -70,6 +72,7 @@ class Prepared:
 
     def standard(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """(x, y) of the standard form, from those of the model."""
+        x, y = self._pairs.forward(x, y) if self._pairs else (x, y)
         x = self._centring.moved(x, 1) if self._centring else x
         return self.form.forward(*(self._stack.forward(x, y) if self._stack else (x, y)))
 
@@ -84,21 +87,24 @@ class Prepared:
             tidy(x, z, self.reduced.lower, self.reduced.upper)
             x, y, z = self._stack.undo(x, y, z)
         x = self._centring.moved(x, -1) if self._centring else x
+        if self._pairs:
+            x, y, z = self._pairs.undo_x(x), self._pairs.undo_y(y), self._pairs.undo_z(z)
         self.model.complete([z])
         self.model.agree([x, z])
         return x, y, z
 
     def farkas_ray(self, y: Vector) -> Vector:
         """The model's Farkas vector, from that of the presolved model."""
-        if self._stack is None:
-            return y
-        z = np.empty(len(self.reduced.c))
-        self.reduced.A.multiply_transposed(-y, z)
-        tidy(None, z, self.reduced.lower, self.reduced.upper)
-        return self._stack.undo(np.zeros(len(z)), y, z, ray=True)[1]
+        if self._stack is not None:
+            z = np.empty(len(self.reduced.c))
+            self.reduced.A.multiply_transposed(-y, z)
+            tidy(None, z, self.reduced.lower, self.reduced.upper)
+            y = self._stack.undo(np.zeros(len(z)), y, z, ray=True)[1]
+        return self._pairs.undo_y(y, is_ray=True) if self._pairs else y
 
     def direction(self, x: Vector) -> Vector:
         """The model's direction of descent, from that of the presolved model."""
         if self._stack is not None:
             x = self._stack.undo(x, np.zeros(self.reduced.A.rows), np.zeros(len(x)), ray=True)[0]
-        return self._centring.moved(x, -1) if self._centring else x
+        x = self._centring.moved(x, -1) if self._centring else x
+        return self._pairs.undo_x(x, is_ray=True) if self._pairs else x
