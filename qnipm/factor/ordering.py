@@ -80,7 +80,7 @@ def _arrow_degree(graph: Graph) -> int | None:
     degree = int(2 * degrees.mean()) if graph.size else 0
     is_hub = degrees > degree
     count, ends = int(np.count_nonzero(is_hub)), int(degrees[is_hub].sum())
-    if degree < SPARSE_DEGREE or count**3 / 3 > DISSECTION_COST * ends:
+    if degree < SPARSE_DEGREE or count**3 / 3 > DISSECTION_GAIN * DISSECTION_COST * ends:
         return None
     between_others = np.count_nonzero(~is_hub[graph.indices] & np.repeat(~is_hub, degrees))
     return degree if 10 * between_others < ends else None

@@ -27,8 +27,7 @@ from qnipm.kkt.partition import COUPLED
 from qnipm.kkt.refinement import Refinement
 
 MIN_DENSITY = 0.6  # of the entries that could be there; two equal blocks on a diagonal, at 0.5, are cheaper apart
-from knob import X
-MIN_THIN_DENSITY = X.get("td",0.15)  # for a data matrix, whose small block fills in any case
+MIN_THIN_DENSITY = 0.2  # the same for a data matrix, whose small block fills in any case
 MIN_DENSE_ENTRIES = 50_000  # with fewer, an ordering costs next to nothing
 # Where Q has most of the entries, quasi-Newton steps save a fifth from about 1,000 variables, when a factorization
 # costs so many solves. Where the rows have, the steps that they add cost what they save, or more.

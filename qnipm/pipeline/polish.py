@@ -6,7 +6,7 @@ from qnipm._kernels import Mask
 from qnipm._kernels.core.active import guess_active
 from qnipm.core.model import Model
 from qnipm.core.point import Point, bound_signs
-from qnipm.core.rounding import DATA_PRECISION, EPSILON, MIN_RESIDUAL
+from qnipm.core.rounding import DATA_PRECISION, EPSILON, FEW_ULPS, MIN_RESIDUAL
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.termination import Termination
@@ -71,7 +71,8 @@ def _projected(iterate: Iterate, active: Mask, kkt: KKTSolver) -> Point:
     kkt.factor(diagonal)
     x[owners], model = values, Model(form.c, form.Q, form.A, form.b, form.b, *form.bounds())
     solve_on_face(kkt, model, iterate.weights, x, y, owners)
-    z[:] = 0
+    x[np.abs(x) < FEW_ULPS * typical] = 0  # as is a weight whose two parts are
+    x[owners], z[:] = values, 0
     z[active] = sign * model.reduced_costs(x, y)[owners]
     s[:] = bound_signs(space) * x[space.owners] - form.bound
     return point

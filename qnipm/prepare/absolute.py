@@ -47,7 +47,9 @@ class AbsoluteValues(NamedTuple):
         part, costs, count = restrict(self.model, rows, columns).model, self.model.c[self.columns], self.signs.size
         (m, n), at_limits = (len(rows), len(columns)), (self.M * self.limits).sum(axis=1)
         part.row_lower[first] = part.row_upper[first] = at_limits[0]
-        slacks = Sparse(m, count, np.arange(count + 1, dtype=np.intc), np.tile(first, 2), -(self.M[0] * self.signs).ravel())
+        slacks = Sparse(
+            m, count, np.arange(count + 1, dtype=np.intc), np.tile(first, 2), -(self.M[0] * self.signs).ravel()
+        )
         return replace(
             part, c=np.append(part.c, costs * self.M[1] * self.signs),
             A=joined(m, n + count, [(0, 0, part.A), (0, n, slacks)]), Q=joined(n + count, n + count, [(0, 0, part.Q)]),

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnipm.prepare.absolute import absolute_values_of
 from qnipm._kernels import Vector
 from qnipm._kernels.core.noise import significant_costs
 from qnipm._kernels.core.optimality import tidy
@@ -17,6 +16,7 @@ from qnipm.core.measures import row_tolerances
 from qnipm.core.model import Model
 from qnipm.core.rounding import DEFAULT_TOL
 from qnipm.core.units import units_of
+from qnipm.prepare.absolute import absolute_values_of
 from qnipm.prepare.centring import centring_of
 from qnipm.prepare.presolve import presolve
 from qnipm.prepare.standard import StandardForm

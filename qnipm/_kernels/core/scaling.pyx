@@ -10,7 +10,7 @@ from qnipm._kernels.core.sparse cimport Sparse
 
 cdef double SPREAD = 1e-8  # an entry further below the largest of its line is noise, and must not steer the scale
 cdef double UNSETTLED = 4  # a pass that moves a scale by this factor has not yet undone the units of the data
-cdef int MAX_PASSES = 10
+cdef int MAX_PASSES = 10, LONG_COLUMN = 100
 
 
 cdef inline double _rounded(double value) noexcept nogil:
@@ -37,6 +37,7 @@ def equilibrate(Sparse A not None, int passes):
     cdef double* largest = new_doubles(scratch, m)
     cdef double a, small, large, scale, change
     cdef bint last = False
+    cdef Mean mean
     with nogil:
         for j in range(n):
             column[j] = 1
@@ -50,6 +51,11 @@ def equilibrate(Sparse A not None, int passes):
                     for p in range(A.start[j], A.start[j + 1]):
                         a = fabs(A.value[p]) * row[A.index[p]]
                         small, large = min(small, a), max(large, a)
+                    if A.start[j + 1] - A.start[j] > LONG_COLUMN:  # its least entry is only the chance of a sample
+                        mean = Mean(0, 0)
+                        for p in range(A.start[j], A.start[j + 1]):
+                            add_to_mean(&mean, max(fabs(A.value[p]) * row[A.index[p]], SPREAD * large))
+                        small = large = 2.0 ** mean_of(mean)
                     scale = _geometric_scale(small, large)
                     change = max(change, scale / column[j], column[j] / scale)
                     column[j] = scale
@@ -62,6 +68,10 @@ def equilibrate(Sparse A not None, int passes):
                 row[i] = _geometric_scale(largest[i] if last else smallest[i], largest[i])
             if last:
                 break
+        for j in range(n):  # a slack is measured as its row is, whatever tiny entry that has
+            p = A.start[j]
+            if A.start[j + 1] == p + 1:
+                column[j] = 1 / (fabs(A.value[p]) * row[A.index[p]])
         for i in range(m):
             row[i] = _rounded(row[i])
         for j in range(n):
