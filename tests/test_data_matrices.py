@@ -31,7 +31,7 @@ def test_pairs_of_rows_become_equations_with_the_same_optimum_and_multipliers(se
     assert result.history[-1].primal_objective == pytest.approx(result.objective)
     nearby = changed(problem, c=1.001 * problem.c, upper=np.r_[result.x[0] - 1e-3, np.full(33, INF)])
     assert_solved(nearby, warm := qnipm.solve(nearby, start=result, linear_solver="ldl"), highs_verdict(nearby)[1])
-    assert warm.iterations < result.iterations
+    assert warm.factorizations < result.factorizations
 
 
 def test_rays_come_back_through_the_pairs():

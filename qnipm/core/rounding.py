@@ -1,8 +1,8 @@
 """The sizes of rounding, each as a share of the terms of a sum. The kernels use the same."""
 
-import sys
+import numpy as np
 
-EPSILON = sys.float_info.epsilon
+EPSILON, SINGLE_EPSILON = (float(np.finfo(kind).eps) for kind in (np.float64, np.float32))
 FEW_ULPS = 1e-15  # of a short sum, or of a pivot
 ROUNDING = 1e-14  # of any sum
 MIN_RESIDUAL = 1e-13  # of a refined solve

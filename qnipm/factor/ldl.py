@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from qnipm._kernels import Vector
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.thread_pool import ThreadPool, run_beside
@@ -13,6 +11,7 @@ from qnipm._kernels.factor.graph import Tree
 from qnipm._kernels.factor.ldl import Factor, Workspace
 from qnipm._kernels.factor.panels import Panels
 from qnipm.core import memory
+from qnipm.core.rounding import EPSILON, SINGLE_EPSILON
 from qnipm.core.run import Run
 from qnipm.factor.base import WITHOUT_FACTOR
 from qnipm.factor.branches import branches
@@ -60,7 +59,7 @@ class LDLFactorization:
         factor, run = self._factor, self._run
         run.factorizations += 1
         # A pivot under one rounding of its natural size is replaced by that size.
-        factor.begin(values, magnitudes, float(np.finfo(np.float32 if single else float).eps), 1.0)
+        factor.begin(values, magnitudes, SINGLE_EPSILON if single else EPSILON, 1.0)
         if self.panels.largest < THREADED_BLAS_BLOCK and len(self._workspaces) == 1:
             factor.work(self._workspaces[0], run.poll)
             return

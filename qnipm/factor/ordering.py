@@ -32,6 +32,7 @@ DISSECTION_GAIN = 4.0
 MOST_PEELED = 5  # the factor by which leaving out simplicial and linking nodes may lower that cost
 LINKING_DEGREE_RATIO, LEAST_LINKING_DEGREE = 10, 40  # the first is over the mean degree
 SPARSE_DEGREE = 10
+ARROW_FROM = 10_000  # entries, under which an ordering takes a few milliseconds at most
 
 METIS_LOCK = new_lock()  # METIS draws on one random generator for the whole process
 
@@ -63,8 +64,8 @@ def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) ->
         order = minimum_fill(graph, dense, poll, by_mean, limit, ENTRY_COST)
         return None if order is None else Tree(graph, order)
 
-    if (degree := _arrow_degree(graph)) is not None:
-        dense = degree
+    degree = _arrow_degree(graph) if lower.nnz > ARROW_FROM else None
+    dense = degree or dense
     if degree or lower.nnz < BOTH_RANKINGS_FROM:
         return ordered(mean, run.poll)
     trees = side_by_side(partial(ordered, mean), partial(ordered, not mean), run)

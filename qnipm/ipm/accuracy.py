@@ -30,10 +30,9 @@ def set_accuracy(kkt: KKTSolver, iterate: Iterate, tol: float, accuracy: float) 
     """Let the KKT solves leave `accuracy` times the residuals, or more where those do not yet limit the gap."""
     floor = RESIDUAL_GAP_SHARE * min(iterate.absolute_gap / iterate.size, 1.0)
     harmless = max(iterate.complementarity, tol * iterate.size)  # as a residual's effect on the gap
-
-    def allowed(residual: float, effect: float, aim: float) -> float:
-        enough = min(max(floor, aim), (residual or math.inf) * harmless / (effect + 1e-300))
-        return accuracy * max(residual, enough, MIN_RESIDUAL)
-
-    dual = allowed(iterate.dual, iterate.dual_effect, tol)
-    kkt.require(iterate.weights, dual, allowed(iterate.primal, iterate.primal_effect, primal_aim(tol)))
+    primal = min(
+        max(floor, primal_aim(tol)), (iterate.primal or math.inf) * harmless / (iterate.primal_effect + 1e-300)
+    )
+    dual = min(max(floor, tol), (iterate.dual or math.inf) * harmless / (iterate.dual_effect + 1e-300))
+    primal, dual = max(iterate.primal, primal, MIN_RESIDUAL), max(iterate.dual, dual, MIN_RESIDUAL)
+    kkt.require(iterate.weights, accuracy * dual, accuracy * primal)

@@ -58,11 +58,12 @@ class Termination:
             return self.ending(Status.optimal)
         if step is None:
             return None
-        self._verifier.is_feasibility_settled |= self._meets_rows()
-        if ending := self._ending_on_ray(step):
+        self._verifier.is_feasibility_settled = self._verifier.is_feasibility_settled or self._meets_rows()
+        is_suspect = suggests_farkas_ray(iterate)
+        if ending := self._ending_on_ray(step, is_suspect):
             return ending
         if step.kind == "newton":
-            self._count(step)
+            self._count(step, is_suspect)
         is_stuck = self._is_stuck()
         if self._doubts_feasibility(is_stuck) and (ray := self._verifier.settle_feasibility()) is not None:
             return self.ending(Status.primal_infeasible, ray)
@@ -108,12 +109,12 @@ class Termination:
         self._solution = found if is_done else better(self._solution, found)
         return is_done
 
-    def _ending_on_ray(self, step: Step) -> Ending | None:
+    def _ending_on_ray(self, step: Step, is_suspect: bool) -> Ending | None:
         """The verdict, if there is a suspicion and the point or the direction proves it."""
         iterate = self._iterate
         # A primal residual that passes but will not go is what a slightly infeasible problem leaves.
         for status, is_suspected in (
-            (Status.primal_infeasible, self._progress.extra_steps > 0 or suggests_farkas_ray(iterate)),
+            (Status.primal_infeasible, self._progress.extra_steps > 0 or is_suspect),
             (Status.dual_infeasible, iterate.dual > self._tol and suggests_descent(iterate)),
         ):
             if is_suspected:
@@ -122,7 +123,7 @@ class Termination:
                         return self.ending(status, ray)
         return None
 
-    def _count(self, step: Step) -> None:
+    def _count(self, step: Step, is_suspect: bool) -> None:
         """Count a Newton step: as idle, as one after a point that passes, and as a sign of infeasibility."""
         iterate, progress = self._iterate, self._progress
         progress.steps += 1
@@ -131,22 +132,23 @@ class Termination:
         if self._accepts(self._solution, can_go_on=False) and not (progress.extra_steps and is_ray_growing):
             progress.extra_steps += 1
         is_blocked = iterate.dual_value > iterate.value + iterate.size and step.primal < SHORT_STEP
-        progress.doubts += is_blocked or suggests_farkas_ray(iterate)
+        progress.doubts += is_blocked or is_suspect
 
     def _found_new_low(self) -> bool:
         """Of the error, one of its parts or a ray's defect. Near the end, a part far under the error does not count."""
         iterate, lows, found = self._iterate, self._progress.lows, False
         negligible = max(1e-3 * self.target, 0.1 * iterate.error if iterate.error < 1e-2 else 0)
+        of_gap = negligible * iterate.gap_size
         for name, value, least in (
             ("error", iterate.error, negligible),
             ("primal", iterate.primal, negligible),
             ("dual", iterate.dual, negligible),
-            ("gap", iterate.absolute_gap, negligible * iterate.gap_size),
-            ("products", iterate.complementarity, negligible * iterate.gap_size),
+            ("gap", iterate.absolute_gap, of_gap),
+            ("products", iterate.complementarity, of_gap),
             ("verified", self._solution.errors.worst if self._solution else math.inf, self._tol),
             ("ray", min(farkas_defect(iterate), descent_defect(iterate)), 0),
         ):
-            if least < value < PROGRESS_SHARE * lows.get(name, math.inf):
+            if least < value < math.inf and value < PROGRESS_SHARE * lows.get(name, math.inf):
                 lows[name], found = value, True
         return found
 
@@ -155,6 +157,8 @@ class Termination:
         found, progress = self._iterate.measures, self._progress
         if found.x_sum + found.y_sum > MAX_POINT_SIZE or progress.extra_steps > EXTRA_STEPS:
             return True
+        if not progress.idle_steps:
+            return progress.steps >= self._step_limit
         patience = max(self._patience, (progress.steps - progress.idle_steps) / (2 * STALL_STEPS))
         allowed = patience * (END_STALL_STEPS if self._best_error < ENDGAME_ERROR else STALL_STEPS)
         return progress.idle_steps >= allowed or progress.steps >= self._step_limit
@@ -168,5 +172,5 @@ class Termination:
     def _doubts_feasibility(self, is_stuck: bool) -> bool:
         """Whether the elastic LP should decide. It does so once, and not if a point has met the rows."""
         has_failed = is_stuck and not self._progress.extra_steps
-        is_open = not self._verifier.is_feasibility_settled and lacks_feasibility(self._iterate, self._tol)
-        return is_open and (has_failed or self._progress.doubts >= MAX_DOUBTS)
+        is_due = (has_failed or self._progress.doubts >= MAX_DOUBTS) and not self._verifier.is_feasibility_settled
+        return is_due and lacks_feasibility(self._iterate, self._tol)

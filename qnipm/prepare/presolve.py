@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.units import Units
 from qnipm._kernels.prepare.duplicates import merge_duplicates
 from qnipm._kernels.prepare.editable import Editable
@@ -33,9 +34,10 @@ def presolve(
 ) -> tuple[Model, UndoStack | None]:
     """The reduced model, whose offset is only what presolve moved there, and its undo; None if nothing changed.
 
-    Fixed columns go even when presolve is off: they have no interior, so their two multipliers would grow and cancel.
+    Fixed columns and empty rows go even when presolve is off: without an interior, their multipliers would grow.
     """
-    if only_fixed and not np.count_nonzero(model.lower == model.upper):
+    assert isinstance(model.A, Sparse)
+    if only_fixed and (model.lower != model.upper).all() and np.bincount(model.A.indices, minlength=model.A.rows).all():
         return model, None
     tolerances = row_tolerances(replace(model, team=ALONE), VIOLATION_SHARE * tol, units.rows)
     problem = Editable(model, units.primal, units.objective, tolerances)
