@@ -37,7 +37,7 @@ def presolve(
     Fixed columns and empty rows go even when presolve is off: without an interior, their multipliers would grow.
     """
     assert isinstance(model.A, Sparse)
-    if only_fixed and (model.lower != model.upper).all() and np.bincount(model.A.indices, minlength=model.A.rows).all():
+    if only_fixed and (model.lower != model.upper).all() and model.A.row_norms().all():
         return model, None
     tolerances = row_tolerances(replace(model, team=ALONE), VIOLATION_SHARE * tol, units.rows)
     problem = Editable(model, units.primal, units.objective, tolerances)
