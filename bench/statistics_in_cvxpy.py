@@ -2,8 +2,8 @@
 
 python bench/statistics_in_cvxpy.py [name ...]
 
-The seconds are those of `problem.solve` with CVXPY's own work, once the model is compiled. A peer's answer counts if its
-objective is within 1e-4 of qnipm's. OSQP keeps CVXPY's tolerance of 1e-5.
+The seconds are those of `problem.solve` with CVXPY's own work, once the model is compiled. A peer's answer counts if
+its objective is within 1e-4 of qnipm's. OSQP keeps CVXPY's tolerance of 1e-5.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from collections.abc import Callable
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.qp_solvers.piqp_qpif import PIQP
 
 from qnipm.cvxpy import QNIPM
 
@@ -96,6 +97,7 @@ def timed(build: Callable[[], Series], solver: object, **options: float) -> tupl
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    PIQP.BOUNDED_VARIABLES = False  # with it, CVXPY derives wrong bounds for the SVM and the quantile loss
     print(f"{'seconds':18}{'qnipm':>10}", *(f"{peer:>9}" for peer in PEERS))
     for name in sys.argv[1:] or MODELS:
         seconds, objective = timed(MODELS[name], QNIPM())

@@ -75,16 +75,23 @@ def affordable_tree(lower: Sparse, run: Run, limit: float, mean: bool = True) ->
 def _arrow_degree(graph: Graph) -> int | None:
     """The degree above which a few nodes have nearly all the edges, as a data matrix's features do; or None.
 
-    The rest falls apart without them. Their block is taken for dense if factorizing it so costs less than ordering it.
+    The rest falls apart without them, and fills their block: a sample of them each reach most others in two steps.
     """
     degrees = np.diff(graph.indptr)
     degree = int(2 * degrees.mean()) if graph.size else 0
     is_hub = degrees > degree
-    count, ends = int(np.count_nonzero(is_hub)), int(degrees[is_hub].sum())
-    if degree < SPARSE_DEGREE or count**3 / 3 > DISSECTION_GAIN * DISSECTION_COST * ends:
+    hubs = np.flatnonzero(is_hub)
+    if degree < SPARSE_DEGREE or not len(hubs):
         return None
+    for hub in hubs[:: len(hubs) // 3 + 1]:
+        near = graph.indices[graph.indptr[hub] : graph.indptr[hub + 1]]
+        is_reached = np.zeros(graph.size, dtype=bool)
+        for node in [hub, *near[~is_hub[near]][: 10 * SPARSE_DEGREE]]:
+            is_reached[graph.indices[graph.indptr[node] : graph.indptr[node + 1]]] = True
+        if 2 * np.count_nonzero(is_reached[hubs]) < len(hubs):
+            return None
     between_others = np.count_nonzero(~is_hub[graph.indices] & np.repeat(~is_hub, degrees))
-    return degree if 10 * between_others < ends else None
+    return degree if 10 * between_others < degrees[hubs].sum() else None
 
 
 def linking_nodes(degrees: Indices, ratio: float = LINKING_DEGREE_RATIO) -> NDArray[np.bool_]:
