@@ -13,6 +13,7 @@ from qnipm.core.run import Run, Stopped
 from qnipm.core.units import units_of
 from qnipm.ipm.verifier import candidate
 from qnipm.pipeline import pushes, vertex
+from qnipm.pipeline.basis import ScaledLP
 from qnipm.pipeline.crossover import Crossover
 from qnipm.pipeline.pushes import BasicPoint, factors_of
 from qnipm.pipeline.simplex import finish_by_simplex
@@ -70,14 +71,13 @@ def test_pushes_end_on_a_vertex_that_costs_no_more(work_ratio, monkeypatch):
 def test_a_corner_is_feasible_even_if_a_small_value_was_taken_for_zero():
     problem = qnipm.Problem([1, 1.05, 2], None, [[1, 1, 1]], 1, 1, 0, [1 - 1e-6, INF, INF])
     start = candidate(model := problem.minimization, np.array([1 - 2e-6, 2e-6, 0]), np.ones(1), problem.c - 1)
-    crossover = Crossover(model, units_of(model), start, lambda: None)
-    assert crossover.primal_phase().errors.primal > 1e-7
-    assert_allclose(crossover.primal_phase(INF).x, [1 - 1e-6, 1e-6, 0], atol=1e-15)
-    crossover.primal_phase()
-    inexact = crossover.dual_phase().basis
-    assert not is_optimal(problem, inexact)
-    found = finish_by_simplex(crossover, inexact, Run())
-    assert is_optimal(problem, found.basis) and found.solution.errors.worst < 1e-14
+    crossover = Crossover(lp := ScaledLP(model, units_of(model), lambda: None), start)
+    assert crossover.corner().errors.primal > 1e-7
+    assert_allclose(Crossover(lp, start, INF).corner().x, [1 - 1e-6, 1e-6, 0], atol=1e-15)
+    inexact = crossover.dual_phase()
+    assert not is_optimal(problem, inexact.names) and inexact.miss > 1e-7
+    found = finish_by_simplex(inexact, Run())
+    assert is_optimal(problem, found.names) and found.solution.errors.worst < 1e-14
 
 
 def test_a_planning_model_gets_its_basis_from_the_pushes_alone(monkeypatch):

@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -81,7 +82,7 @@ def test_without_a_vertex_the_interior_solution_stands(monkeypatch):
         raise run.Stopped
 
     for name, stand_in, said in (
-        ("find_basis", lambda *_: None, "failed"),
+        ("_best_basis", lambda *_: SimpleNamespace(error=1), "failed"),
         ("Crossover", out_of_time, "ran out of time"),
     ):
         monkeypatch.setattr(vertex, name, stand_in)

@@ -1,20 +1,21 @@
 """How far each cost and each row's bound can move before the basis must change."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from qnipm._kernels import Vector
-from qnipm._kernels.core.sparse import Sparse
-from qnipm._kernels.prepare.standard import scaled_matrix
-from qnipm.core import highs
-from qnipm.core.cores import in_own_thread
+from qnipm._kernels import Mask, Vector
+from qnipm.core.run import Stopped
 from qnipm.core.units import units_of
+from qnipm.editing import chosen
+from qnipm.pipeline.basis import STATE_NAMES, FactoredBasis, ScaledLP, shortened
 from qnipm.problem import Problem
 from qnipm.result import Basis, Result
+from qnipm.solver import checked_settings, run_for
 
-RANGING_TOLERANCE = 1e-7  # in units: far over what `vertex=True` leaves, so that HiGHS keeps the basis as it is
+MAX_MISS = 1e-6  # of a basis's own solutions: a hundred times what `vertex=True` allows by default
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Ranges:
         For each variable's cost.
     bound_lower, bound_upper : ndarray
         For each row's bound.
+    complete : bool
+        False if the time limit or Ctrl-C came first. Ends that were not asked for, or not reached, are NaN.
 
     Examples
     --------
@@ -39,9 +42,12 @@ class Ranges:
     cost_upper: Vector
     bound_lower: Vector
     bound_upper: Vector
+    complete: bool = True
 
 
-def ranging(problem: Problem, result: Result) -> Ranges:
+def ranging(
+    problem: Problem, result: Result, rows: Any = None, columns: Any = None, time_limit: float | None = None
+) -> Ranges:
     """The interval of each cost, and of each row's bound, over which `result.basis` stays optimal.
 
     One number changes at a time. A row's bound is the one that it is at, or else the nearer one; the two of an
@@ -53,6 +59,10 @@ def ranging(problem: Problem, result: Result) -> Ranges:
         A linear program.
     result : Result
         From `solve(problem, vertex=True)`.
+    rows, columns : int, str, sequence of those, or mask, optional
+        Those whose ranges are wanted, by index or name. If neither is given, all are. Each takes one backsolve.
+    time_limit : float, optional
+        Seconds, after which the ranges so far are returned, as they are at Ctrl-C.
 
     Returns
     -------
@@ -62,8 +72,10 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     ------
     ValueError
         If the result has no basis, or is not optimal for the problem.
-    ImportError
-        Without the extra `qnipm[vertex]`.
+    IndexError, KeyError
+        If there is no such row or variable.
+    TimeoutError
+        If the time is up before the basis is factorized.
 
     Examples
     --------
@@ -71,31 +83,41 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     >>> qnipm.ranging(problem, qnipm.solve(problem, vertex=True)).cost_upper
     array([7.5, inf])
     """
-    basis = _basis_of(problem, result)
-    model, (m, n) = problem.minimization, problem.A.shape
-    assert isinstance(model.A, Sparse)
-    units = units_of(model)
-    columns, rows, objective_scale = units.columns, units.rows, units.objective
-    if not (m and model.A.nnz):  # HiGHS has no basis then
-        states, fixed = basis.columns, model.lower == model.upper
-        low, high = np.where(fixed | (states == "upper"), -np.inf, 0), np.where(fixed | (states == "lower"), np.inf, 0)
-        ends = low, high, np.zeros(m), np.zeros(m)
-    else:
-        is_free = basis.columns == "zero"  # its bounds, if it has any, are too far away to matter
-        A, c = scaled_matrix(model.A, 1 / rows, columns, m, n), model.c * columns / objective_scale
-        bounds, limits = (
-            (np.where(is_free, -np.inf, model.lower / columns), np.where(is_free, np.inf, model.upper / columns)),
-            (model.row_lower / rows, model.row_upper / rows),
-        )
-        found = in_own_thread(lambda: _by_highs(highs.loaded(A, c, bounds, limits, RANGING_TOLERANCE), basis))
-        costs = (
-            np.array(side.value_[:n]) * objective_scale / columns for side in (found.col_cost_dn, found.col_cost_up)
-        )
-        ends = *costs, *(np.array(side.value_) * rows for side in (found.row_bound_dn, found.row_bound_up))
-    movable = (model.lower < model.upper) | (basis.columns == "basic")
-    low, high = np.where(movable, ends[0], -np.inf), np.where(movable, ends[1], np.inf)
-    low, high = (0.0 - high, 0.0 - low) if problem.maximize else (low, high)
-    return Ranges(low, high, *_of_bounds(problem, result.x, basis, *ends[2:]))
+    names, model, (m, n) = _basis_of(problem, result), problem.minimization, problem.A.shape
+    is_wanted = np.full(m + n, rows is None and columns is None)
+    if rows is not None:
+        is_wanted[:m] = chosen(rows, problem.row_axis, m, "row")
+    if columns is not None:
+        is_wanted[m:] = chosen(columns, problem.column_axis, n, "variable")
+    run, sign = run_for(checked_settings({"time_limit": time_limit})), -1 if problem.maximize else 1
+    states = (np.append(names.rows, names.columns)[:, None] == STATE_NAMES).argmax(axis=1)
+    with np.errstate(all="ignore"):
+        try:
+            run.poll()
+            basis = FactoredBasis(lp := ScaledLP(model, units_of(model), run.poll), states, result.x, sign * result.y)
+        except Stopped as stop:
+            raise stop.as_error("the basis was factorized") from None
+        if not (basis.miss <= MAX_MISS and np.array_equal(basis.states, states)):
+            raise ValueError("the result's basis is not optimal for this problem")
+        falls, rises = _room(basis, is_wanted)
+        centre, unit = np.append(lp.limits_at(states)[:m], model.c), np.append(lp.unit[:m], lp.price_unit[m:])
+        low, high = shortened(centre - unit * falls), shortened(centre + unit * rises)
+    costs = (0.0 - high[m:], 0.0 - low[m:]) if problem.maximize else (low[m:], high[m:])
+    bounds = np.where(is_wanted[:m], _of_bounds(problem, basis.values[:m], names, low[:m], high[:m]), np.nan)
+    return Ranges(*costs, *bounds, complete=not np.isnan(falls[is_wanted]).any())
+
+
+def _room(basis: FactoredBasis, is_wanted: Mask) -> tuple[Vector, Vector]:
+    """In units, how far the limit of each tight row and each cost can fall and rise; NaN where that is not known."""
+    m, poll, (low, high) = basis.lp.m, basis.lp.poll, basis.multiplier_room()
+    needs_solve = is_wanted & np.append(~basis.is_basic[:m], basis.is_basic[m:])
+    falls, rises = (np.where(is_wanted & ~needs_solve, np.maximum(room, 0), np.nan) for room in (-low, high))
+    rows, columns = (np.flatnonzero(part).astype(np.intc) for part in np.split(needs_solve, [m]))
+    of_dual = np.append(-high[m:], low[:m]), np.append(-low[m:], high[:m])  # the dual's rows are A'y = c - z
+    with suppress(Stopped, KeyboardInterrupt):
+        basis.primal.reach(rows, *basis.value_room(), falls[:m], rises[:m], poll)
+        basis.dual.reach(columns, *of_dual, falls[m:], rises[m:], poll)
+    return falls, rises
 
 
 def _basis_of(problem: Problem, result: Result) -> Basis:
@@ -109,22 +131,12 @@ def _basis_of(problem: Problem, result: Result) -> Basis:
         )
     if (shape := (len(result.basis.rows), len(result.basis.columns))) != problem.A.shape:
         raise ValueError(f"the result is for a problem of shape {shape}, not {problem.A.shape}")
-    highs.library("ranging")
     return result.basis
 
 
-def _by_highs(solver: Any, basis: Basis) -> Any:
-    solver.setOptionValue("simplex_iteration_limit", 1)
-    highs.set_basis(solver, basis.columns, basis.rows)
-    solver.run()
-    if solver.getModelStatus().name != "kOptimal" or solver.getInfo().simplex_iteration_count > 0:
-        raise ValueError("the result's basis is not optimal for this problem")
-    return solver.getRanging()[1]
-
-
-def _of_bounds(problem: Problem, x: Vector, basis: Basis, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+def _of_bounds(problem: Problem, activity: Vector, basis: Basis, low: Vector, high: Vector) -> tuple[Vector, Vector]:
     """The interval of each row's bound. It cannot pass the row's other bound, nor a basic row's activity."""
-    lower, upper, activity, basic = problem.row_lower, problem.row_upper, problem.A @ x, basis.rows == "basic"
+    lower, upper, basic = problem.row_lower, problem.row_upper, basis.rows == "basic"
     equation, free = lower == upper, np.isinf(lower) & np.isinf(upper)
     is_upper = np.where(basic, upper - activity < activity - lower, basis.rows == "upper") & ~equation
     is_lower = ~is_upper & ~equation

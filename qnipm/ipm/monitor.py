@@ -1,7 +1,8 @@
 """The history of a solve, its log and its callback."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from time import perf_counter
 from typing import Any, TextIO
@@ -47,6 +48,16 @@ class Monitor:
         if self._settings.verbose:
             for stream in LOG_STREAMS.get():
                 print(text, file=stream, flush=True)
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For a solve with another objective, after the verdict. Its steps count, but nobody is shown them."""
+        kept = self._settings, self._history, self.has_audience, self.offset
+        self._settings, self._history, self.has_audience = Settings(), [], False
+        try:
+            yield
+        finally:
+            self._settings, self._history, self.has_audience, self.offset = kept
 
     def require_budget(self) -> None:
         """Raise `Stopped` unless another step may be taken."""

@@ -1,5 +1,7 @@
 """Pushing a point of a polyhedron to a vertex: when to factorize, around the kernel that does the pushes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -37,7 +39,13 @@ class BasicPoint:
     def __init__(self, G: Sparse, low: Vector, high: Vector, prices: Vector, poll: Callable[[], None]) -> None:
         """For the rows and then the variables: the limits less the present values, and costs that must not rise."""
         self._G, self._poll, self._pushes = G, poll, Pushes(G, low, high, prices)
-        self.basis, self.moves = self._pushes.basis, self._pushes.moves
+        self.basis, self.moves, self.reach = self._pushes.basis, self._pushes.moves, self._pushes.reach
+
+    @classmethod
+    def without_limits(cls, G: Sparse, poll: Callable[[], None]) -> BasicPoint:
+        """One that only solves."""
+        zeros = np.zeros(G.rows + G.columns)
+        return cls(G, zeros, zeros, zeros, poll)
 
     def start(self, factors: Factors, transposed: bool = False) -> None:
         """Take the basis from the factors of a part of G, or of its transpose."""

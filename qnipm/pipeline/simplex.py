@@ -1,69 +1,106 @@
 """HiGHS's simplex method from the basis of crossover, where a wrong guess of the active set has left that inexact."""
 
+import sys
+from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from qnipm._kernels import Vector
-from qnipm.core import highs
 from qnipm.core.cores import in_own_thread
 from qnipm.core.run import Run
-from qnipm.pipeline.crossover import MAX_DATA_RATIO, Crossover, Vertex
-from qnipm.result import Basis
+from qnipm.pipeline.basis import BASIC, STATE_NAMES, FactoredBasis
+from qnipm.pipeline.crossover import MAX_DATA_RATIO, without_far
 
 SIMPLEX_TOLERANCE = 1e-10  # the least that HiGHS allows, on the scaled data, so that the basis is optimal in any units
-# The primal method from a feasible basis, Devex weights and no perturbed costs: the defaults can take 70 times as long.
-FEW_PIVOTS = {
+MAX_PRICE = 1e4  # whose rounding is still under that
+FEW_PIVOTS = 5000  # and one for twenty rows or variables; a basis that needs more is not nearly optimal
+OPTIONS = {
+    "solver": "simplex",
+    "presolve": "off",
+    "primal_feasibility_tolerance": SIMPLEX_TOLERANCE,
+    "dual_feasibility_tolerance": SIMPLEX_TOLERANCE,
+    "small_matrix_value": 1e-12,  # the least that it allows
+    "infinite_bound": np.inf,
+    "infinite_cost": np.inf,
+    # The primal method if it can start, Devex weights and no perturbed costs: the defaults can take 70 times as long.
     "simplex_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
 
 
-def finish_by_simplex(crossover: Crossover, basis: Basis, run: Run) -> Vertex | None:
-    """An optimal vertex; None if HiGHS ends without a basis."""
-    model, units, start, m = crossover.model, crossover.units, crossover.start, len(basis.rows)
-    rows, columns, is_cancelled = crossover.unit[:m], crossover.unit[m:], list[bool]()
-    model.A.multiply(units.origin, at_origin := np.empty(m))
-    limits = (model.row_lower - at_origin) / rows, (model.row_upper - at_origin) / rows
-    x, lower, upper = ((values - units.origin) / columns for values in (start.x, model.lower, model.upper))
-    c, *bounds = _without_far_data(
-        model.c * columns / units.objective, lower, upper, x, start.y * rows / units.objective
-    )
+def has_highs() -> bool:
+    return sys.modules["highspy"] is not None if "highspy" in sys.modules else find_spec("highspy") is not None
+
+
+@cache
+def _silent_highs() -> Any:
+    import highspy
+
+    class Silent(highspy.Highs):
+        def enableCallbacks(self) -> None:
+            """The constructor calls this. It would print a banner, and put slow dispatching before each callback."""
+            self.setOptionValue("output_flag", False)
+
+    return Silent
+
+
+def finish_by_simplex(basis: FactoredBasis, run: Run) -> FactoredBasis | None:
+    """The basis at which HiGHS ends, if any. It gets the LP in units, as its tolerances are absolute."""
+    import highspy
+
+    lp, A, m, is_cancelled = basis.lp, basis.lp.A, basis.lp.m, list[bool]()
+    origin, costs = lp.model.values(lp.units.origin), _costs(basis)
+    x, lower, upper = ((values - origin) / lp.unit for values in (basis.values, lp.lower, lp.upper))
+    bounds = without_far(lower[m:], upper[m:], x[m:])
+    limits = {"time_limit": run.seconds_left, "simplex_iteration_limit": FEW_PIVOTS + len(x) // 20}
 
     def interrupt(kind: int, message: str, state: Any, request: Any, data: Any) -> None:
         if is_cancelled:
             request.user_interrupt = True
 
     def solve() -> Any:
-        solver = highs.loaded(crossover.A, c, (bounds[0], bounds[1]), limits, SIMPLEX_TOLERANCE)
-        solver.setCallback(interrupt, None)
-        solver.startCallback(highs.library("vertex=True").cb.HighsCallbackType.kCallbackSimplexInterrupt)
-        for name, value in (FEW_PIVOTS | {"time_limit": run.seconds_left}).items():
-            solver.setOptionValue(name, value)
-        highs.set_basis(solver, basis.columns, basis.rows)
-        if solver.run().name == "kError" or not (solver.getInfo().basis_validity and model.A.nnz):
+        """HiGHS fixes its number of threads for the one that first runs it, so it has its own."""
+        highs, start = _silent_highs()(), highspy.HighsBasis()
+        for name, value in (OPTIONS | limits).items():
+            highs.setOptionValue(name, value)
+        entries, continuous = (A.indptr, A.indices[: A.nnz], A.data[: A.nnz]), np.zeros(A.columns, np.int32)
+        by_columns = minimize = 1
+        highs.passModel(
+            A.columns, m, A.nnz, by_columns, minimize, 0.0, costs, *bounds, lower[:m], upper[:m], *entries, continuous
+        )
+        highs.setCallback(interrupt, None)
+        highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
+        names = np.array([getattr(highspy.HighsBasisStatus, f"k{name.title()}") for name in STATE_NAMES], dtype=object)
+        start.row_status, start.col_status = (part.tolist() for part in np.split(names[basis.states], [m]))
+        highs.setBasis(start)
+        has_failed = highs.run().name == "kError" or highs.getModelStatus().name == "kIterationLimit"
+        if has_failed or not (highs.getInfo().basis_validity and A.nnz):
             return None
-        return solver.getSolution(), solver.getBasicVariables()[1]
+        return highs.getSolution().col_value, highs.getBasicVariables()[1]
 
     run.poll()
     found = in_own_thread(solve, lambda: is_cancelled.append(True))
     run.poll()
     if found is None:
         return None
-    (solution, basic), is_basic = found, np.zeros(len(crossover.unit), dtype=bool)
-    is_basic[np.where(basic < 0, -1 - basic, m + basic)] = True  # HiGHS numbers row i as -1 - i
-    x, y = units.origin + columns * solution.col_value, units.objective / rows * solution.row_dual
-    return crossover.vertex_at(x, y, is_basic)
+    states = lp.nearest_sides(lp.model.values(x := lp.units.origin + lp.units.columns * found[0]))
+    states[np.where(found[1] < 0, -1 - found[1], m + found[1])] = BASIC  # HiGHS numbers row i as -1 - i
+    return FactoredBasis(lp, states, x, np.zeros(m))
 
 
-def _without_far_data(c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> tuple[Vector, Vector, Vector]:
-    """(c, lower, upper) without the bounds that dwarf a solution's x, and with variables fixed whose cost dwarfs its y.
+def _costs(basis: FactoredBasis) -> Vector:
+    """Costs with the same optima, made of the basis's multipliers. Those that would take the others' digits are cut.
 
-    A vertex on such a bound, or a basis with such a cost, would lose the digits of all the rest.
+    If what is wrong is too small for HiGHS to see, all are magnified (Gleixner, Steffy and Wolter, 2016).
     """
-    far, costly = (MAX_DATA_RATIO * (1 + np.abs(v).max(initial=0.0)) for v in (x, y))
-    bound = np.where(c > 0, lower, upper)
-    fixed = (np.abs(c) > costly) & (np.abs(x - bound) < 1 / MAX_DATA_RATIO)
-    lower, upper = np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
-    return np.where(fixed, 0, c), np.where(fixed, bound, lower), np.where(fixed, bound, upper)
+    lp, (low, high) = basis.lp, basis.multiplier_room()
+    prices, wrong = basis.multipliers / lp.price_unit, np.maximum(low, -high).max(initial=0.0)
+    most = MAX_DATA_RATIO * (1 + np.abs(prices[: lp.m]).max(initial=0.0))
+    if 0 < wrong < SIMPLEX_TOLERANCE < basis.solution.errors.dual:
+        prices, most = prices / (MAX_PRICE * wrong), MAX_PRICE
+    prices = np.where(lp.is_fixed, 0, np.clip(prices, -most, most))
+    lp.A.multiply_transposed(prices[: lp.m], costs := np.empty(lp.A.columns))
+    return costs + prices[lp.m :]

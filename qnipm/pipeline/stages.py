@@ -52,7 +52,7 @@ def run_stages(task: Task, reusable: Reusable, strategies: Sequence[Strategy] = 
                     outcome = merge(outcome, trial, found)
                     task = task._replace(checkpoint=None) if task.checkpoint else task
             outcome = examine_curvature(task, reusable, outcome)
-            outcome = find_vertex(task, reusable, outcome)
+            outcome = find_vertex(task, reusable, outcome, partial(_solve_restricted, reusable.convexity))
     except task.run.stops as stop:
         outcome = outcome._replace(status=Status(task.run.status_of(stop)))
     return conclude(task, outcome)
@@ -99,7 +99,7 @@ def split(task: Task, prepared: Prepared, is_feasibility_settled: bool = False) 
 
 
 def _solve_restricted(convexity: Convexity | None, task: Task) -> Outcome:
-    """Solve the model on a working set. It has an optimum unless the whole has none, which it is not for it to show."""
+    """Solve a part of the model. It has an optimum unless the whole has none, which it is not for it to show."""
     strategies = [strategy._replace(is_feasible=True) for strategy in STRATEGIES[:2]]
     return run_stages(task, Reusable(convexity, tries_left=0), strategies)
 

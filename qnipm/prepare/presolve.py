@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.units import Units
 from qnipm._kernels.prepare.duplicates import merge_duplicates

@@ -11,7 +11,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
 from qnipm._kernels.common cimport (
-    ROUNDING, clip, doubles, empty, ints, new_bytes, new_doubles, new_ints, zero_doubles, zeros,
+    POLLED_WORK, ROUNDING, clip, doubles, empty, ints, new_bytes, new_doubles, new_ints, zero_doubles, zeros,
 )
 from qnipm._kernels.core.sparse cimport Sparse
 from qnipm._kernels.vertex.bordered cimport BorderedLU, Packed, set_entry
@@ -49,17 +49,18 @@ cdef class Pushes:
 
     def __init__(self, Sparse G not None, low, high, prices):
         """For the rows and then the variables: the limits less the present values, and costs that must not rise."""
-        cdef int i, m = G.rows, n = G.columns
-        cdef const double* lows = doubles(low, m + n)
-        cdef const double* highs = doubles(high, m + n)
-        cdef const double* price = doubles(prices, m + n)
+        cdef int m = G.rows, n = G.columns
         self._memory, self.G, self.rows_of_G, self.m, self.n, self.lu = [], G, G.transpose(), m, n, BorderedLU(m + n, n)
         self.room = <Room*> new_bytes(self._memory, (<Py_ssize_t> m + n) * sizeof(Room))
         self.row_rate = zero_doubles(self._memory, m)
         self.spike, self.direction, self.L_row = self._packed(n), self._packed(n), self._packed(n)
         self.rates = self._packed(m + n)
-        for i in range(m + n):
-            self.room[i] = Room(0, min(lows[i], 0), max(highs[i], 0), price[i])
+        self._set_room(doubles(low, m + n), doubles(high, m + n), doubles(prices, m + n))
+
+    cdef void _set_room(self, const double* low, const double* high, const double* price) noexcept:
+        cdef int i
+        for i in range(self.m + self.n):
+            self.room[i] = Room(0, min(low[i], 0), max(high[i], 0), price[i] if price else 0)
 
     cdef Packed _packed(self, int capacity) except *:
         return Packed(0, new_ints(self._memory, capacity), new_doubles(self._memory, capacity))
@@ -117,6 +118,24 @@ cdef class Pushes:
             out[j] = self.direction.value[k] if self.lu.row_position[self.m + j] < 0 else 0
         return result
 
+    def reach(self, rows, low, high, falls, rises, poll):
+        """Set how far each of these tight rows can fall and rise, until the basis meets one of these limits."""
+        cdef int k, count = len(rows)
+        cdef const int* row = ints(rows, count)
+        cdef double* fall = doubles(falls, self.m)
+        cdef double* rise = doubles(rises, self.m)
+        cdef double longest[2]
+        self._set_room(doubles(low, self.m + self.n), doubles(high, self.m + self.n), NULL)
+        for k in range(count):
+            if not 0 <= row[k] < self.m or self.lu.row_position[row[k]] < 0:
+                raise IndexError(f"row {row[k]} is not tight")
+            set_entry(self.lu, self.lu.row_position[row[k]], 1)
+            _longest_steps(self, MIN_RATE * _find_rates(self, -1), 0, longest)
+            fall[row[k]], rise[row[k]] = longest[0], longest[1]
+            if self.lu.work > POLLED_WORK:
+                self.lu.work = 0
+                poll()
+
     def push(self, variables, double until):
         """Push these variables in turn, until `work` has this value or the factors are worn. Returns their number."""
         cdef int done = 0, count = len(variables)
@@ -151,11 +170,15 @@ cdef inline void _add_column(Pushes w, int j, double times, bint lists_rows) noe
 
 
 cdef double _find_rates(Pushes w, int j) noexcept nogil:
-    """List the rates at which all else changes as variable j rises. Returns the largest of the variables'."""
+    """List the rates at which all else changes as variable j rises. Returns the largest of the variables'.
+
+    If j is negative, it is the tight rows that change, by the right-hand side that has been set.
+    """
     cdef int p, t, i, size = 0
-    cdef Py_ssize_t entries = w.G.start[j + 1] - w.G.start[j]
+    cdef int begin = w.G.start[max(j, 0)], end = w.G.start[j + 1]
+    cdef Py_ssize_t entries = end - begin
     cdef double largest = 1, rate
-    for p in range(w.G.start[j], w.G.start[j + 1]):
+    for p in range(begin, end):
         if w.lu.row_position[w.G.index[p]] >= 0:
             set_entry(w.lu, w.lu.row_position[w.G.index[p]], -w.G.value[p])
     _solve(w)
@@ -166,7 +189,8 @@ cdef double _find_rates(Pushes w, int j) noexcept nogil:
             entries += w.G.start[i + 1] - w.G.start[i]
     cdef bint lists_rows = 3 * entries < w.m
     w.direction.size, w.rates.size = size, 0
-    _add_column(w, j, 1, lists_rows)
+    if j >= 0:
+        _add_column(w, j, 1, lists_rows)
     for t in range(w.direction.size):
         _add_column(w, w.direction.index[t], w.direction.value[t], lists_rows)
     size = 0
@@ -187,7 +211,7 @@ cdef inline double _distance(const Room* room, bint upward) noexcept nogil:
     return room.high - room.moved if upward else room.moved - room.low
 
 
-cdef double _longest_steps(Pushes w, double min_rate, double* longest) noexcept nogil:
+cdef double _longest_steps(Pushes w, double min_rate, double overshoot, double* longest) noexcept nogil:
     """Set the steps down and up at which the first limit is passed by the overshoot. Returns the cost's rate."""
     cdef int t
     cdef double rate, down = INFINITY, up = INFINITY, slope = 0
@@ -196,7 +220,7 @@ cdef double _longest_steps(Pushes w, double min_rate, double* longest) noexcept 
     for t in range(w.rates.size):
         rate, room = fabs(w.rates.value[t]), w.room + w.rates.index[t]
         if rate > min_rate:
-            gap[0], gap[1] = room.moved - room.low + OVERSHOOT, room.high - room.moved + OVERSHOOT
+            gap[0], gap[1] = room.moved - room.low + overshoot, room.high - room.moved + overshoot
             if gap[w.rates.value[t] < 0] < down * rate:
                 down = gap[w.rates.value[t] < 0] / rate
             if gap[w.rates.value[t] > 0] < up * rate:
@@ -266,7 +290,7 @@ cdef int _push(Pushes w, int j) except -1 nogil:
     if w.lu.column_position[j] >= 0 or _distance(own, upward) <= OVERSHOOT:
         return True
     cdef double min_rate = MIN_RATE * _find_rates(w, j)
-    cdef double slope = own.price + _longest_steps(w, min_rate, longest)
+    cdef double slope = own.price + _longest_steps(w, min_rate, OVERSHOOT, longest)
     cdef bint is_open[2]  # whether a step down, or up, ends and leaves the cost nearly as it is
     for side in range(2):
         length = min(longest[side], _distance(own, side))
