@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from qnipm.commands.common import OPTIMAL, OTHER_VERDICT, problem_of, require_writable, settings_of
-from qnipm.explain.iis import Feasible, iis, sparse_direction
+from qnipm.explain.directions import sparse_direction
+from qnipm.explain.iis import Feasible, iis
 from qnipm.explain.ranging import ranging
 from qnipm.explain.relaxation import Relaxation, feasibility_relaxation
 from qnipm.io import write
@@ -25,6 +26,8 @@ def _ranges(problem: Problem, result: Result) -> Iterator[dict[str, Any]]:
     """A table row for each variable and each row. `now` is the cost or the bound that `from` and `to` limit."""
     assert result.basis and problem.column_names is not None and problem.row_names is not None
     found, activity = ranging(problem, result), problem.A @ result.x
+    if not found.complete:
+        raise KeyboardInterrupt
     bound = np.where(problem.row_upper - activity < activity - problem.row_lower, problem.row_upper, problem.row_lower)
     columns = result.basis.columns, result.x, result.z, problem.c, found.cost_lower, found.cost_upper
     rows = result.basis.rows, activity, result.y, bound, found.bound_lower, found.bound_upper

@@ -1,7 +1,7 @@
-"""Irreducible infeasible subsystems, and sparse directions of unbounded descent.
+"""Irreducible infeasible subsystems.
 
 The proofs of infeasibility of G x >= h are the u >= 0 with G'u = 0 and h'u = 1. The vertices of that set are the
-irreducible subsystems (Gleeson and Ryan, 1990), and a linear program with uneven costs ends at a vertex.
+irreducible subsystems (Gleeson and Ryan, 1990), and the pushes of crossover lead from any proof to a vertex.
 """
 
 from functools import partial
@@ -11,24 +11,31 @@ import numpy as np
 import scipy.sparse as sp
 
 from qnipm._kernels import Vector
+from qnipm._kernels.core.sparse import Sparse
+from qnipm._kernels.vertex.markowitz import Elimination
+from qnipm.core import arrays
 from qnipm.core.measures import crossings, row_tolerances
 from qnipm.core.run import Run, Stopped
 from qnipm.core.units import units_of
 from qnipm.explain.conflict import Conflict
 from qnipm.explain.sides import Choice, Sides
-from qnipm.ipm.rays import Prover, nearest_null_vector
+from qnipm.ipm.rays import Prover
+from qnipm.pipeline.basis import solved
+from qnipm.pipeline.crossover import MIN_FIRST_PIVOT
+from qnipm.pipeline.pushes import MIN_PIVOT, BasicPoint, factors_of
+from qnipm.pipeline.reusable import Reusable
+from qnipm.pipeline.stages import run_stages
+from qnipm.pipeline.task import Strategy
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 from qnipm.settings import Keywords, Settings, listing_settings
-from qnipm.solver import checked_settings, run_for, solve_inner
+from qnipm.solver import checked_settings, run_for, solve_inner, task_for
 
 MAX_REWEIGHTINGS = 8  # two or three are usual
+MAX_SHRINKING_STEPS = 60  # of the LP that looks for a small conflict, which the search can do without
 MAX_ROWS_TRIED = 10  # as a conflict on their own; one is refused only if it misses its limit by rounding
-# A weight under this share of its reduced cost is taken for zero. Each share is tried in turn.
-SUPPORT_CUTOFFS = 1.0, 1e-4, 1e-8
+SUPPORT_CUTOFFS = 1e-13, 0.0, 1e-10  # shares of the largest weight, each tried as the line between weights and rounding
 MIN_RESOLVED_SHARE = 1e-5  # a share of the largest weight that a solve gets to a few digits
-MAX_SVD_SIDES, MIN_SINGULAR_VALUE = 400, 1e-11  # sides for which a dense SVD takes milliseconds; a thousand roundings
-MAX_NULL_VECTOR_SPREAD = 1e-7  # a second null vector would differ from the first by far more
 
 
 class Feasible(ValueError):
@@ -131,60 +138,65 @@ class _Search:
         if result.certificate is None:
             raise ValueError(f"the problem could not be shown to be infeasible; {result.message}")
         weights = self.sides.weights(result.certificate)
-        weights = weights[(chosen := np.flatnonzero(weights))]
-        self.best = chosen
-        if self._is_vertex(chosen, weights):
+        self.best = chosen = np.flatnonzero(weights)
+        if self._is_vertex(chosen, weights := weights[chosen]):
             return True
-        G = self.sides.matrix(chosen)
-        weights = 1 / units_of(Problem(0, None, G, self.sides.h[chosen]).minimization).rows
-        for _ in range(MAX_REWEIGHTINGS):
-            shares, reduced_costs = self._least_weight_proof(chosen, weights)
-            if shares.min() > MIN_RESOLVED_SHARE:
-                break
-            # A weight too small to resolve in this round is plain in the next.
-            found, weights = (
-                self._support(chosen, weights * shares, shares, reduced_costs),
-                weights * np.maximum(shares, MIN_RESOLVED_SHARE),
-            )
+        found = self._least_weight_proof(chosen)
+        for attempt in range(MAX_REWEIGHTINGS):
             if found:
-                chosen, weights = found
-                self.best = chosen
-                if self._is_vertex(*found):
+                self.best, (chosen, weights) = found[0], found
+                if self._is_vertex(chosen, weights):
                     return True
+            # Small pivots keep nearly dependent rows exact, and large ones keep the pushes stable.
+            shares = self._corner(chosen, weights, MIN_FIRST_PIVOT if attempt % 2 else MIN_PIVOT)
+            found = self._support(chosen, weights, shares)
+            weights = weights * (shares + MIN_RESOLVED_SHARE)  # one too small to resolve now is plain next time
         return self._filter(chosen)
 
-    def _terms(self, chosen: Choice, weights: Vector) -> sp.csr_array:
-        """G' times the weights, with rows of unit length."""
+    def _terms(self, chosen: Choice, weights: Vector) -> Sparse:
+        """G' times the weights, with rows of unit length, and a row of ones."""
         M = (sp.diags_array(weights) @ self.sides.matrix(chosen)).T.tocsr()
-        return sp.diags_array(1 / abs(M).sum(axis=1), shape=(M.shape[0], M.shape[0])) @ M
+        M = sp.diags_array(1 / abs(M).sum(axis=1), shape=(M.shape[0], M.shape[0])) @ M
+        return arrays.matrix(sp.vstack([M, np.full((1, len(chosen)), 1 / len(chosen))]), "a proof's terms")
 
     def _is_vertex(self, chosen: Choice, weights: Vector) -> bool:
         """Whether all proofs from these sides are multiples of this one, so that none can do with fewer."""
         M = self._terms(chosen, weights)
-        if M.shape[1] > M.shape[0] + 1:
-            return False
-        if 1 < len(chosen) <= MAX_SVD_SIDES:  # the projection squares the condition number, and this does not
-            return bool(np.linalg.svd(M.toarray(), compute_uv=False)[len(chosen) - 2] > MIN_SINGULAR_VALUE)
-        other = nearest_null_vector(M, self._rng.uniform(1, 2, len(chosen)), self._run)
-        return bool(np.ptp(other) < MAX_NULL_VECTOR_SPREAD)
+        return M.columns <= M.rows and Elimination(M, MIN_PIVOT, self._run.poll).rank == M.columns
 
-    def _least_weight_proof(self, chosen: Choice, weights: Vector) -> tuple[Vector, Vector]:
-        """The proof with about the least sum of its weights over these: those shares, and their reduced costs."""
+    def _corner(self, chosen: Choice, weights: Vector, min_pivot: float) -> Vector:
+        """The shares of these weights at a vertex of the proofs, to which pushes lead without narrowing the margin."""
+        M, margins, poll = self._terms(chosen, weights), self.sides.h[chosen] * weights, self._run.poll
+        zeros, ones = np.zeros(M.rows), np.ones(M.columns)
+        prices = np.append(zeros, -margins / np.abs(margins).sum())
+        point = BasicPoint(M, np.append(zeros, -ones), np.append(zeros, np.inf * ones), prices, poll)
+        point.start(factors_of(M, zeros == 0, ones == 1, min_pivot, poll))
+        point.push(ones == 1)
+        point.factors()
+        sums, units = np.eye(1, M.rows, M.rows - 1)[0], np.ones(M.rows + M.columns)
+        return solved(point, M, np.zeros(M.columns), sums, point.basis()[0], units)[0]
+
+    def _least_weight_proof(self, chosen: Choice) -> tuple[Choice, Vector] | None:
+        """A proof at the vertex with about the least sum of weights, which as a rule has few; None if a trial fails."""
         G, h = self.sides.matrix(chosen), self.sides.h[chosen]
+        weights = 1 / units_of(Problem(0, None, G, h).minimization).rows
         demand = np.append(np.zeros(G.shape[1]), np.abs(h * weights).max())
         A = sp.vstack([G.T, h[None, :]]) @ sp.diags_array(weights)
-        result = self._solve(Problem(self._rng.uniform(1, 2, len(h)), None, A, demand, demand, 0), verbose=False)
-        return result.x / (result.x.max() or 1), np.abs(result.z)
+        problem = Problem(self._rng.uniform(1, 2, len(h)), None, A, demand, demand, 0)
+        task = task_for(problem, Settings(tol=self._tol, vertex="primal"), self._run)
+        task.monitor.limit = MAX_SHRINKING_STEPS
+        found = run_stages(task, Reusable(), [Strategy(is_feasible=True)])
+        self._run.require_budget()
+        return self._support(chosen, weights, found.solution.x) if found.solution and found.is_corner else None
 
-    def _support(self, chosen: Choice, weights: Vector, shares: Vector, costs: Vector) -> tuple[Choice, Vector] | None:
-        for cut in SUPPORT_CUTOFFS:
-            kept = np.flatnonzero(shares > cut * np.maximum(costs, MIN_RESOLVED_SHARE**2))
-            if 0 < len(kept) < len(chosen) and (found := self._proved(chosen[kept], weights[kept])):
+    def _support(self, chosen: Choice, weights: Vector, shares: Vector) -> tuple[Choice, Vector] | None:
+        """A checked proof with fewer sides, from these shares of the weights without those that are only rounding."""
+        tried = len(chosen)
+        for cutoff in SUPPORT_CUTOFFS:
+            kept = np.flatnonzero(shares > cutoff * shares.max())
+            if 0 < len(kept) != tried and (found := self._proved(chosen[kept], (weights * shares)[kept])):
                 return found
-        # The rows may be right, and need some bounds with weights too small to be seen.
-        kept = np.flatnonzero((shares > np.maximum(costs, MIN_RESOLVED_SHARE**2)) | self.sides.is_bound(chosen))
-        if len(kept) < len(chosen) and (result := self._test(chosen[kept])).certificate is not None:
-            return chosen[kept][result.certificate > 0], result.certificate[result.certificate > 0]
+            tried = len(kept)
         return None
 
     def _test(self, chosen: Choice) -> Result:
@@ -214,27 +226,3 @@ class _Search:
             else:
                 group //= 2
         return is_sure
-
-
-def sparse_direction(problem: Problem, direction: Vector, settings: Settings) -> Vector:
-    """A direction of unbounded descent in as few of the variables of this one as reweighting finds."""
-    model, run, rng = problem.minimization, run_for(settings), np.random.default_rng(0)
-    prover = Prover(model, units_of(model), False, run, settings.tol)
-    lower, upper = (np.where(np.isfinite(side), 0, side) for side in (problem.row_lower, problem.row_upper))
-    flat = np.zeros(len(direction))
-    for _ in range(MAX_REWEIGHTINGS):
-        used = np.flatnonzero(direction)
-        A = sp.vstack([problem.A, problem.Q, model.c[None, :]], format="csc")[:, used] @ sp.diags_array(direction[used])
-        low, high = (np.r_[side, flat, model.c @ direction] for side in (lower, upper))
-        try:
-            result = solve_inner(
-                Problem(rng.uniform(1, 2, len(used)), None, A, low, high, 0), settings, run, verbose=False
-            )
-        except (Stopped, KeyboardInterrupt):
-            break
-        trial = flat.copy()
-        trial[used] = direction[used] * np.where(result.x > np.abs(result.z), result.x, 0)
-        if np.count_nonzero(trial) == len(used) or (proof := prover.proof(trial)) is None:
-            break
-        direction = proof
-    return direction

@@ -35,9 +35,6 @@ class Sides:
         z[np.abs(z) <= MIN_RESIDUAL * (abs(A).T @ np.abs(y))] = 0
         return np.asarray(np.maximum(self.sign * np.append(y, z)[self.line], 0))
 
-    def is_bound(self, chosen: Choice) -> NDArray[np.bool_]:
-        return np.asarray(self.line[chosen] >= self._m)
-
     def lines(self, chosen: Choice) -> tuple[Choice, Choice]:
         """The indices of the rows, and of the variables, that have a side among the chosen ones."""
         lines = np.unique(self.line[chosen])

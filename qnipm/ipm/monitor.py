@@ -28,7 +28,7 @@ class Monitor:
     def __init__(self, settings: Settings, run: Run, maximize: bool, offset: float) -> None:
         self._settings, self._run, self.maximize, self.offset = settings, run, maximize, offset
         is_default = settings.max_iterations is None
-        self._limit = DEFAULT_ITERATION_LIMITS.get(settings.method, 1000) if is_default else math.inf
+        self.limit = DEFAULT_ITERATION_LIMITS.get(settings.method, 1000) if is_default else math.inf
         self.has_audience = settings.verbose or settings.callback is not None
         self.iterations, self._started = 0, perf_counter()
         self._history: list[Iteration | Callable[[], list[Iteration]]] = []
@@ -62,7 +62,7 @@ class Monitor:
     def require_budget(self) -> None:
         """Raise `Stopped` unless another step may be taken."""
         self._run.require_budget()
-        if self.iterations >= self._limit:
+        if self.iterations >= self.limit:
             raise Stopped(Status.iteration_limit)
 
     def record(self, iterate: Iterate, step: Step) -> None:

@@ -1,4 +1,4 @@
-"""Sifting a wide or tall model: solve loosely on a working set, price the rest, and go on warm (Bixby and others, 1992).
+"""Sifting a wide or tall model: solve on a working set, price the rest, and go on warm (Bixby and others, 1992).
 
 Only a point that passes on the whole model is a verdict. In any other case the whole model is solved, from that point.
 """

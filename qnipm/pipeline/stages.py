@@ -8,10 +8,12 @@ import numpy as np
 from qnipm.core.measures import crossings
 from qnipm.core.model import Model
 from qnipm.core.run import SETUP_COST
-from qnipm.core.units import given_units
+from qnipm.core.units import given_units, units_of
 from qnipm.ipm.verifier import Candidate, ModelVerifier
 from qnipm.kkt.base import Pivoting
+from qnipm.pipeline.basis import ScaledLP
 from qnipm.pipeline.compiled import try_compiled
+from qnipm.pipeline.crossover import Crossover
 from qnipm.pipeline.curvature import examine_curvature
 from qnipm.pipeline.iterate import iterate
 from qnipm.pipeline.outcome import Outcome
@@ -105,9 +107,12 @@ def _solve_restricted(convexity: Convexity | None, task: Task) -> Outcome:
 
 
 def _solve_elastic(task: Task, model: Model) -> Candidate:
-    """Solve the elastic LP, in one trial and within the task's limits. Only polished multipliers are an exact ray."""
+    """Solve the elastic LP, in one trial and within the task's limits. Only exact multipliers are a ray."""
     task.monitor.say("the rows may conflict; minimizing their violation")
     settings = Settings(method="newton", polish=True, presolve=False, working_set=False, verbose=task.settings.verbose)
     found = run_stages(Task(model, settings, task.run, task.monitor), Reusable(), [Strategy(is_feasible=True)])
     assert found.solution is not None
-    return found.solution
+    if found.status != Status.optimal or found.polished:
+        return found.solution
+    basis = Crossover(ScaledLP(model, units_of(model), task.run.poll), found.solution).dual_phase()
+    return basis.solution if basis.error <= settings.tol else found.solution
