@@ -23,9 +23,9 @@ __version__ = Path(__file__).with_name("VERSION").read_text().strip()
 __all__ = [
     "Basis", "Batch", "Check", "Conflict", "Gradient", "Iteration", "Problem", "Ranges", "Relaxation", "Result",
     "Solver", "Status",
-    "check", "feasibility_relaxation", "gradient", "iis", "linprog", "pdco", "ranging", "read", "register",
-    "solve", "solve_batch", "solve_blocks", "solve_distributed", "solve_lexicographic", "solve_many", "solve_qp",
-    "write",
+    "check", "feasibility_relaxation", "gradient", "iis", "linprog", "pdco", "ranging", "read", "read_smps",
+    "register", "solve", "solve_batch", "solve_blocks", "solve_distributed", "solve_lexicographic", "solve_many",
+    "solve_qp", "write",
 ]  # fmt: skip
 
 # These are imported on first use, which keeps `import qnipm` quick.
@@ -36,6 +36,7 @@ _LATER = {
     "Ranges": "qnipm.explain.ranging",
     "Relaxation": "qnipm.explain.relaxation",
     "read": "qnipm.io",
+    "read_smps": "qnipm.io",
     "write": "qnipm.io",
     "iis": "qnipm.explain.iis",
     "feasibility_relaxation": "qnipm.explain.relaxation",
@@ -64,7 +65,7 @@ if TYPE_CHECKING:
     from qnipm.interfaces.pdco import pdco
     from qnipm.interfaces.qp import solve_qp
     from qnipm.interfaces.registry import register
-    from qnipm.io import read, write
+    from qnipm.io import read, read_smps, write
     from qnipm.lexicographic import solve_lexicographic
 else:
 

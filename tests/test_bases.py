@@ -78,7 +78,7 @@ def test_a_wide_face_is_narrowed_by_a_solve_that_leaves_few_pushes(kind, monkeyp
     result = qnipm.solve(problem := tied_assignment(100), vertex=kind, callback=shown.append)
     assert_solved(problem, result, 0)
     assert sorted(set(result.x)) == [0, 1] and pushed[0] < 400
-    assert shown == result.history and abs(shown[-1].primal_objective) < 1e-6 and result.iterations > len(shown)
+    assert shown == result.history and abs(shown[-1].primal_objective) < 1e-6 and result.iterations == len(shown)
 
 
 def test_a_wide_face_with_no_end_has_a_corner_too():

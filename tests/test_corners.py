@@ -12,6 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 import qnipm
 from qnipm.cli import main
+from qnipm.ipm.verifier import origin
 from qnipm.pipeline import vertex
 
 
@@ -68,7 +69,7 @@ def test_a_planning_model(without_highs):
 
 def test_where_it_fails_it_falls_back_on_crossover_or_says_so(monkeypatch):
     p, interior = next(degenerate_lps())
-    monkeypatch.setattr(vertex, "find_corner", lambda *_: None)
+    monkeypatch.setattr(vertex.Crossover, "corner", lambda _: origin(p.minimization))
     result = qnipm.solve(p, vertex="primal")
     assert result.basis is None
     assert_corner(p, result.x)

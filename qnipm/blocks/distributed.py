@@ -28,7 +28,7 @@ from qnipm.ipm.verifier import Candidate, Verifier
 from qnipm.pipeline.outcome import Outcome
 from qnipm.pipeline.report import crossed_bounds, report
 from qnipm.pipeline.reusable import Reusable
-from qnipm.pipeline.stages import run_stages
+from qnipm.pipeline.stages import run_stages, solve_part
 from qnipm.pipeline.task import LocalProblem, Task
 from qnipm.pipeline.vertex import find_vertex, require_vertices
 from qnipm.prepare.chain import Prepared
@@ -128,7 +128,7 @@ def _with_vertex(task: Task, outcome: Outcome, reusable: Reusable) -> Outcome:
     """Run crossover on the root, under the time limit, which no other process has to agree on any more."""
     limit = task.settings.time_limit
     task.run.deadline = task.run.started + (math.inf if limit is None else limit)
-    return find_vertex(task, reusable, outcome)
+    return find_vertex(task, reusable, outcome, partial(solve_part, None))
 
 
 def _divide(team: Team, task: Task, prepared: Prepared, whole: LocalProblem) -> LocalProblem:

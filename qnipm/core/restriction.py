@@ -1,11 +1,12 @@
 """A model with only some of its rows and variables, and the way back from a point of it."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qnipm._kernels import Indices, Vector
-from qnipm._kernels.core.blocks import submatrix
+from qnipm._kernels.core.blocks import joined, submatrix
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.model import Model
 
@@ -51,6 +52,16 @@ def restrict(
         offset += float(((model.c + c) * left_out).sum()) / 2
     limits = (model.row_lower - taken)[i], (model.row_upper - taken)[i], model.lower[j], model.upper[j]
     return Restriction(Model(c[j], _part(Q, j, j), _part(A, i, j), *limits, offset), i, j, A.rows, left_out)
+
+
+def with_slacks(model: Model, rows: Indices, entries: Vector, costs: Vector) -> Model:
+    """The model with more variables, each nonnegative and with one entry."""
+    assert isinstance(model.A, Sparse) and isinstance(model.Q, Sparse)
+    m, n, k = model.A.rows, model.A.columns, len(rows)
+    A = joined(m, n + k, [(0, 0, model.A), (0, n, Sparse(m, k, np.arange(k + 1, dtype=np.intc), rows, entries))])
+    lower, upper = np.append(model.lower, np.zeros(k)), np.append(model.upper, np.full(k, np.inf))
+    Q = joined(n + k, n + k, [(0, 0, model.Q)])
+    return replace(model, c=np.append(model.c, costs), Q=Q, A=A, lower=lower, upper=upper)
 
 
 def _part(M: Sparse, rows: Indices, columns: Indices) -> Sparse:

@@ -104,7 +104,7 @@ def ranging(
         low, high = shortened(centre - unit * falls), shortened(centre + unit * rises)
     costs = (0.0 - high[m:], 0.0 - low[m:]) if problem.maximize else (low[m:], high[m:])
     bounds = np.where(is_wanted[:m], _of_bounds(problem, basis.values[:m], names, low[:m], high[:m]), np.nan)
-    return Ranges(*costs, *bounds, complete=not np.isnan(falls[is_wanted]).any())
+    return Ranges(*costs, bounds[0], bounds[1], not np.isnan(falls[is_wanted]).any())
 
 
 def _room(basis: FactoredBasis, is_wanted: Mask) -> tuple[Vector, Vector]:

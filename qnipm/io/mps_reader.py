@@ -5,7 +5,7 @@ import re
 from array import array
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -40,7 +40,21 @@ PULP_NUMBERS = rb"\.\d{12}e(\+\d|-0)\d(?!\S)", rb"\.\d{12}e(\d+|-\d)(?!\S)"
 EXACT_DIGITS = 30  # a range written with more characters is added without rounding it first
 
 
+class Sides(NamedTuple):
+    """The rows as the file states them."""
+
+    rows: dict[str, int]
+    kinds: list[str]
+    rhs: dict[int, float]
+    ranges: dict[int, float | Fraction]
+    sets: dict[str, str]  # the name of each section's set
+
+
 def read_mps(source: Source) -> Builder:
+    return read_core(source)[0]
+
+
+def read_core(source: Source) -> tuple[Builder, Sides]:
     """Read the file as free MPS, and if that fails as fixed MPS, the only one that allows spaces in names."""
     try:
         reader = _Reader(source, fixed=False).read()
@@ -167,9 +181,9 @@ class _Reader:
                 raise self._source.error(f"{quoted(words[0])} is neither a section nor a whole line of {self._section}")
             return False
         has_argument = len(words) > 1 and words[1][0] not in "$*"
-        if has_argument and (
-            key not in WITH_ARGUMENT or (key == "NAME" and self._section not in ("", "ENDATA", "OBJSENSE"))
-        ):
+        names_set = key in ("RHS", "RANGES", "BOUNDS") and len(words) == 2 and words[1] not in self._rows
+        is_name_entry = key == "NAME" and self._section not in ("", "ENDATA", "OBJSENSE")
+        if has_argument and not names_set and (key not in WITH_ARGUMENT or is_name_entry):
             return False
         if key in REFUSED:
             raise self._builder.refuse(REFUSED[key])
@@ -299,7 +313,7 @@ class _Reader:
                         " for a whole matrix, use QMATRIX"
                     )
 
-    def finish(self) -> Builder:
+    def finish(self) -> tuple[Builder, Sides]:
         builder = self._builder
         self._sets.merge()
         constant = self._rhs.get(OBJECTIVE, 0.0)
@@ -320,7 +334,7 @@ class _Reader:
         for j in np.flatnonzero(np.isnan(builder.lower) & (np.array(builder.upper) < 0)).tolist():
             builder.lower[j] = -math.inf
             builder.remarks.append("a negative upper bound without a lower one removes the lower bound of 0")
-        return builder
+        return builder, Sides(self._rows, self._kinds, self._rhs, self._ranges, self._sets.first)
 
     def _is_from_pulp_4(self) -> bool:
         """By the exponents of the costs, or, where both versions would write those alike, of the other numbers."""

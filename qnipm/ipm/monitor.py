@@ -1,8 +1,9 @@
 """The history of a solve, its log and its callback."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from time import perf_counter
 from typing import Any, TextIO
@@ -49,15 +50,12 @@ class Monitor:
             for stream in LOG_STREAMS.get():
                 print(text, file=stream, flush=True)
 
-    @contextmanager
-    def aside(self) -> Iterator[None]:
-        """For a solve with another objective, after the verdict. Its steps count, but nobody is shown them."""
-        kept = self._settings, self._history, self.has_audience, self.offset
-        self._settings, self._history, self.has_audience = Settings(), [], False
-        try:
-            yield
-        finally:
-            self._settings, self._history, self.has_audience, self.offset = kept
+    def aside(self) -> Monitor:
+        """A silent one, for a solve with another objective after the verdict. It draws on the same budget."""
+        run, kept = self._run, (self._run.factorizations, self._run.backsolves, self._run.say)
+        silent = Monitor(Settings(), run, False, 0.0)
+        run.factorizations, run.backsolves, run.say = kept
+        return silent
 
     def require_budget(self) -> None:
         """Raise `Stopped` unless another step may be taken."""

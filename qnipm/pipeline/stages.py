@@ -42,7 +42,7 @@ def run_stages(task: Task, reusable: Reusable, strategies: Sequence[Strategy] = 
         with np.errstate(all="ignore"):
             outcome = validate(task, reusable)
             task, outcome = recall(task, outcome, strategies)
-            task, outcome = sift(task, outcome, partial(_solve_restricted, reusable.convexity))
+            task, outcome = sift(task, outcome, partial(solve_part, reusable.convexity))
             for strategy in strategies:
                 if trial := strategy.trial(task, outcome):
                     prepared = prepare(trial, reusable)
@@ -54,7 +54,7 @@ def run_stages(task: Task, reusable: Reusable, strategies: Sequence[Strategy] = 
                     outcome = merge(outcome, trial, found)
                     task = task._replace(checkpoint=None) if task.checkpoint else task
             outcome = examine_curvature(task, reusable, outcome)
-            outcome = find_vertex(task, reusable, outcome, partial(_solve_restricted, reusable.convexity))
+            outcome = find_vertex(task, reusable, outcome, partial(solve_part, reusable.convexity))
     except task.run.stops as stop:
         outcome = outcome._replace(status=Status(task.run.status_of(stop)))
     return conclude(task, outcome)
@@ -100,7 +100,7 @@ def split(task: Task, prepared: Prepared, is_feasibility_settled: bool = False) 
     return task.divide(task, prepared, whole) if task.divide else whole
 
 
-def _solve_restricted(convexity: Convexity | None, task: Task) -> Outcome:
+def solve_part(convexity: Convexity | None, task: Task) -> Outcome:
     """Solve a part of the model. It has an optimum unless the whole has none, which it is not for it to show."""
     strategies = [strategy._replace(is_feasible=True) for strategy in STRATEGIES[:2]]
     return run_stages(task, Reusable(convexity, tries_left=0), strategies)

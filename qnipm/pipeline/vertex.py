@@ -84,11 +84,10 @@ def _narrowed(task: Task, lp: ScaledLP, start: Candidate, solve: Callable[[Task]
     towards_bound = np.where(above <= below, 1.0, -1.0) * np.isfinite(np.minimum(above, below))
     costs = (towards_bound * lp.price_unit[lp.m :])[is_loose] * (1 + np.random.default_rng(0).random(len(part.columns)))
     face = replace(part.model, c=costs)
-    with task.monitor.aside():
-        found = solve(Task(face, Settings(tol=task.settings.tol, presolve=False), task.run, task.monitor))
+    found = solve(Task(face, Settings(tol=task.settings.tol, presolve=False), task.run, task.monitor.aside()))
     if found.status != Status.optimal or not found.solution:
         return start
-    _, limits, is_active = active_limits(face, units.of_part(face, is_loose, slice(None)), *found.solution[:3])
+    _, limits, is_active = active_limits(face, units.of_part(face, part.columns, slice(None)), *found.solution[:3])
     return start._replace(x=part.lifted_x(np.where(is_active[lp.m :], limits[lp.m :], found.solution.x)))
 
 

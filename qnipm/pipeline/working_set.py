@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from qnipm._kernels import Mask, Vector
-from qnipm._kernels.core.blocks import joined
 from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.vectors import largest_finite
 from qnipm._kernels.kkt.reduced import column_costs
 from qnipm.core.model import Model
-from qnipm.core.restriction import Restriction, restrict
+from qnipm.core.restriction import Restriction, restrict, with_slacks
 from qnipm.kkt.partition import COUPLED
 from qnipm.pipeline.task import Task
 
@@ -113,18 +112,13 @@ class WorkingSet:
         Both grow with the `penalty`.
         """
         part = restrict(self.model, self.rows.is_in, self.columns.is_in, self.at)
-        model, (m, n) = part.model, (len(part.rows), len(part.columns))
+        model, m = part.model, len(part.rows)
         if self.rows.is_sifted:
             box = np.where(model.Q.diagonal() > 0, np.inf, self._reach * penalty)
             model = replace(model, lower=np.maximum(model.lower, -box), upper=np.minimum(model.upper, box))
         if self.columns.is_sifted:
             values = model.values(np.clip(0, model.lower, model.upper))[:m]
             signs = np.sign(np.clip(values, model.row_lower, model.row_upper) - values)
-            k = len(missed := np.flatnonzero(signs).astype(np.intc))
-            slacks = Sparse(m, k, np.arange(k + 1, dtype=np.intc), missed, signs[missed])
-            model = replace(
-                model, c=np.append(model.c, penalty * self._prices[part.rows[missed]]),
-                A=joined(m, n + k, [(0, 0, model.A), (0, n, slacks)]), Q=joined(n + k, n + k, [(0, 0, model.Q)]),
-                lower=np.append(model.lower, np.zeros(k)), upper=np.append(model.upper, np.full(k, np.inf)),
-            )  # fmt: skip
+            missed = np.flatnonzero(signs).astype(np.intc)
+            model = with_slacks(model, missed, signs[missed], penalty * self._prices[part.rows[missed]])
         return part, model

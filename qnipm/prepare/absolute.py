@@ -7,16 +7,14 @@ dependent rows, which is all that the Newton system knows of it once both are ac
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qnipm._kernels import Indices, Vector
-from qnipm._kernels.core.blocks import joined
 from qnipm._kernels.core.sparse import Sparse
 from qnipm.core.model import Model
-from qnipm.core.restriction import restrict
+from qnipm.core.restriction import restrict, with_slacks
 from qnipm.core.rounding import ROUNDING
 
 MIN_PAIRED_SHARE = 0.1  # of the rows; fewer do not repay a copy of the matrix
@@ -44,17 +42,11 @@ class AbsoluteValues(NamedTuple):
 
     def applied(self) -> Model:
         rows, columns, first = self._kept()
-        part, costs, count = restrict(self.model, rows, columns).model, self.model.c[self.columns], self.signs.size
-        (m, n), at_limits = (len(rows), len(columns)), (self.M * self.limits).sum(axis=1)
+        part, costs = restrict(self.model, rows, columns).model, self.model.c[self.columns]
+        at_limits = (self.M * self.limits).sum(axis=1)
         part.row_lower[first] = part.row_upper[first] = at_limits[0]
-        slacks = Sparse(
-            m, count, np.arange(count + 1, dtype=np.intc), np.tile(first, 2), -(self.M[0] * self.signs).ravel()
-        )
-        return replace(
-            part, c=np.append(part.c, costs * self.M[1] * self.signs),
-            A=joined(m, n + count, [(0, 0, part.A), (0, n, slacks)]), Q=joined(n + count, n + count, [(0, 0, part.Q)]),
-            lower=np.append(part.lower, np.zeros(count)), upper=np.append(part.upper, np.full(count, np.inf)),
-        )  # fmt: skip
+        entries, slack_costs = -self.M[0] * self.signs, costs * self.M[1] * self.signs
+        return with_slacks(part, np.tile(first, 2), entries.ravel(), slack_costs.ravel())
 
     @property
     def constant(self) -> float:
@@ -111,4 +103,4 @@ def absolute_values_of(model: Model) -> AbsoluteValues | None:
     chosen = np.flatnonzero(is_parallel & is_alone & is_maximum.all(axis=0))
     if 2 * len(chosen) <= MIN_PAIRED_SHARE * A.rows:
         return None
-    return AbsoluteValues(model, *(part[..., chosen] for part in (columns, rows, M, limits, signs)))
+    return AbsoluteValues(model, columns[chosen], rows[:, chosen], M[..., chosen], limits[:, chosen], signs[:, chosen])
