@@ -3,9 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from qnipm._kernels import Vector
+from qnipm._kernels import Indices, Vector
+from qnipm._kernels.core.sparse import Sparse
 from qnipm._kernels.core.vectors import largest_finite
 from qnipm._kernels.ipm.start import nearest_to_zero, set_pairs, shift_inside
 from qnipm.core.point import Point, bound_signs
@@ -17,6 +19,7 @@ from qnipm.prepare.standard import Form
 
 START_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
 NARROW_RANGE = 0.01  # units between two bounds, under which a variable is kept from moving, as in an equation
+MIN_WEIGHTED_PAIRS = 10_000  # with fewer, as in Netlib, weights save no iterations
 START_PENALTY_COST = 1e3  # typical costs, from which a cost is presumed not to be paid
 
 
@@ -24,6 +27,7 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver, tolerances: Callable[[], Ve
     """Set Mehrotra's starting point (Nocedal and Wright, section 14.2).
 
     x is the least change that satisfies Ax = b, y the least-squares multipliers, and s and z are shifted inside.
+    Where the costs fall by orders of magnitude across the model, so do the products s z, as on a weighted path.
     If dependent equations conflict within the rows' `tolerances`, b gives way, or the multipliers would never settle.
     """
     form, space, point, parts, objective = iterate.form, iterate.space, iterate.point, iterate.parts, iterate.objective
@@ -34,10 +38,15 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver, tolerances: Callable[[], Ve
         lower, upper = form.bounds()
         diagonal.x[:] = np.clip(NARROW_RANGE / (upper - lower), 1, 1 / NARROW_RANGE) ** 2
         space.complete((form.c,))
-        costs, penalized = _without_penalties(form)
+        levels = _cost_levels(form)
+        costs, penalized = _without_penalties(form, levels)
+        weights = np.sqrt(levels)
+        if isinstance(levels, np.ndarray):
+            weights *= space.whole_k / space.sum(weights[space.owners].sum())
+            diagonal.x *= weights
         if penalized is not None:
             owners = space.owners[penalized]
-            diagonal.x[owners] = np.minimum(np.abs(form.c[owners] / costs[owners]), 1e6)
+            diagonal.x[owners] = np.minimum(np.abs(form.c[owners] / costs[owners]), 1e6) * _at(weights, owners)
         space.drop_copies(diagonal.xy)
         kkt.factor(diagonal.xy)
 
@@ -68,7 +77,9 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver, tolerances: Callable[[], Ve
         form.A.multiply_transposed(out.y, work)
         space.complete((work,))
         set_pairs(space, form.bound, gradient, work, point)
-        shift_inside(space, gradient, point)
+        parts.multipliers[:] /= _at(weights, space.owners)
+        shift_inside(space, gradient / weights, point)
+        parts.multipliers[:] *= _at(weights, space.owners)
         if penalized is not None:
             s, z = parts.slacks, parts.multipliers
             raised = z[penalized] + np.abs(form.c - costs)[owners]
@@ -78,8 +89,31 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver, tolerances: Callable[[], Ve
     iterate.begin()
 
 
-def _without_penalties(form: Form) -> tuple[Vector, NDArray[np.intp] | None]:
-    """The costs, cut to START_PENALTY_COST where they push a variable without curvature to a bound; and those bounds.
+def _at(values: Vector | float, indices: Indices) -> Vector | float:
+    return values[indices] if isinstance(values, np.ndarray) else values
+
+
+def _cost_levels(form: Form) -> Vector | float:
+    """The geometric mean of the costs near each variable, or one for all if no cost stands far out.
+
+    In a scenario tree they follow the probability of its node. A third of its own cost is the least for a variable.
+    """
+    space = form.space
+    if space.whole_k < MIN_WEIGHTED_PAIRS or space.max(largest_finite(form.c)) < START_PENALTY_COST:
+        return 1.0
+    if not isinstance(form.A, Sparse):
+        return 1.0
+    pattern = sp.csc_array((np.ones(form.A.nnz), form.A.indices[: form.A.nnz], form.A.indptr), (space.m, space.n))
+    costs = np.abs(form.c)
+    logs, is_known = np.log(np.where(costs > 0, costs, 1)), costs > 0
+    for M in (pattern, pattern.T) * 2:
+        counts = M @ is_known.astype(float)
+        logs, is_known = M @ logs / np.maximum(counts, 1), counts > 0
+    return np.maximum(np.exp(logs), costs / 3)  # type: ignore[no-any-return]
+
+
+def _without_penalties(form: Form, levels: Vector | float) -> tuple[Vector, NDArray[np.intp] | None]:
+    """The costs, cut where they are penalties that push a variable without curvature to a bound; and those bounds.
 
     Such a variable starts at its bound. Otherwise all multipliers would start as large as its cost, and those that are
     not unique would end so, with the digits of the small ones lost.
@@ -88,8 +122,9 @@ def _without_penalties(form: Form) -> tuple[Vector, NDArray[np.intp] | None]:
     if largest_finite(c) <= START_PENALTY_COST:
         return c, None
     sign, is_linear, costs = bound_signs(space), form.Q.diagonal()[space.owners] == 0, c.copy()
-    bounds = np.flatnonzero((sign * c[space.owners] > START_PENALTY_COST) & (form.bound == 0) & is_linear)
-    costs[space.owners[bounds]] = sign[bounds] * START_PENALTY_COST
+    most = START_PENALTY_COST * np.maximum(_at(levels, space.owners), 1)
+    bounds = np.flatnonzero((sign * c[space.owners] > most) & (form.bound == 0) & is_linear)
+    costs[space.owners[bounds]] = (sign * most)[bounds]
     return costs, bounds
 
 
