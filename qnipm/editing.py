@@ -16,6 +16,7 @@ from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm.core import arrays
 from qnipm.core.labels import Axis, align, aligned, fixed, has_pandas, origins_by_label
 from qnipm.core.model import NO_BOUND, Model
+from qnipm.core.names import name_of
 from qnipm.core.operators import equal, is_operator
 from qnipm.core.restriction import restrict
 from qnipm.problem import Problem, named_axis, require_count, symmetric
@@ -109,7 +110,7 @@ class Growing:
             for axis, count in parts:  # what has no label goes by its name, or else by its index
                 has_labels = axis.labels is not None and (axis.is_fixed or axis is first)
                 labels.extend(axis.labels if has_labels else axis.names or range(len(labels), len(labels) + count))
-        return Axis(names, labels, first.is_fixed)
+        return first._replace(names=names, labels=labels)
 
     def require_new_names(self, axis: Axis, count: int) -> None:
         require_count(axis, "names", count)
@@ -182,7 +183,7 @@ class Additions:
             align(data, "rows", self.rows.axis(), rows=("A",))
         if has_pandas(Q := data["Q"]) and Q.ndim == 2:
             is_known = axis.is_fixed or axis.names is not None
-            new = axis if is_known else Axis(None, Q.index[n:], is_fixed=True)
+            new = axis if is_known else Axis(None, Q.index[n:], True, tuple(Q.index.names))
             align(data, "variables", self.columns.axis((new, Q.shape[1])), rows=("Q",))
         return axis
 
@@ -223,13 +224,16 @@ def chosen(given: Any, axis: Axis, count: int, kind: str) -> NDArray[np.bool_]:
     """The mask of the rows or columns that are `given` by a mask, or by one or more indices and names."""
     if has_pandas(given) and given.ndim == 1 and given.dtype.kind == "b":
         given = aligned(given, "the mask", axis, f"{kind}s")
-    entries = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    is_label = isinstance(given, tuple) and axis.is_fixed and given in list(axis.labels)
+    entries = list(given) if np.iterable(given) and not (isinstance(given, str) or is_label) else [given]
+    if axis.is_fixed:  # a whole number is always a position
+        entries = [entry if isinstance(entry, numbers.Real | np.bool_) else name_of(entry) for entry in entries]
     if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
         if len(entries) != count:
             raise ValueError(f"a mask of the {kind}s must have {count} entries, but it has {len(entries)}")
         return np.array(entries)
     mask, has_names = np.zeros(count, dtype=bool), any(isinstance(entry, str) for entry in entries)
-    index_of = {name: i for i, name in enumerate(axis.names or ())} if has_names else {}
+    index_of = {name: i for i, name in enumerate(axis.shown_names() or ())} if has_names else {}
     for entry in entries:
         if isinstance(entry, str):
             if entry not in index_of:
@@ -251,10 +255,14 @@ def part_of(problem: Problem, rows: Any, columns: Any) -> tuple[Problem, Origins
 
 def _kept(axis: Axis, indices: Indices) -> Axis:
     names, labels = (
-        [known[i] for i in indices.tolist()] if isinstance(known, list) else None if known is None else known[indices]
+        [known[i] for i in indices.tolist()]
+        if isinstance(known, Sequence)
+        else None
+        if known is None
+        else known[indices]
         for known in axis[:2]
     )
-    return Axis(names, labels, axis.is_fixed)
+    return axis._replace(names=names, labels=labels)
 
 
 def _inherited(old: Axis, new: Axis, origin: Indices, prefix: str) -> Axis:
@@ -263,7 +271,7 @@ def _inherited(old: Axis, new: Axis, origin: Indices, prefix: str) -> Axis:
     if new.is_fixed or old.labels is None:
         return new._replace(names=names or None)
     labels = list(old.labels)
-    return Axis(names or None, [labels[i] if i >= 0 else k for k, i in enumerate(origin.tolist())], old.is_fixed)
+    return old._replace(names=names or None, labels=[labels[i] if i >= 0 else k for k, i in enumerate(origin.tolist())])
 
 
 def reshaped(old: Problem, new: Problem) -> tuple[Problem, Origins]:

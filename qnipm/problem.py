@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from operator import attrgetter
@@ -17,8 +18,10 @@ from qnipm._kernels.core.sparse import Sparse, no_entries
 from qnipm.core import arrays, pickles
 from qnipm.core.labels import UNNAMED, Axis, align, fixed
 from qnipm.core.model import NO_BOUND, Model  # format 1 of the pickles looks for Model here
+from qnipm.core.names import LateNames, a_few, name_of
 from qnipm.core.operators import Matrix, Operator, is_operator
 from qnipm.core.rounding import ROUNDING
+from qnipm.core.tables import summary_html
 
 DATA = ("c", "Q", "A", *NO_BOUND, "offset")
 TITLES = ("maximize", "name", "row_names", "column_names")
@@ -45,6 +48,18 @@ def _shown(path: str, view: Callable[[Any], Any] | None = None) -> Any:
     """An attribute that can only be read."""
     fetch = attrgetter(path)
     return property((lambda self: view(fetch(self))) if view else fetch)
+
+
+def _names(field: str) -> Any:
+    """The names of an axis, which are kept for as long as it is."""
+
+    def fetch(self: Problem) -> list[str] | None:
+        axis, kept = getattr(self, field), vars(self).get(field + "_names")
+        if kept is None or kept[0] is not axis:
+            kept = vars(self)[field + "_names"] = axis, axis.shown_names()
+        return kept[1]  # type: ignore[no-any-return]
+
+    return property(fetch)
 
 
 class Problem:
@@ -97,8 +112,8 @@ class Problem:
     offset: float = _shown("_given.offset")
     maximize: bool = _shown("_maximize")
     name: str | None = _shown("_name")
-    row_names: list[str] | None = _shown("_row_axis.names")
-    column_names: list[str] | None = _shown("_column_axis.names")
+    row_names: list[str] | None = _names("_row_axis")
+    column_names: list[str] | None = _names("_column_axis")
     # These are no part of the API.
     given: Model = _shown("_given")  # the checked data, in the user's sense
     row_axis: Axis = _shown("_row_axis")
@@ -199,6 +214,8 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in (*DATA, *TITLES)}
+        for name, axis in (("row_names", self._row_axis), ("column_names", self._column_axis)):
+            state[name] = None if axis.names is None else state[name]
         for name in ("A", "Q"):
             if sp.issparse(M := state[name]):
                 state[name] = (M.data, M.indices, M.indptr), M.shape
@@ -215,7 +232,7 @@ class Problem:
         Problem.__init__(self, **data)
         self._matrix_kinds = state.get("matrix_kinds", self._matrix_kinds)
         rows, columns = state.get("labels", ((), ()))
-        self._row_axis, self._column_axis = Axis(self.row_names, *rows), Axis(self.column_names, *columns)
+        self._row_axis, self._column_axis = Axis(data["row_names"], *rows), Axis(data["column_names"], *columns)
 
     def row(self, name: str) -> int:
         """The index of the row with this name, in A, row_lower, row_upper and a result's y.
@@ -262,6 +279,18 @@ class Problem:
         entries = f"{A.nnz} entries" if isinstance(A, Sparse) else "an operator"
         return f"<Problem{title}: {kind}, {A.rows} rows, {A.columns} columns, {entries}>"
 
+    def _repr_html_(self) -> str:
+        m, equations = self._given, int(np.count_nonzero(self.row_lower == self.row_upper))
+        lines = {
+            "objective": f"{'maximize' if self._maximize else 'minimize'}, {'quadratic' if m.Q.nnz else 'linear'}",
+            "rows": f"{m.A.rows:,}, of which {equations:,} are equations",
+            "columns": f"{m.A.columns:,}",
+            "entries": f"{m.A.nnz:,}" if isinstance(m.A, Sparse) else "an operator",
+        }
+        for kind, names in (("row", self.row_names), ("column", self.column_names)):
+            lines |= {f"{kind} names": a_few(names, len(names))} if names else {}
+        return summary_html(f"Problem {self._name or ''}".strip(), lines)
+
 
 def _align(data: dict[str, Any], rows: Axis, columns: Axis) -> tuple[Axis, Axis]:
     return (
@@ -305,9 +334,9 @@ def _kind(matrix: Any) -> str | None:
 
 
 def _index(names: list[str] | None, name: str, kind: str) -> int:
-    if name not in (names := names or []):
+    if name_of(name) not in (names := names or []):
         raise KeyError(f"there is no {kind} named {name!r}")
-    return names.index(name)
+    return names.index(name_of(name))
 
 
 def _matrix(value: Any, name: str) -> Matrix:
@@ -319,12 +348,17 @@ def named_axis(names: Iterable[str] | None, argument: str) -> Axis:
         return UNNAMED
     if isinstance(names, str) or not isinstance(names, Iterable):
         raise TypeError(f"{argument} must be a sequence of strings, not {names!r}")
-    result = list(map(str, names))
+    if isinstance(names, LateNames):
+        return Axis(names)
+    labels = list(names)
+    result = labels if (kinds := set(map(type, labels))) <= {str} else list(map(name_of, labels))
     if len(set(result)) < len(result):
         first: dict[str, int] = {}
         index = next(i for i, name in enumerate(result) if first.setdefault(name, i) != i)
         raise ValueError(f"{argument}[{index}] repeats the name {result[index]!r}")
-    return Axis(result)
+    if isinstance(names, getattr(sys.modules.get("pandas"), "Index", ())):
+        return fixed(Axis(result, names))
+    return Axis(result, labels, is_fixed=True) if kinds == {tuple} else Axis(result)
 
 
 def require_count(axis: Axis, argument: str, size: int) -> None:

@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 
 from qnipm._kernels import Vector
 from qnipm.core import pickles
+from qnipm.core.labels import Axis
+from qnipm.core.names import FAMILY_FROM, a_few, name_of
 from qnipm.core.plot import plot_history
+from qnipm.core.tables import frame, index_of, summary_html
 
 
 class Status(StrEnum):
@@ -145,6 +148,8 @@ class Result:
         Whether the point lies exactly on its active set.
     basis : Basis or None
         None unless `vertex=True` found one.
+    columns, rows : pandas.DataFrame
+        The value, lower, upper, multiplier and any basis of each variable and row, by the problem's labels or names.
     checkpoint : dict or None
         After a stop, the iterate from which `start=result` goes on. Its contents may change between releases.
 
@@ -183,27 +188,59 @@ class Result:
                 self._make_history = vars(self).pop("history")
 
         def __getattr__(self, name: str) -> Any:
-            if name != "history" or "_make_history" not in vars(self):
-                raise AttributeError(f"'Result' object has no attribute {name!r}")
-            self.history = self._make_history()
-            return self.history
+            own = vars(self)
+            if name == "history" and "_make_history" in own:
+                return own.setdefault(name, self._make_history())
+            if name in ("row_names", "column_names") and "_problem" in own:
+                return own.setdefault(name, getattr(self._problem, name))
+            raise AttributeError(f"'Result' object has no attribute {name!r}")
+
+    def of_problem(self, problem: Any) -> "Result":
+        """Take the names and the tables from this problem, when they are first read. It is no part of the API."""
+        del self.row_names, self.column_names
+        vars(self)["_problem"] = problem
+        return self
+
+    def _sides(self) -> dict[str, Any]:
+        """Of the rows and of the columns: the labels, the values and the limits. An older pickle has no limits."""
+        if (p := vars(self).get("_problem")) is None:
+            return vars(self).get("sides") or {
+                "rows": ((), np.nan, np.nan, np.nan),
+                "columns": ((), None, np.nan, np.nan),
+            }
+        m = p.given
+        m.A.multiply(np.ascontiguousarray(self.x, float), activities := np.empty(m.A.rows))
+        rows = p.row_axis.stored(), activities, m.row_lower, m.row_upper
+        return {"rows": rows, "columns": (p.column_axis.stored(), None, m.lower, m.upper)}
+
+    def _table(self, kind: str, names: list[str] | None, multipliers: Vector) -> Any:
+        labels, values, lower, upper = self._sides()[kind]
+        index, basis = index_of(Axis(names, *labels), range(len(multipliers))), getattr(self.basis, kind, None)
+        value = self.x if values is None else values
+        return frame(index, value=value, lower=lower, upper=upper, multiplier=multipliers, basis=basis)
+
+    @property
+    def columns(self) -> Any:
+        return self._table("columns", self.column_names, self.z)
+
+    @property
+    def rows(self) -> Any:
+        return self._table("rows", self.row_names, self.y)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            "format": pickles.FORMAT,
-            "history": self.history,
-            **{name: value for name, value in vars(self).items() if name[0] != "_"},
-        }
+        late = {name: getattr(self, name) for name in ("history", "row_names", "column_names")}
+        own = {name: value for name, value in vars(self).items() if name[0] != "_"}
+        return {"format": pickles.FORMAT, **own, **late, "sides": self._sides()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         pickles.format_of(state)
         vars(self).update({name: value for name, value in state.items() if name != "format"})
 
-    def __getitem__(self, name: str) -> float:
-        """The value of the variable with this name."""
-        if name not in self._column_index:
+    def __getitem__(self, name: Any) -> float:
+        """The value of the variable with this name or label."""
+        if name_of(name) not in self._column_index:
             raise KeyError(f"there is no variable named {name!r}")
-        return float(self.x[self._column_index[name]])
+        return float(self.x[self._column_index[name_of(name)]])
 
     @cached_property
     def _column_index(self) -> dict[str, int]:
@@ -276,3 +313,15 @@ class Result:
             f"<Result {self.status}: objective {self.objective:.10g}, {self.iterations} iterations, "
             f"{self.factorizations} factorizations, {self.seconds:.3g} s>"
         )
+
+    def _repr_html_(self) -> str:
+        lines = {"message": self.message, "objective": f"{self.objective:.10g}"}
+        lines["work"] = f"{self.iterations} iterations in {self.seconds:.3g} s"
+        if self.status == Status.optimal:
+            names = self.column_names or [f"x{j}" for j in range(FAMILY_FROM)]
+            values = [f"{name[:40]} = {value:.6g}" for name, value in zip(names, self.x[:FAMILY_FROM], strict=False)]
+            lines["values"] = a_few(values, len(self.x))
+        return summary_html(f"Result: {self.status}", lines)
+
+
+del Result.row_names, Result.column_names  # their defaults would hide `__getattr__`

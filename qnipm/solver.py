@@ -61,8 +61,8 @@ def solve_once(
     problem: Problem, settings: Settings, run: Run, start: State | None = None, smooth: Smooth | None = None
 ) -> Result:
     """Solve on what is left of the run's budget, keeping nothing for later."""
-    task = task_for(problem, settings, run, start)
-    return report(problem, task, run_stages(task._replace(smooth=smooth) if smooth else task, Reusable()))
+    task, once = task_for(problem, settings, run, start), Reusable(is_for_one_solve=True)
+    return report(problem, task, run_stages(task._replace(smooth=smooth) if smooth else task, once))
 
 
 def solve_inner(problem: Problem, settings: Settings, run: Run, **changes: Any) -> Result:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qnipm._kernels import Indices
+from qnipm.core.names import LateNames, name_of
 
 BY_POSITION = "To use it by position, pass its .to_numpy()"
 
@@ -19,12 +20,20 @@ BY_POSITION = "To use it by position, pass its .to_numpy()"
 class Axis(NamedTuple):
     """The names and the labels of a problem's rows, or of its columns."""
 
-    names: list[str] | None = None
+    names: Sequence[str] | None = None
     labels: Any = None  # those of the pandas objects that it was given, as an Index or a list
     is_fixed: bool = False  # so that other labels are refused, and do not take the place of these
+    titles: tuple[Any, ...] = ()  # of the labels' levels
 
-    def stored(self) -> tuple[list[Any] | None, bool]:
-        return None if self.labels is None else list(self.labels), self.is_fixed
+    def stored(self) -> tuple[list[Any] | None, bool, tuple[Any, ...]]:
+        return None if self.labels is None else list(self.labels), self.is_fixed, self.titles
+
+    def shown_names(self) -> list[str] | None:
+        """The names, or else the text of the labels if that tells them apart."""
+        if self.names is not None or not self.is_fixed:
+            return self.names.listed if isinstance(self.names, LateNames) else self.names  # type: ignore[return-value]
+        names = list(map(name_of, self.labels))
+        return names if len(set(names)) == len(names) else None
 
 
 UNNAMED = Axis()
@@ -97,10 +106,12 @@ def _spellings(labels: Any, known: Axis) -> Iterator[tuple[Any, Any]]:
     """The ways to compare labels with an axis, as pairs of indices. Names are the text of labels."""
     pandas = sys.modules["pandas"]
     for keys in (keys for keys in (known.labels, known.names) if keys is not None):
-        keys = pandas.Index(keys) if isinstance(keys, list) else keys
+        keys = keys if isinstance(keys, pandas.Index) else pandas.Index(list(keys))
         yield labels, keys
         flat, texts = labels.to_flat_index(), keys.to_flat_index().map(str)
         yield flat.map(str), texts
+        if labels.nlevels > 1:
+            yield flat.map(name_of), texts
         if flat.dtype.kind == "M":
             yield flat.astype(str), texts  # which writes a date without its time
 
@@ -149,7 +160,9 @@ def align(
 
 def fixed(axis: Axis) -> Axis:
     """The axis of new rows or columns. The labels with which they were made are theirs for good."""
-    return axis if axis.labels is None or is_default(axis.labels) else axis._replace(is_fixed=True)
+    if axis.is_fixed or axis.labels is None or is_default(axis.labels):
+        return axis
+    return axis._replace(is_fixed=True, titles=tuple(axis.labels.names))
 
 
 def aligned(value: Any, name: str, known: Axis, what: str = "variables") -> Any:

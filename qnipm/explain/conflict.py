@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qnipm.core.names import FAMILY_FROM, families
+from qnipm.core.tables import frame, index_of, stacked
 from qnipm.editing import part_of
 from qnipm.problem import Problem
 
@@ -49,6 +51,19 @@ class Conflict:
         used = np.union1d(np.flatnonzero(np.diff(p.A.indptr)), self.columns)
         used = used if len(used) else np.arange(len(p.c))[:1]  # an empty row needs a variable to be written with
         return part_of(p, slice(None), used)[0]
+
+    def to_frame(self) -> Any:
+        """The rows and variables that take part, with the `lower` and `upper` limits that do; others are infinite.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By the problem's labels or names, with the `kind` of each line: "column" or "row".
+        """
+        p = self.problem
+        rows = frame(index_of(p.row_axis, self.rows), lower=p.row_lower, upper=p.row_upper)
+        columns = frame(index_of(p.column_axis, range(len(p.c))), lower=p.lower, upper=p.upper)
+        return stacked(rows, columns.iloc[self.columns])
 
     def __repr__(self) -> str:
         kind = "irreducible" if self.irreducible else "perhaps reducible"

@@ -1,13 +1,15 @@
 """How far each cost and each row's bound can move before the basis must change."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from qnipm._kernels import Mask, Vector
+from qnipm.core.labels import UNNAMED
 from qnipm.core.run import Stopped
+from qnipm.core.tables import frame, index_of, stacked
 from qnipm.core.units import units_of
 from qnipm.editing import chosen
 from qnipm.pipeline.basis import STATE_NAMES, FactoredBasis, ScaledLP, shortened
@@ -43,6 +45,21 @@ class Ranges:
     bound_lower: Vector
     bound_upper: Vector
     complete: bool = True
+    _lines: Any = field(default=None, repr=False)  # of the rows and the columns: the axis, and the bounds or costs
+
+    def to_frame(self) -> Any:
+        """Each cost and bound whose range is known: its value `now`, and the ends `from` and `to`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By the problem's labels or names, with the `kind` of each line: "column" or "row".
+        """
+        tables = []
+        ends = (self.bound_lower, self.bound_upper), (self.cost_lower, self.cost_upper)
+        for (axis, now), (low, high) in zip(self._lines or [(UNNAMED, np.nan)] * 2, ends, strict=True):
+            tables.append(frame(index_of(axis, range(len(low))), now=now, **{"from": low, "to": high})[~np.isnan(low)])
+        return stacked(*tables)
 
 
 def ranging(
@@ -104,7 +121,8 @@ def ranging(
         low, high = shortened(centre - unit * falls), shortened(centre + unit * rises)
     costs = (0.0 - high[m:], 0.0 - low[m:]) if problem.maximize else (low[m:], high[m:])
     bounds = np.where(is_wanted[:m], _of_bounds(problem, basis.values[:m], names, low[:m], high[:m]), np.nan)
-    return Ranges(*costs, bounds[0], bounds[1], not np.isnan(falls[is_wanted]).any())
+    lines = (problem.row_axis, bound_of(problem, basis.values[:m], names)), (problem.column_axis, problem.given.c)
+    return Ranges(*costs, bounds[0], bounds[1], not np.isnan(falls[is_wanted]).any(), lines)
 
 
 def _room(basis: FactoredBasis, is_wanted: Mask) -> tuple[Vector, Vector]:
@@ -134,11 +152,21 @@ def _basis_of(problem: Problem, result: Result) -> Basis:
     return result.basis
 
 
+def _is_at_upper(problem: Problem, activity: Vector, basis: Basis) -> Mask:
+    is_nearer = problem.row_upper - activity < activity - problem.row_lower
+    return np.where(basis.rows == "basic", is_nearer, basis.rows == "upper")
+
+
+def bound_of(problem: Problem, activity: Vector, basis: Basis) -> Vector:
+    """The bound of each row that its range speaks of."""
+    return np.where(_is_at_upper(problem, activity, basis), problem.row_upper, problem.row_lower)
+
+
 def _of_bounds(problem: Problem, activity: Vector, basis: Basis, low: Vector, high: Vector) -> tuple[Vector, Vector]:
     """The interval of each row's bound. It cannot pass the row's other bound, nor a basic row's activity."""
     lower, upper, basic = problem.row_lower, problem.row_upper, basis.rows == "basic"
     equation, free = lower == upper, np.isinf(lower) & np.isinf(upper)
-    is_upper = np.where(basic, upper - activity < activity - lower, basis.rows == "upper") & ~equation
+    is_upper = _is_at_upper(problem, activity, basis) & ~equation
     is_lower = ~is_upper & ~equation
     activity = np.clip(activity, lower, upper)
     low = np.where(basic, np.where(is_lower, -np.inf, activity), np.where(is_upper, np.maximum(low, lower), low))

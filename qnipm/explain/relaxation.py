@@ -16,6 +16,7 @@ from qnipm.core import arrays
 from qnipm.core.labels import UNNAMED, aligned
 from qnipm.core.names import families
 from qnipm.core.run import Run, Stopped
+from qnipm.core.tables import frame, index_of, stacked
 from qnipm.core.units import units_of
 from qnipm.explain.conflict import grouped_lines
 from qnipm.explain.iis import find_conflict
@@ -57,6 +58,22 @@ class Relaxation:
     bound_violation: Vector
     problem: Problem
     result: Result
+
+    def to_frame(self) -> Any:
+        """Each row and variable whose limit moves: its `violation`, and its new `lower` and `upper` limits.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By the problem's labels or names, with the `kind` of each line: "column" or "row".
+        """
+        p = self.problem
+        rows = p.row_axis, self.row_violation, p.row_lower, p.row_upper
+        tables = [
+            frame(index_of(axis, range(len(moves))), violation=moves, lower=lower, upper=upper)[moves != 0]
+            for axis, moves, lower, upper in (rows, (p.column_axis, self.bound_violation, p.lower, p.upper))
+        ]
+        return stacked(*tables)
 
     def __repr__(self) -> str:
         rows, bounds = np.count_nonzero(self.row_violation), np.count_nonzero(self.bound_violation)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qnipm._kernels import Vector
+from qnipm.core.names import LateNames
 from qnipm.io.scenario_tree import Choices, Stage
 from qnipm.io.smps_core import CONSTANT, COST, ENTRY, LOWER, RANGE, RHS, UPPER, Core
 from qnipm.problem import Problem
@@ -46,11 +47,11 @@ class _Copies:
     def probabilities(self) -> Vector:
         return np.concatenate([np.repeat(stage.probabilities, len(own)) for own, stage in self._stages()])
 
-    def names(self, names: list[str]) -> Iterator[str]:
-        for t, (members, stage) in enumerate(self._stages()):
-            stems = [names[k] for k in members]
-            for ending in [f"[{node}]" for node in stage.names] if t else [""]:
-                yield from [stem + ending for stem in stems]
+    def names(self, names: list[str]) -> LateNames:
+        stems = [[names[k] for k in members] for members in self._members]
+        endings = [[f"[{node}]" for node in stage.names] if t else [""] for t, stage in enumerate(self._tree)]
+        pairs = list(zip(stems, endings, strict=True))
+        return LateNames(self.count, lambda: (stem + end for own, ends in pairs for end in ends for stem in own))
 
     def _stages(self) -> Iterator[tuple[Choices, Stage]]:
         return zip(self._members, self._tree, strict=True)

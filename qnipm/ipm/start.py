@@ -109,7 +109,7 @@ def _cost_levels(form: Form) -> Vector | float:
     for M in (pattern, pattern.T) * 2:
         counts = M @ is_known.astype(float)
         logs, is_known = M @ logs / np.maximum(counts, 1), counts > 0
-    return np.maximum(np.exp(logs), costs / 3)  # type: ignore[no-any-return]
+    return np.maximum(np.exp(logs), costs / 3)
 
 
 def _without_penalties(form: Form, levels: Vector | float) -> tuple[Vector, NDArray[np.intp] | None]:

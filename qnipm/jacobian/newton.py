@@ -12,17 +12,19 @@ from qnipm.kkt.base import KKTSolver
 class Newton:
     kind = "newton"
 
-    def __init__(self, space: Space, kkt: KKTSolver) -> None:
+    def __init__(self, space: Space, kkt: KKTSolver, keeps_point: bool = True) -> None:
+        """The point is for a later solve, which may step from it on the same factor."""
         self.kkt = kkt
         self.bounds = BoundElimination(space)
         self.diagonal = np.empty(space.n + space.m)
-        self.point, self.is_ready = np.empty(space.size), False
+        self.point, self.is_ready = np.empty(space.size * keeps_point), False
         self._reduced = np.empty(space.n + space.m)
 
     def refresh(self, point: Vector, residual: Vector, proximity: Vector) -> None:
         self.bounds.linearize(point, proximity, self.diagonal)
         self.kkt.factor(self.diagonal)
-        self.point[:], self.is_ready = point, True
+        if len(self.point) == len(point):
+            self.point[:], self.is_ready = point, True
 
     def observe(self, step: Step) -> bool:
         return False

@@ -6,6 +6,7 @@ precision or under a regularization that outweighs an eigenvalue; this takes a s
 """
 
 import math
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from qnipm.factor.base import Solving
 from qnipm.kkt.base import FIRST_WEIGHT
 
 MAX_REFINEMENT_STEPS = 20  # each keeps two vectors, and by then a new factor is the better buy
+MAX_KEPT_NUMBERS = 1e7  # of those vectors; once they are used, the method restarts
 STEPS_TO_HALVE = 3  # steps in which the residual must halve, or it has met rounding
 UNCHECKED_ERROR_RATIO = 1e-3  # after a solve this far inside the tolerance, the rest of the iteration's are not checked
 
@@ -24,8 +26,8 @@ class Refinement:
     def __init__(self, reduction: Reduction, size: int, unchecked_under: float = UNCHECKED_ERROR_RATIO) -> None:
         self._reduction, self._unchecked_under = reduction, unchecked_under
         # Rows are touched, and so take memory, only when a solve needs that many steps.
-        self._directions = np.empty((MAX_REFINEMENT_STEPS, size))
-        self._images = np.empty((MAX_REFINEMENT_STEPS, reduction.size))
+        kept = min(max(int(MAX_KEPT_NUMBERS / (1 + size + reduction.size)), STEPS_TO_HALVE), MAX_REFINEMENT_STEPS)
+        self._directions, self._images = np.empty((kept, size)), np.empty((kept, reduction.size))
         self._work, self._weights = np.empty(reduction.size), np.full(reduction.size, FIRST_WEIGHT)
         self.restart()
 
@@ -51,7 +53,7 @@ class Refinement:
 
     def _improve(self, factor: Solving, out: Vector, error: float) -> float:
         reduction, residual, weights, errors = self._reduction, self._work, self._weights, [error]
-        for step in range(MAX_REFINEMENT_STEPS):
+        for step in islice(cycle(range(len(self._images))), MAX_REFINEMENT_STEPS):
             direction, image = self._directions[step], self._images[step]
             factor.solve(residual, image)
             reduction.expand(None, image, direction)

@@ -60,6 +60,7 @@ def iterate(task: Task, prepared: Prepared, method: Method, reusable: Reusable) 
         reusable.newton = (method.newton if method.newton.is_ready else reusable.newton) if is_kept else None
     else:
         reusable.kkt = reusable.newton = None
+    del termination  # its best point makes room for the checkpoint
     can_go_on = has_started and task.divide is None and not task.model.team.spread and task.smooth is None
     checkpoint = _checkpoint(task, state) if can_go_on else None
     return Outcome(*ending, kkt.iterative, checkpoint, method.verifier.is_feasibility_settled)

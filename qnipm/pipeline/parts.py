@@ -53,7 +53,7 @@ def choose_parts(task: Task, local: LocalProblem, reusable: Reusable) -> Method:
     pivoting = task.strategy.pivoting
     iterate = Iterate(form, choose_objective(form), local.constant, precise=pivoting is Pivoting.BY_VALUE)
     kkt = reusable.kkt or (task.kkt(task, form) if task.kkt else choose_kkt(form.A, form.Q, settings, run, pivoting))
-    newton = Newton(form.space, kkt)
+    newton = Newton(form.space, kkt, not reusable.is_for_one_solve)
     parts = loop_parts(iterate, newton, _choose_directions(iterate, task), settings, run)
     return Method(iterate, newton, parts, local.verifier)
 

@@ -46,8 +46,8 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
     result = Result(
         status, message or "", best.x, y, z, objective, primal, dual, gap,
         monitor.iterations, run.factorizations, run.backsolves, monitor.seconds, monitor.history(), ray,  # type: ignore[arg-type]
-        problem.row_names, problem.column_names, outcome.polished, outcome.basis,
-    )  # fmt: skip
+        None, None, outcome.polished, outcome.basis,
+    ).of_problem(problem)  # fmt: skip
     if status in STOPPED and outcome.checkpoint:
         result.checkpoint = outcome.checkpoint.stored(task.model)
     return result

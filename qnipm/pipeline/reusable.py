@@ -22,6 +22,7 @@ class Reusable:
     newton: Newton | None = None  # the last factor of an optimum, with its point
     workspace: Workspace | None = None  # of the compiled loop
     tries_left: int = COMPILED_TRIES
+    is_for_one_solve: bool = False  # so that nothing needs to be kept for a next one
 
     def fit_to(self, prepared: Prepared) -> None:
         """Keep only what fits the new form, so that the rest is freed before another factor is made."""

@@ -63,6 +63,8 @@ class Prepared:
             kept = (stack.kept_columns, stack.kept_rows) if stack else (slice(None), slice(None))
             units = units.of_part(self.reduced, *kept)
         self.form: StandardForm = StandardForm(self.reduced, units, form)
+        self.units.forget_terms()
+        units.forget_terms()
         moved = (self.reduced.offset if self._stack else 0.0) + (self._pairs.constant if self._pairs else 0.0)
         self.constant = model.sum(self.form.constant + moved) / self.form.objective_scale
 

@@ -194,6 +194,10 @@ cdef class Units:
         result._measure_origin(model, len(model.c), len(model.row_lower), False)
         return result
 
+    def forget_terms(self):
+        """Free what was measured at the origin, which only the standard form is made from."""
+        self.at_origin = self.origin_terms = None
+
     def is_near(self, Units other not None):
         """Whether the other's would serve as well: none is over eight times larger or smaller."""
         cdef int j, size = len(self.primal)

@@ -5,6 +5,7 @@ Each branch of the tree works in a vector of its own, in which it also sums what
 
 cimport cython
 cimport numpy as cnp
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.string cimport memcpy, memset
 
 from qnipm._kernels.common cimport (
@@ -71,7 +72,9 @@ cdef class Backsolver:
                         runs += 1
                     self.runs[2 * runs - 1] = k + 1
             self.first_run[branch + 1] = runs
-            self.x[branch] = new_bytes(self._memory, 8 * <Py_ssize_t> panels.size)
+            # A branch touches little of its vector. NumPy would ask for huge pages, and so make all of it resident.
+            self._memory.append(PyBytes_FromStringAndSize(NULL, 8 * <Py_ssize_t> panels.size + 8))
+            self.x[branch] = PyBytes_AS_STRING(self._memory[-1])
             self.packed[branch] = new_bytes(self._memory, 8 * (SLICES + 1) * <Py_ssize_t> panels.tallest)
 
     def solve(self, rhs, out, solve_border=None):

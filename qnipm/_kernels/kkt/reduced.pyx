@@ -42,14 +42,15 @@ cdef class Reduction:
     cdef readonly Sparse lower       # each column starts with its diagonal; the rest is unsorted
     cdef readonly object magnitudes  # the sign and natural size of each pivot
     cdef readonly Space space
-    cdef Sparse A, Q, rows, eliminated_rows
+    cdef Sparse A, Q, rows
+    cdef Sparse eliminated_rows  # with the kept columns too, unless a copy without them is much smaller
     cdef list _memory
     cdef int n, m, shared
     cdef int* kept
     cdef int* slot       # of each column among the kept ones, or -1
     cdef int* place      # in `lower`, of each product of two entries in an eliminated column; row by row
     cdef int* first_product  # of each row, in `place`
-    cdef int* twin       # for each entry of `eliminated_rows`, the same one in A
+    cdef int* twin       # for each entry of `eliminated_rows`, the same one in A; -1 in a kept column
     cdef double* curvature
     cdef double* diagonal
     cdef double* theta   # inv(H_S), and 0 on kept columns
@@ -98,12 +99,13 @@ cdef class Reduction:
         cdef Sparse S = A
         for j in range(self.n):
             count += A.start[j + 1] - A.start[j] if self.slot[j] < 0 else 0
-        if self.kept_count:
+        cdef bint is_copied = 4 * <Py_ssize_t> count < 3 * <Py_ssize_t> A.start[self.n]
+        if is_copied:
             S, count = allocate(self.m, self.n, count), 0
         with nogil:
             for j in range(self.n):
                 self.curvature[j] = Q.value[Q.start[j]] if self.slot[j] < 0 and Q.start[j] < Q.start[j + 1] else 0
-            for j in range(self.n if self.kept_count else 0):
+            for j in range(self.n if is_copied else 0):
                 for p in range(A.start[j], A.start[j + 1] if self.slot[j] < 0 else 0):
                     S.index[count], S.value[count] = A.index[p], A.value[p]
                     count += 1
@@ -146,8 +148,8 @@ cdef class Reduction:
                 q += 1
                 for p in range(T.start[i], T.start[i + 1]):
                     j = T.index[p]
-                    self.twin[p] = entry[j]
-                    for r in range(entry[j], S.start[j + 1]):
+                    self.twin[p] = entry[j] if self.slot[j] < 0 else -1
+                    for r in range(entry[j], S.start[j + 1] if self.slot[j] < 0 else 0):
                         row = S.index[r]
                         if found[row] < begin:
                             found[row] = q
@@ -176,7 +178,7 @@ cdef class Reduction:
         cdef int j
         sweep.owner, sweep.first, sweep.out = <void*> self, d, doubles(self.magnitudes, self.size)
         sweep.scalars[0], sweep.scalars[1] = shift, row_share
-        cdef Py_ssize_t kept_work = _work(self.rows) - _work(self.eliminated_rows)
+        cdef Py_ssize_t kept_work = self.lower.start[self.kept_count]
         for j in range(self.shared):
             self.work[j] = d[j] + max(self.curvature[j], 0)
         self.space.combine(self.work, self.shared, 0)
@@ -203,6 +205,8 @@ cdef class Reduction:
         memset(values + start[begin], 0, (start[end] - start[begin]) * sizeof(double))
         for i in range(begin, end):
             for p in range(self.eliminated_rows.start[i], self.eliminated_rows.start[i + 1]):
+                if self.twin[p] < 0:
+                    continue
                 j = self.eliminated_rows.index[p]
                 a, count = self.A.value + self.twin[p], stop[j] - self.twin[p]
                 scaled = a[0] * self.theta[j]
