@@ -192,18 +192,22 @@ class Result:
             if name == "history" and "_make_history" in own:
                 return own.setdefault(name, self._make_history())
             if name in ("row_names", "column_names") and "_problem" in own:
-                return own.setdefault(name, getattr(self._problem, name))
+                return own.setdefault(name, getattr(self._solved(), name))
             raise AttributeError(f"'Result' object has no attribute {name!r}")
 
     def of_problem(self, problem: Any) -> "Result":
-        """Take the names and the tables from this problem, when they are first read. It is no part of the API."""
+        """Take the names and the tables from this problem, or from the one that it makes. It is no part of the API."""
         del self.row_names, self.column_names
         vars(self)["_problem"] = problem
         return self
 
+    def _solved(self) -> Any:
+        problem = vars(self).get("_problem")
+        return problem() if callable(problem) else problem
+
     def _sides(self) -> dict[str, Any]:
         """Of the rows and of the columns: the labels, the values and the limits. An older pickle has no limits."""
-        if (p := vars(self).get("_problem")) is None:
+        if (p := self._solved()) is None:
             return vars(self).get("sides") or {
                 "rows": ((), np.nan, np.nan, np.nan),
                 "columns": ((), None, np.nan, np.nan),

@@ -120,7 +120,7 @@ class Batch:
             status, f"{ENDINGS[status]}: {error_figures(primal, dual, gap)}", self.x[i].copy(), self.y[i].copy(),
             self.z[i].copy(), float(self.objective[i]), primal, dual, gap, int(self.iterations[i]),
             int(factorizations), 2 * int(steps), self._seconds, [], None,
-        )  # fmt: skip
+        ).of_problem(lambda: Problem(*self._data.of(i)))  # fmt: skip
 
     def __repr__(self) -> str:
         counts = ", ".join(

@@ -11,6 +11,7 @@ from qnipm.core.cores import allowed_cores, cpu_quota
 LONG_PHASE = 2e10  # flops, which take about a second
 MAX_OVERRUN = 0.5  # seconds by which a step may be expected to pass the time limit
 SETUP_COST = 8000  # the same that presolve, or a greedy ordering, takes for each entry of a large model
+MAX_SILENCE = 3  # seconds between two lines of a log
 MOST_THREADS = 16  # by default; a factorization has too few tasks for more
 
 
@@ -44,7 +45,7 @@ class Run:
         return min(self._asked_threads or int(min(MOST_THREADS, cpu_quota())), len(allowed_cores()))
 
     def restart(self, time_limit: float | None, max_iterations: int | None) -> None:
-        self.started = perf_counter()
+        self.started = self.last_said = perf_counter()
         self.deadline = math.inf if time_limit is None else self.started + time_limit
         self.iterations_left = math.inf if max_iterations is None else max_iterations
         self.is_interrupted = self.got_ctrl_c = False  # the first, also by the callback
@@ -61,7 +62,7 @@ class Run:
 
     def announce(self, phase: str, cost: float) -> None:
         """Log a phase that is about to start, if its cost in flops of a matrix product makes it long."""
-        if self.say and cost > LONG_PHASE:
+        if self.say and cost > LONG_PHASE / 10:
             self.say(f"{phase} ({self.seconds:.0f} s so far)")
 
     def has_time_for(self, cost: float) -> bool:
@@ -70,8 +71,10 @@ class Run:
 
     def poll(self) -> None:
         """Kernels call this now and then. Running any Python code also lets Ctrl-C through."""
-        if perf_counter() >= self.deadline:
+        if (now := perf_counter()) >= self.deadline:
             raise Stopped
+        if self.say and now > self.last_said + MAX_SILENCE:
+            self.say(f"still working, after {self.seconds:.0f} s")
 
     def require_budget(self) -> None:
         """Raise `Stopped` unless another iteration may begin."""

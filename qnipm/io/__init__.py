@@ -6,7 +6,7 @@ from pathlib import Path
 from qnipm.io.builder import Builder
 from qnipm.io.equivalent import deterministic_equivalent
 from qnipm.io.files import COMPRESSIONS, Source, format_of, write_lines
-from qnipm.io.lp_reader import looks_like_lp, read_lp
+from qnipm.io.lp_reader import LP_SOLVE, looks_like_lp, read_lp
 from qnipm.io.lp_writer import lp_lines
 from qnipm.io.mps_reader import read_mps
 from qnipm.io.mps_writer import mps_lines
@@ -39,6 +39,10 @@ def _beside(core: Path, *endings: str) -> Path:
 
 def parsed(path: Path) -> Builder:
     source = Source(path)
+    if source.starts_with(LP_SOLVE):
+        raise source.error(
+            "this is the LP format of lp_solve, and not that of CPLEX; lp_solve -wfmps converts it to MPS"
+        )
     return read_lp(source) if looks_like_lp(source) else read_mps(source)
 
 

@@ -8,7 +8,7 @@ from array import array
 import numpy as np
 import scipy.sparse as sp
 
-from qnipm.io.files import Source, quoted
+from qnipm.io.files import Source, dash_hint, quoted
 from qnipm.io.names import parse_helper, parse_note
 from qnipm.problem import Problem
 
@@ -88,7 +88,7 @@ class Builder:
         except ValueError:
             comma = re.fullmatch(r"[-+]?[\d.]*,[\d.,]*([eEdD][-+]?\d+)?", text[:100])
             hint = ": it has a decimal comma or a thousands separator; write numbers like 1234.5" if comma else ""
-            raise self.source.error(f"{quoted(text)} is not a number{hint}") from None
+            raise self.source.error(f"{quoted(text)} is not a number{hint or dash_hint(text)}") from None
 
     def refuse(self, feature: str) -> ValueError:
         return self.source.error(f"{feature} are not supported: qnipm solves continuous LPs and convex QPs")

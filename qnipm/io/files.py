@@ -6,6 +6,7 @@ import math
 import os
 import re
 import shutil
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -22,6 +23,7 @@ CHUNK = 2**22
 # With their modules, which a Python may have been built without.
 COMPRESSIONS = {".gz": (b"\x1f\x8b", "gzip"), ".bz2": (b"BZh", "bz2"), ".xz": (b"\xfd7zXZ\x00", "lzma")}
 NARROW_ENCODINGS, WIDE_ENCODINGS = ["cp1252", "latin_1"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+DASH = re.compile("[\u2010-\u2015\u2212\ufe63\uff0d]")
 _BLANK_LINES = re.compile(rb"[ \t\n]*\n")
 
 
@@ -44,6 +46,13 @@ def format_of(path: Path) -> str:
 
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def dash_hint(text: str) -> str:
+    """The end of an error message, if a word processor has put another character in place of a minus."""
+    if not (dash := DASH.search(text)):
+        return ""
+    return f": it has the character U+{ord(dash[0]):04X}, {unicodedata.name(dash[0])}, where a plain - is needed"
 
 
 class Source:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 from qnipm.io.builder import Builder
-from qnipm.io.files import quoted
+from qnipm.io.files import DASH, dash_hint, quoted
 from qnipm.io.lp_comments import NO_RESTART, split_comments
 from qnipm.io.lp_syntax import INDEX, NUMBER, SECTION
 from qnipm.io.lp_words import OddWord, has_odd_word
@@ -30,7 +30,7 @@ _TOKEN = re.compile(
     r"|(?P<other>\S)"
 )
 FAULTS = {  # the kinds of token that are refused
-    **dict.fromkeys(("comma", "arrow", "other"), ""),
+    **dict.fromkeys(("comma", "arrow", "other", "dash"), ""),
     "parenthesis": ": the LP format has no parentheses, so multiply them out",
     "semicolon": ": the LP format has no semicolons; this may be the format of lp_solve",
     "division": ": the LP format has no division, so write a coefficient such as 0.5 x",
@@ -78,7 +78,7 @@ def _refuse_token(kind: str, text: str, builder: Builder) -> NoReturn:
         builder.number(text)
     if kind == "arrow":
         raise builder.refuse("indicator constraints")
-    raise builder.source.error(f"unexpected {quoted(text)}{FAULTS[kind]}")
+    raise builder.source.error(f"unexpected {quoted(text)}{FAULTS[kind] or dash_hint(text)}")
 
 
 def _cut(text: str, section: str, builder: Builder) -> list[tuple[str, str]]:
@@ -86,13 +86,15 @@ def _cut(text: str, section: str, builder: Builder) -> list[tuple[str, str]]:
     if "d" in text or "D" in text:
         text = _with_fortran_numbers(text, section, builder)
     found = [(match.lastgroup or "", match[0]) for match in _TOKEN.finditer(text)]
-    if "(" in text or ";" in text or "/" in text:
+    if "(" in text or ";" in text or "/" in text or not text.isascii():
         found = [(_kind_of_name(word) if kind == "name" else kind, word) for kind, word in found]
     return found
 
 
 def _kind_of_name(name: str) -> str:
     """CPLEX takes these marks in names, but here they were surely not meant so."""
+    if DASH.match(name) or "\N{MINUS SIGN}" in re.sub(INDEX, "", name):
+        return "dash"
     if name[0] == "(" and name.count("(") != name.count(")"):
         return "parenthesis"
     return "semicolon" if name[-1] == ";" else "division" if _DIVIDED.search(name) else "name"

@@ -45,7 +45,7 @@ def _require_room(core: Core, stoch: Stoch, counts: list[int], is_per_node: bool
     nodes = [math.prod(counts[: t + 1]) for t in range(len(counts))] if is_per_node else counts
     members = np.concatenate([core.row_stage, core.column_stage, core.row_stage[core.problem.A.indices]])
     size = sum(count * max(int(each), 1) for count, each in zip(nodes, np.bincount(members), strict=False))
-    advice = "; draw a smaller tree, with sample=N or --sample N for N children of each node"
+    advice = "; draw a smaller tree, with sample=N for N children of each node"
     if size > MAX_SIZE:
         scenarios, size_text = (f"{v:,}" if v < 1e12 else f"about 1e{math.log10(v):.0f}" for v in (nodes[-1], size))
         raise stoch.source.error(

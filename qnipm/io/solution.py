@@ -1,4 +1,4 @@
-"""Writing a result as CSV or JSON, and reading the JSON as a start."""
+"""Writing a result as CSV, JSON or plain lines, and reading the JSON as a start."""
 
 import csv
 import json
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qnipm.io.files import Source, format_of, write_lines
+from qnipm.io.files import Source, format_of, quoted, write_lines
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
 
@@ -32,8 +32,25 @@ def summary(result: Result) -> dict[str, Any]:
 
 
 def require_solution_format(path: Path) -> None:
-    if format_of(path) not in (".csv", ".json"):
-        raise ValueError(f"a solution file must end in .csv or .json: {path}")
+    if format_of(path) not in (".csv", ".json", ".sol"):
+        raise ValueError(f"a solution file must end in .csv, .json or .sol: {path}")
+
+
+def require_plain_names(problem: Problem, path: Path) -> None:
+    """A line of a .sol file is cut at blanks, and one that starts with # is a comment."""
+    if format_of(path) == ".sol":
+        for name in problem.column_names or ():
+            if name.split() != [name] or name[0] == "#":
+                raise ValueError(f"{path} cannot hold the name {quoted(name)}; write a .csv or .json solution")
+
+
+def _plain_lines(problem: Problem, result: Result) -> Iterator[str]:
+    """The format that Gurobi reads, with a line for each variable."""
+    if result.status != Status.optimal:
+        yield f"# Status = {result.status}"
+    if result.status not in NO_POINT:
+        yield f"# Objective value = {float(result.objective)!r}"
+        yield from (f"{entry['name']} {entry['value']!r}" for entry in _entries(problem, result, "column"))
 
 
 def _entries(problem: Problem, result: Result, kind: str) -> Iterator[dict[str, Any]]:
@@ -55,7 +72,9 @@ def _entries(problem: Problem, result: Result, kind: str) -> Iterator[dict[str, 
 
 
 def write_solution(problem: Problem, result: Result, path: Path) -> None:
-    """Write the result as JSON if the file's name ends so, and otherwise as CSV."""
+    """Write the result in the format that the file's name ends in."""
+    if format_of(path) == ".sol":
+        return write_lines(path, _plain_lines(problem, result))
     if format_of(path) == ".json":
         tables: dict[str, Any] = {f"{kind}s": list(_entries(problem, result, kind)) for kind in ("column", "row")}
         if stored := result.checkpoint:

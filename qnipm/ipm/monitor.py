@@ -23,6 +23,11 @@ HEADER = (
 )
 
 
+def say(text: str) -> None:
+    for stream in LOG_STREAMS.get():
+        print(text, file=stream, flush=True)
+
+
 class Monitor:
     """It watches one solve, and charges each step to the run, which may have several."""
 
@@ -47,8 +52,8 @@ class Monitor:
 
     def say(self, text: str) -> None:
         if self._settings.verbose:
-            for stream in LOG_STREAMS.get():
-                print(text, file=stream, flush=True)
+            self._run.last_said = perf_counter()
+            say(text)
 
     def aside(self) -> Monitor:
         """A silent one, for a solve with another objective after the verdict. It draws on the same budget."""

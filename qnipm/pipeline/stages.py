@@ -83,11 +83,19 @@ def prepare(task: Task, reusable: Reusable) -> Prepared:
         run.announce("presolving and scaling", SETUP_COST * model.A.nnz)
         as_given = task.strategy.pivoting == Pivoting.BY_VALUE
         prepared = Prepared(model, settings.presolve and not as_given, settings.tol, None, previous, as_given, run.poll)
+        if settings.verbose and settings.presolve and not as_given and model.is_whole:
+            task.monitor.say(_removed(model, prepared.reduced))
     if task.strategy.reuses_analysis:
         reusable.fit_to(prepared)
     else:
         reusable.kkt = reusable.newton = None
     return prepared
+
+
+def _removed(model: Model, reduced: Model) -> str:
+    rows, columns = model.A.rows - reduced.A.rows, model.A.columns - reduced.A.columns
+    change = f"{'removed' if columns >= 0 else 'added'} {abs(columns):,} columns"
+    return f"presolve removed {rows:,} rows and {change.removeprefix('removed ')}"
 
 
 def split(task: Task, prepared: Prepared, is_feasibility_settled: bool = False) -> LocalProblem:
