@@ -148,8 +148,6 @@ class Result:
         Whether the point lies exactly on its active set.
     basis : Basis or None
         None unless `vertex=True` found one.
-    columns, rows : pandas.DataFrame
-        The value, lower, upper, multiplier and any basis of each variable and row, by the problem's labels or names.
     checkpoint : dict or None
         After a stop, the iterate from which `start=result` goes on. Its contents may change between releases.
 
@@ -195,12 +193,6 @@ class Result:
                 return own.setdefault(name, getattr(self._solved(), name))
             raise AttributeError(f"'Result' object has no attribute {name!r}")
 
-    def of_problem(self, problem: Any) -> "Result":
-        """Take the names and the tables from this problem, or from the one that it makes. It is no part of the API."""
-        del self.row_names, self.column_names
-        vars(self)["_problem"] = problem
-        return self
-
     def _solved(self) -> Any:
         problem = vars(self).get("_problem")
         return problem() if callable(problem) else problem
@@ -225,10 +217,12 @@ class Result:
 
     @property
     def columns(self) -> Any:
+        """A DataFrame of each variable's value, lower, upper, multiplier and any basis, by its label or name."""
         return self._table("columns", self.column_names, self.z)
 
     @property
     def rows(self) -> Any:
+        """The same for the rows, whose values are Ax."""
         return self._table("rows", self.row_names, self.y)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -329,3 +323,10 @@ class Result:
 
 
 del Result.row_names, Result.column_names  # their defaults would hide `__getattr__`
+
+
+def attach(result: Result, problem: Any) -> Result:
+    """Let a result take its names and tables from this problem, or from the one that it makes, when they are read."""
+    del result.row_names, result.column_names
+    vars(result)["_problem"] = problem
+    return result

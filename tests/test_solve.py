@@ -106,7 +106,8 @@ def test_log_is_aligned_and_off_by_default(capsys):
     qnipm.solve(problem)
     assert capsys.readouterr() == ("", "")
     result = qnipm.solve(problem, verbose=True, method="quasi-newton")
-    table = capsys.readouterr().out.splitlines()[1:]
+    presolve, _, *table = capsys.readouterr().out.splitlines()
+    assert presolve == "presolve removed 6 rows and 13 columns"
     assert len(table) == 1 + result.iterations and len(set(map(len, table))) == 1
 
 

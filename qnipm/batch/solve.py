@@ -23,7 +23,7 @@ from qnipm.factor.threads import blas_limit
 from qnipm.pipeline.compiled import MAX_COLUMNS, fits_dense, is_plain
 from qnipm.pipeline.report import ENDINGS
 from qnipm.problem import Problem
-from qnipm.result import Result, Status, error_figures
+from qnipm.result import Result, Status, attach, error_figures
 from qnipm.settings import Keywords, Settings, listing_settings
 from qnipm.solver import run_for, solve_once
 
@@ -116,11 +116,12 @@ class Batch:
             return self._others[i]
         is_solved, _, *errors, steps, factorizations = self._figures[i].tolist()
         status, (primal, dual, gap) = Status(self.status[i]), errors if is_solved else [np.inf] * 3
-        return Result(
+        result = Result(
             status, f"{ENDINGS[status]}: {error_figures(primal, dual, gap)}", self.x[i].copy(), self.y[i].copy(),
             self.z[i].copy(), float(self.objective[i]), primal, dual, gap, int(self.iterations[i]),
             int(factorizations), 2 * int(steps), self._seconds, [], None,
-        ).of_problem(lambda: Problem(*self._data.of(i)))  # fmt: skip
+        )  # fmt: skip
+        return attach(result, lambda: Problem(*self._data.of(i)))
 
     def __repr__(self) -> str:
         counts = ", ".join(

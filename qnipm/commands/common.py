@@ -16,7 +16,7 @@ FLAGS = {name: text for name, text in MEANINGS.items() if name != "callback"}
 FLAGS["vertex"] = "finish an LP on a vertex with its basis, which needs qnipm[vertex]; --vertex primal does without"
 _NAMES = "|".join([*FLAGS, "relax_integers", "sample", "seed"])
 KEYWORD = re.compile(
-    rf"""'[^']*'|^(?P<first>{_NAMES})(?= must)|(?<!\S)(?P<name>{_NAMES})=(?P<value>'[^']*'|[\w.+-]*\w)(?![^\s,;.])"""
+    rf"""'[^']*'|^(?P<first>{_NAMES})(?= must)|(?<!\S)(?P<name>{_NAMES})=(?P<value>'[^']*'|[A-Z]\w*|[\d.e+-]*\d)(?!\.?\w|:)"""
 )
 
 

@@ -1,7 +1,7 @@
 """How far each cost and each row's bound can move before the basis must change."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ class Ranges:
     bound_lower: Vector
     bound_upper: Vector
     complete: bool = True
-    _lines: Any = field(default=None, repr=False)  # of the rows and the columns: the axis, and the bounds or costs
+    _lines = ((UNNAMED, np.nan),) * 2  # of the rows and of the columns: the axis, and the bounds or costs
 
     def to_frame(self) -> Any:
         """Each cost and bound whose range is known: its value `now`, and the ends `from` and `to`.
@@ -57,7 +57,7 @@ class Ranges:
         """
         tables = []
         ends = (self.bound_lower, self.bound_upper), (self.cost_lower, self.cost_upper)
-        for (axis, now), (low, high) in zip(self._lines or [(UNNAMED, np.nan)] * 2, ends, strict=True):
+        for (axis, now), (low, high) in zip(self._lines, ends, strict=True):
             tables.append(frame(index_of(axis, range(len(low))), now=now, **{"from": low, "to": high})[~np.isnan(low)])
         return stacked(*tables)
 
@@ -122,7 +122,9 @@ def ranging(
     costs = (0.0 - high[m:], 0.0 - low[m:]) if problem.maximize else (low[m:], high[m:])
     bounds = np.where(is_wanted[:m], _of_bounds(problem, basis.values[:m], names, low[:m], high[:m]), np.nan)
     lines = (problem.row_axis, bound_of(problem, basis.values[:m], names)), (problem.column_axis, problem.given.c)
-    return Ranges(*costs, bounds[0], bounds[1], not np.isnan(falls[is_wanted]).any(), lines)
+    ranges = Ranges(*costs, bounds[0], bounds[1], not np.isnan(falls[is_wanted]).any())
+    vars(ranges)["_lines"] = lines
+    return ranges
 
 
 def _room(basis: FactoredBasis, is_wanted: Mask) -> tuple[Vector, Vector]:

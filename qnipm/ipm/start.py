@@ -19,6 +19,7 @@ from qnipm.prepare.standard import Form
 
 START_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
 NARROW_RANGE = 0.01  # units between two bounds, under which a variable is kept from moving, as in an equation
+WEIGHT_POWER = 0.6  # of the local cost; at 0.5 two-stage programs take a third more steps, and at 1 planning models do
 MIN_WEIGHTED_PAIRS = 10_000  # with fewer, as in Netlib, weights save no iterations
 START_PENALTY_COST = 1e3  # typical costs, from which a cost is presumed not to be paid
 
@@ -40,10 +41,10 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver, tolerances: Callable[[], Ve
         space.complete((form.c,))
         levels = _cost_levels(form)
         costs, penalized = _without_penalties(form, levels)
-        weights = np.sqrt(levels)
+        weights = levels**WEIGHT_POWER
         if isinstance(levels, np.ndarray):
             weights *= space.whole_k / space.sum(weights[space.owners].sum())
-            diagonal.x *= weights
+            diagonal.x *= (roots := np.sqrt(levels)) / (space.sum(roots[space.owners].sum()) / space.whole_k)
         if penalized is not None:
             owners = space.owners[penalized]
             diagonal.x[owners] = np.minimum(np.abs(form.c[owners] / costs[owners]), 1e6) * _at(weights, owners)

@@ -11,7 +11,7 @@ from qnipm.core.rounding import DEFAULT_TOL
 from qnipm.pipeline.outcome import STOPPED, Outcome
 from qnipm.pipeline.task import Task
 from qnipm.problem import Problem
-from qnipm.result import Result, Status, error_figures
+from qnipm.result import Result, Status, attach, error_figures
 
 ENDINGS = {
     Status.optimal: "solved",
@@ -47,10 +47,10 @@ def report(problem: Problem, task: Task, outcome: Outcome, message: str | None =
         status, message or "", best.x, y, z, objective, primal, dual, gap,
         monitor.iterations, run.factorizations, run.backsolves, monitor.seconds, monitor.history(), ray,  # type: ignore[arg-type]
         None, None, outcome.polished, outcome.basis,
-    ).of_problem(problem)  # fmt: skip
+    )  # fmt: skip
     if status in STOPPED and outcome.checkpoint:
         result.checkpoint = outcome.checkpoint.stored(task.model)
-    return result
+    return attach(result, problem)
 
 
 def no_solution_message(
