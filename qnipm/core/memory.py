@@ -1,6 +1,7 @@
-"""Refusing an allocation that cannot succeed, before it is tried."""
+"""Refusing an allocation that cannot succeed, before it is tried, and handing back what was freed."""
 
 import contextlib
+import ctypes
 import math
 import os
 import sys
@@ -40,6 +41,12 @@ def require_for_blas(callers: int) -> None:
     """Raise MemoryError unless BLAS can map a buffer for each calling thread. OpenBLAS would try that for ever."""
     if (left := _address_space()) < (size := callers * BLAS_BUFFER_BYTES):
         raise MemoryError(f"BLAS needs {size / 1e9:.3g} GB of address space, but only {left / 1e9:.3g} GB is left")
+
+
+def hand_back(numbers: int) -> None:
+    """After work on so many numbers, return the holes in the heap to the system. glibc would keep them resident."""
+    if 8 * numbers > NEGLIGIBLE_BYTES / 4 and sys.platform == "linux":
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
 
 def fits(size: float) -> bool:

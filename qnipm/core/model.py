@@ -90,7 +90,10 @@ class Model:
 
     def column_norms(self) -> Vector:
         """The 1-norm of each column of A."""
-        self.complete([norms := self.A.transpose().row_norms() if isinstance(self.A, Sparse) else np.ones(len(self.c))])
+        norms = np.ones(len(self.c))
+        if isinstance(self.A, Sparse):
+            self.A.multiply_transposed(np.ones(self.A.rows), np.empty(len(norms)), norms)
+        self.complete([norms])
         return norms
 
     def hessian_norms(self) -> Vector:
@@ -112,7 +115,7 @@ class Model:
     def _row_terms(self, sizes: Vector | None) -> Vector:
         terms = np.zeros(len(self.row_lower))
         if self.max(sizes is not None):
-            self.A.multiply(np.zeros(len(self.c)) if sizes is None else sizes, np.empty(len(terms)), terms)
+            self.A.multiply_once(np.zeros(len(self.c)) if sizes is None else sizes, np.empty(len(terms)), terms)
             self.complete([], [terms])
             self.agree([], [terms])
         return terms

@@ -55,6 +55,8 @@ class Operator:
             np.abs(out[: self.rows], out=size[: self.rows])
         out[self._slacks] -= x[self._n : self._n + self._slack_count]
 
+    multiply_once = multiply
+
     def multiply_transposed(self, y: Vector, out: Vector, size: Vector | None = None) -> None:
         out[: self._n] = self._call("matvec" if self.name == "Q" else "rmatvec", y[: self._m])
         out[self._n : self.columns] = -y[self._slacks] if self._slack_count else 0

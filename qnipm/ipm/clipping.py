@@ -51,7 +51,7 @@ class ClippedSteps(PredictorCorrector):
         """
         iterate, direction, corrector, rhs = self._iterate, self._direction, self._corrector, self._rhs
         products, box = Point(iterate.space, rhs).multipliers, (style.centrality * target, target / style.centrality)
-        jacobian.apply(iterate.centring_rhs(target), direction)
+        jacobian.apply(iterate.centring_rhs(target, corrector), direction)
         primal, dual = self._clipped_lengths(1.0)
         for _ in range(style.correctors + 1):
             iterate.stepper.centrality_rhs(direction, aim(primal), aim(dual), *box, rhs)

@@ -124,8 +124,8 @@ class Iterate:
         self.evaluate()
         return Step(kind, self.point, self.residual, direction, primal, dual, self.mu / before if before > 0 else 1.0)
 
-    def centring_rhs(self, target: float) -> Vector:
+    def centring_rhs(self, target: float, out: Vector | None = None) -> Vector:
         """The right-hand side of the Newton direction that removes the residuals and sets all products to a target."""
-        rhs = Point(self.space, self.residual.copy())
+        rhs = Point(self.space, np.positive(self.residual, out=out))
         rhs.multipliers += target
         return rhs.vector

@@ -34,22 +34,10 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver, tolerances: Callable[[], Ve
     form, space, point, parts, objective = iterate.form, iterate.space, iterate.point, iterate.parts, iterate.objective
     point[:] = 0
     if space.whole_k:
-        work, diagonal, rhs, out = np.ones(len(parts.xy)), Point(space), Point(space), Point(space)
-        diagonal.y[:] = START_REGULARIZATION
-        lower, upper = form.bounds()
-        diagonal.x[:] = np.clip(NARROW_RANGE / (upper - lower), 1, 1 / NARROW_RANGE) ** 2
         space.complete((form.c,))
-        levels = _cost_levels(form)
-        costs, penalized = _without_penalties(form, levels)
-        weights = levels**WEIGHT_POWER
-        if isinstance(levels, np.ndarray):
-            weights *= space.whole_k / space.sum(weights[space.owners].sum())
-            diagonal.x *= (roots := np.sqrt(levels)) / (space.sum(roots[space.owners].sum()) / space.whole_k)
-        if penalized is not None:
-            owners = space.owners[penalized]
-            diagonal.x[owners] = np.minimum(np.abs(form.c[owners] / costs[owners]), 1e6) * _at(weights, owners)
-        space.drop_copies(diagonal.xy)
-        kkt.factor(diagonal.xy)
+        costs, penalized, weights = _factorize(form, kkt)
+        work, rhs, out = iterate.weights, iterate.residual_parts, Point(space, np.empty(len(parts.xy)))
+        work[:], rhs.xy[:] = 1, 0
 
         def least_squares() -> None:
             allowed = NEWTON.accuracy * space.max(np.abs(rhs.xy).max(initial=0.0)) + 1e-10
@@ -82,12 +70,31 @@ def mehrotra_start(iterate: Iterate, kkt: KKTSolver, tolerances: Callable[[], Ve
         shift_inside(space, gradient / weights, point)
         parts.multipliers[:] *= _at(weights, space.owners)
         if penalized is not None:
-            s, z = parts.slacks, parts.multipliers
+            s, z, owners = parts.slacks, parts.multipliers, space.owners[penalized]
             raised = z[penalized] + np.abs(form.c - costs)[owners]
             s[penalized] *= z[penalized] / raised
             z[penalized], parts.x[owners] = raised, np.sign(costs[owners]) * (form.bound + s)[penalized]
         space.agree(point)
     iterate.begin()
+
+
+def _factorize(form: Form, kkt: KKTSolver) -> tuple[Vector, NDArray[np.intp] | None, Vector | float]:
+    """Factorize for the least squares. Returns the costs and bounds of `_without_penalties`, and the pairs' weights."""
+    space, levels = form.space, _cost_levels(form)
+    (costs, penalized), weights = _without_penalties(form, levels), levels**WEIGHT_POWER
+    diagonal = np.full(space.n + space.m, START_REGULARIZATION)
+    diagonal[: space.n] = np.clip(NARROW_RANGE / np.subtract(*form.bounds()[::-1]), 1, 1 / NARROW_RANGE) ** 2
+    if penalized is not None:
+        owners = space.owners[penalized]
+        diagonal[owners] = np.minimum(np.abs(form.c[owners] / costs[owners]), 1e6)
+    if isinstance(levels, np.ndarray):
+        for values in (weights, np.sqrt(levels, out=levels)):
+            values *= space.whole_k / space.sum(np.sum(_at(values, space.owners)))
+        diagonal[: space.n] *= levels
+    del levels
+    space.drop_copies(diagonal)
+    kkt.factor(diagonal)
+    return costs, penalized, weights
 
 
 def _at(values: Vector | float, indices: Indices) -> Vector | float:

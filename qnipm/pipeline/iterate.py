@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from qnipm._kernels.core.thread_pool import ThreadPool
+from qnipm.core.memory import hand_back
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import follow_path
 from qnipm.ipm.progress import Progress
@@ -47,7 +48,9 @@ def iterate(task: Task, prepared: Prepared, method: Method, reusable: Reusable) 
     helpers = int(iteration_cost(kkt.cost) / WORK_PER_HELPER) if task.model.has_entries else 0
     with ThreadPool(min(task.run.threads, 1 + helpers)):
         try:
+            hand_back(state.space.size)
             _start(task, prepared, method, reusable)
+            hand_back(state.space.size)
             has_started = True
             ending = follow_path(state, method.parts, termination, task.monitor)
         except task.run.stops as stop:
@@ -60,9 +63,9 @@ def iterate(task: Task, prepared: Prepared, method: Method, reusable: Reusable) 
         reusable.newton = (method.newton if method.newton.is_ready else reusable.newton) if is_kept else None
     else:
         reusable.kkt = reusable.newton = None
-    del termination  # its best point makes room for the checkpoint
     can_go_on = has_started and task.divide is None and not task.model.team.spread and task.smooth is None
-    checkpoint = _checkpoint(task, state) if can_go_on else None
+    may_be_resumed = ending.status != Status.optimal or not reusable.is_for_one_solve
+    checkpoint = _checkpoint(task, state) if can_go_on and may_be_resumed else None
     return Outcome(*ending, kkt.iterative, checkpoint, method.verifier.is_feasibility_settled)
 
 

@@ -91,7 +91,7 @@ def absolute_values_of(model: Model) -> AbsoluteValues | None:
     probes, (products, terms) = np.random.default_rng(0).uniform(1, 2, (2, A.columns)), np.empty((2, 2, A.rows))
     probes[:, columns] = 0
     for probe, product, size in zip(probes, products, terms, strict=True):
-        A.multiply(probe, product, size)
+        A.multiply_once(probe, product, size)
     (a, b), (size, other_size) = products[:, rows].swapaxes(0, 1), terms[:, rows].swapaxes(0, 1)
     ratio = np.sign(a[0] * b[0]) * other_size[0] / size[0]
     is_parallel = (np.abs(b - ratio * a) <= ROUNDING * other_size).all(axis=0)

@@ -175,7 +175,7 @@ def optimality(model, x, y, z, bint mends_z=False):
     """The fields of `Errors`, which are infinite for a NaN. With `mends_z`, z first takes up dual residuals."""
     cdef int n = len(model.c), m = len(model.row_lower)
     by_row, by_column = [empty(m, cnp.NPY_DOUBLE) for _ in range(2)], [empty(n, cnp.NPY_DOUBLE) for _ in range(4)]
-    model.A.multiply(x, *by_row)
+    model.A.multiply_once(x, *by_row)
     model.A.multiply_transposed(y, *by_column[:2])
     model.Q.multiply_transposed(x, *by_column[2:])
     model.complete(by_column, by_row)

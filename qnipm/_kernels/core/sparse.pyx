@@ -10,6 +10,7 @@ from qnipm._kernels.core.thread_pool cimport Sweep, sweep_over
 
 cdef enum:
     STRIP = 32  # columns of a full matrix that are transposed together
+    LARGE = 2_000_000  # entries
 
 
 cdef class Sparse:
@@ -40,6 +41,22 @@ cdef class Sparse:
     def multiply(self, x, out, size=None):
         """out = A x, and size = |A| |x|."""
         _column_dots(self.transpose(), x, out, size)
+
+    def multiply_once(self, x, out, size):
+        """The same for a matrix that is seldom multiplied. A large one does without a transpose, which would stay."""
+        if self.start[self.columns] < LARGE:
+            return self.multiply(x, out, size)
+        cdef const double* v = doubles(x, self.columns)
+        cdef double* total = doubles(out, self.rows)
+        cdef double* terms = doubles(size, self.rows)
+        cdef int j, p
+        with nogil:
+            memset(total, 0, self.rows * sizeof(double))
+            memset(terms, 0, self.rows * sizeof(double))
+            for j in range(self.columns):
+                for p in range(self.start[j], self.start[j + 1] if v[j] != 0 else 0):
+                    total[self.index[p]] += self.value[p] * v[j]
+                    terms[self.index[p]] += fabs(self.value[p] * v[j])
 
     def multiply_transposed(self, y, out, size=None):
         """out = A'y, and size = |A|'|y|."""

@@ -168,7 +168,7 @@ cdef class Units:
             model.agree([self.origin])
             by_row = self.at_origin[n:], self.origin_terms[n:]
             model.Q.multiply_transposed(self.origin, self.at_origin, self.origin_terms)
-            model.A.multiply(self.origin, *by_row)
+            model.A.multiply_once(self.origin, *by_row)
             model.complete([self.at_origin, self.origin_terms], by_row)
         for j in range(n):
             value[j] += c[j]
