@@ -76,7 +76,7 @@ if __name__ == "__main__":
     parser.add_argument("--buses", type=int, default=24)
     parser.add_argument("--hours", type=int, nargs="+", default=[168, 672, 2688])
     arguments = parser.parse_args()
-    print("| Hours | Rows | Iterations | Seconds | Peak GB |\n|---|---|---|---|---|")
+    print("| Hours | Rows | Iterations | Seconds | Peak GiB |\n|---|---|---|---|---|")
     for horizon in arguments.hours:
         with ProcessPoolExecutor(1) as pool:
             print(pool.submit(table_row, arguments.buses, horizon).result(), flush=True)

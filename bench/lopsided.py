@@ -20,7 +20,7 @@ from compare import named_problems, timed
 
 import qnipm
 
-LIMIT = 10  # seconds for a peer
+LIMIT = 6  # seconds for a peer
 SOLVERS = ("qnipm:threads=1", "qnipm:threads=1:working_set=False", "simplex", "ipx")
 
 

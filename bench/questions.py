@@ -2,6 +2,8 @@
 
     python bench/questions.py vertices netlib/ kennington/ --limit 60
     python bench/questions.py conflicts netlib_infeasible/ --limit 20
+    python bench/questions.py budgets netlib/
+    python bench/questions.py ties 100 1000
 
 A basis is confirmed by sparse LU alone. HiGHS's time for a vertex is the better of its default and of its interior
 method with crossover; the second gets no longer than the first took. Time-outs count as the limit.
@@ -127,10 +129,38 @@ def conflicts(sources: list[str], limit: float) -> None:
         print(f"| `{title}` | {' | '.join(cells)} | {len(theirs.row_index_)} + {bounds} | {seconds:.2f} |", flush=True)
 
 
+def budgets(sources: list[str], limit: float) -> None:
+    """The conflict of each LP with its cost held 1% under the optimum, within 50 times the solve and a second."""
+    shown, ratios = [], []
+    for title, build in named_problems(sources):
+        problem = build()
+        result, seconds = timed(lambda p=problem: qnipm.solve(p))
+        value, rows = problem.c @ result.x, sp.vstack([problem.A, problem.c[None]])
+        limits = np.r_[problem.row_lower, -np.inf], np.r_[problem.row_upper, value - 0.01 * abs(value)]
+        short, started = qnipm.Problem(0, None, rows, *limits, problem.lower, problem.upper), time.perf_counter()
+        shown.append(qnipm.iis(short, time_limit=min(50 * seconds + 1, limit)).irreducible)
+        ratios.append((time.perf_counter() - started) / seconds)
+        if not shown[-1]:
+            print(f"{title}: not shown irreducible", flush=True)
+    print(f"{sum(shown)} of {len(shown)} shown irreducible, in a median of {np.median(ratios):.0f} times the solve")
+
+
+def ties(sources: list[str], limit: float) -> None:
+    """Assignments of so many people with costs of 0, 1 or 2: the solve, its corner, its basis and ten ranges."""
+    for people in map(int, sources):
+        ones, each, costs = np.ones((1, people)), sp.eye(people), np.random.default_rng(0).integers(0, 3, people**2)
+        p = qnipm.Problem(costs, None, sp.vstack([sp.kron(each, ones), sp.kron(ones, each)]), 1, 1, 0)
+        runs = [timed(lambda p=p, v=v: qnipm.solve(p, vertex=v, time_limit=limit)) for v in (False, "primal", True)]
+        runs.append(timed(lambda p=p, result=runs[-1][0]: qnipm.ranging(p, result, range(5), range(5))))
+        print(f"| {people**2:,} |", *(f"{seconds:.3f} |" for _, seconds in runs), flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("question", choices=("vertices", "conflicts"))
+    parser.add_argument(
+        "question", choices=(questions := {one.__name__: one for one in (vertices, conflicts, budgets, ties)})
+    )
     parser.add_argument("sources", nargs="+")
     parser.add_argument("--limit", type=float, default=60, help="seconds for one solve")
     arguments = parser.parse_args()
-    {"vertices": vertices, "conflicts": conflicts}[arguments.question](arguments.sources, arguments.limit)
+    questions[arguments.question](arguments.sources, arguments.limit)
