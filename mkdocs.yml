@@ -11,6 +11,7 @@ nav:
   - Gradients: gradients.md
   - From infeasible to repaired: infeasible.md
   - Vertices and ranges: questions.md
+  - Stochastic programs: stochastic.md
   - Interfaces: interfaces.md
   - Files and the command: files.md
   - Reference: reference.md

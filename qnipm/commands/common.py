@@ -15,9 +15,8 @@ OPTIMAL, OTHER_VERDICT, BAD_INPUT = 0, 1, 2
 FLAGS = {name: text for name, text in MEANINGS.items() if name != "callback"}
 FLAGS["vertex"] = "finish an LP on a vertex with its basis, which needs qnipm[vertex]; --vertex primal does without"
 _NAMES = "|".join([*FLAGS, "relax_integers", "sample", "seed"])
-KEYWORD = re.compile(
-    rf"""'[^']*'|^(?P<first>{_NAMES})(?= must)|(?<!\S)(?P<name>{_NAMES})=(?P<value>'[^']*'|[A-Z]\w*|[\d.e+-]*\d)(?!\.?\w|:)"""
-)
+_VALUE = r"(?P<value>'[^']*'|[A-Z]\w*|[\d.e+-]*\d)(?!\.?\w|:)"
+KEYWORD = re.compile(rf"'[^']*'|^(?P<first>{_NAMES})(?= must)|(?<!\S)(?P<name>{_NAMES})={_VALUE}")
 
 
 def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -26,8 +26,8 @@ from qnipm.pipeline.working_set import PLACES, WorkingSet, sides_to_sift
 from qnipm.result import Status
 
 LOOSE_TOL = 0.1  # while many are wrong; a tenth of it once few are
-MAX_ROUNDS, MAX_PENALTY = 30, 1000  # twice the most rounds that a model needed, and two tenfold rises
-MAX_IDLE_ROUNDS, PROGRESS = 4, 0.9  # in which the number that price out wrongly has not fallen to that share
+MAX_ROUNDS, MAX_PENALTY = 60, 1000  # twice the most rounds that a model needed, and two tenfold rises
+MAX_IDLE_ROUNDS, PROGRESS = 4, 0.9  # that neither cut the number of wrong ones to that share nor move the objective
 SIFTING = "working set: "  # the start of the trial's name in a checkpoint
 
 
@@ -50,9 +50,9 @@ class _Schedule:
     def advance(self, wrong: float, aid: float, objective: float) -> bool:
         """Set the penalty and the tolerance of the next round, and return whether it should drop from the set."""
         needs_aid, drops = aid > 2 * self.tol, 1 / PLACES < wrong < self.drops_under
-        has_settled = abs(objective - self.objective) < self.tol / 10 * abs(objective)
-        self.objective = objective
-        self.idle_rounds = self.idle_rounds + 1 if wrong > max(self.fewest_wrong, 1) else 0
+        change, self.objective = abs(objective - self.objective), objective
+        has_settled, has_moved = change < self.tol / 10 * abs(objective), change > (1 - PROGRESS) * abs(objective)
+        self.idle_rounds = self.idle_rounds + 1 if wrong > max(self.fewest_wrong, 1) and not has_moved else 0
         self.fewest_wrong = min(self.fewest_wrong, PROGRESS * wrong)
         self.drops_under = math.inf if needs_aid else min(self.drops_under, PROGRESS**2 * wrong)
         if needs_aid and wrong < 1:
@@ -97,6 +97,8 @@ class _Rounds:
         if start:
             working_set.columns.is_in |= np.abs(self.x - working_set.at) > np.abs(self.x - working_set.at).mean()
             working_set.rows.is_in |= np.abs(self.y) > np.abs(self.y).mean()
+        elif working_set.columns.is_sifted:
+            working_set.columns.draw()
 
     def run(self) -> Outcome | None:
         """An optimum of the whole model, or None. It raises at a stop."""

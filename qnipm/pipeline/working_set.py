@@ -49,6 +49,10 @@ class Side:
             lines.multiply_transposed(np.ones(lines.rows), np.empty(lines.columns), norms := np.empty(lines.columns))
             self._weights = np.sqrt(lengths) / np.maximum(norms, 1e-300)
 
+    def draw(self) -> None:
+        """Take in a quota at random. Together they are likely to meet the rows, which the cheapest ones may not."""
+        self.is_in |= self._draws < 2**31 * self.quota / len(self.is_in)
+
     def update(self, slacks: Vector, wrong: int, drops: bool) -> None:
         """Take in all with a negative slack if they are few, and the one with the least in each place.
 
