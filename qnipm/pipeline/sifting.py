@@ -26,7 +26,7 @@ from qnipm.pipeline.working_set import PLACES, WorkingSet, sides_to_sift
 from qnipm.result import Status
 
 LOOSE_TOL = 0.1  # while many are wrong; a tenth of it once few are
-MAX_ROUNDS, MAX_PENALTY = 60, 1000  # twice the most rounds that a model needed, and two tenfold rises
+MAX_ROUNDS, MAX_PENALTY = 60, 1000  # over twice the most rounds that a model needs, and two tenfold rises
 MAX_IDLE_ROUNDS, PROGRESS = 4, 0.9  # that neither cut the number of wrong ones to that share nor move the objective
 SIFTING = "working set: "  # the start of the trial's name in a checkpoint
 
@@ -155,8 +155,10 @@ class _Rounds:
         drops = schedule.advance(wrong, aid, objective)
         if not wrong and penalty == schedule.penalty:
             return False
+        in_use = self._set.in_use(self.x)
         for side, (slacks, count) in zip(sides, priced, strict=True):
             side.update(slacks, count, drops)
+        self._set.columns.is_in[in_use] = True
         self._inner = None
         return True
 

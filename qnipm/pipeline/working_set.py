@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnipm._kernels import Mask, Vector
 from qnipm._kernels.core.sparse import Sparse
@@ -92,6 +93,11 @@ class WorkingSet:
         j = np.flatnonzero(among & self.columns.may_leave)
         lower, upper = self.model.lower[j], self.model.upper[j]
         self.at[j] = np.where(x[j] - lower <= upper - x[j], lower, upper)
+
+    def in_use(self, x: Vector) -> NDArray[np.intp]:
+        """Two variables for each row, those furthest from their bounds. Dropping them could leave the rows unmet."""
+        inside = np.flatnonzero(self.columns.is_in)
+        return inside[np.argsort(-np.abs(x[inside] - self.at[inside]))[: 2 * self.model.A.rows]]
 
     def slacks(self, x: Vector, y: Vector, tol: float) -> list[tuple[Vector, int]]:
         """For each side, its slacks or reduced costs, and how many that are left out miss by `tol` of their terms."""
