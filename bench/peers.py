@@ -99,7 +99,8 @@ def _clarabel(clarabel: Any, d: Data) -> Answer:
 def _highs(algorithm: str, highspy: Any, d: Data) -> Answer:
     highs, A, Q = highspy.Highs(), d["A"], sp.tril(d["Q"], format="csc")
     for name, value in {"output_flag": False, "solver": algorithm, "run_crossover": "off"}.items():
-        highs.setOptionValue(name, value)
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise ImportError(f"HiGHS refuses {name}={value}; HiPO needs highspy-extras at the version of highspy")
     m, n = A.shape
     highs.addVars(n, d["lower"], d["upper"])
     highs.changeColsCost(n, np.arange(n, dtype=np.int32), d["c"])

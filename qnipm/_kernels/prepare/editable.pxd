@@ -18,7 +18,7 @@ cdef struct Line:
     # A row or a column.
     double lower, upper
     double size   # its bounds are uncertain by SUM_ROUNDING times this: its unit, and what was added
-    double tolerance  # by which they may be missed. It never tightens anything, which could cut off all feasible points.
+    double tolerance  # by which they may be missed. It tightens nothing, as that could cut off all feasible points.
     int count     # of entries; -1 once removed
     bint queued
 

@@ -42,7 +42,8 @@ def apply_rules(Editable problem not None, bint only_fixed=False, bint keeps_row
 cdef inline Line _mapped(const Line* line, double shift, double ratio) noexcept nogil:
     """The bounds on t that follow from those on shift + ratio t."""
     cdef double low = (line.lower - shift) / ratio, high = (line.upper - shift) / ratio
-    return Line(min(low, high), max(low, high), (line.size + fabs(shift)) / fabs(ratio), line.tolerance / fabs(ratio), 0, False)
+    cdef double size = (line.size + fabs(shift)) / fabs(ratio)
+    return Line(min(low, high), max(low, high), size, line.tolerance / fabs(ratio), 0, False)
 
 
 cdef bint compatible(const Line* kept, const Line* removed, double shift, double ratio) noexcept nogil:
