@@ -87,6 +87,6 @@ def test_a_classifier_takes_few_steps_and_next_to_no_ordering(points, features, 
 def test_polishing_gives_a_lasso_exact_zeros():
     rng, one = np.random.default_rng(0), np.eye(30)
     X, y = rng.normal(size=(80, 30)), rng.normal(size=80)
-    Q, c = sp.block_diag([X.T @ X, 0 * one]), np.r_[-X.T @ y, np.full(30, 8)]
+    Q, c = np.pad(X.T @ X, (0, 30)), np.r_[-X.T @ y, np.full(30, 8)]
     weights = qnipm.solve(qnipm.Problem(c, Q, np.block([[one, one], [-one, one]]), 0), polish=True).x[:30]
     assert 5 < np.count_nonzero(weights == 0) == np.count_nonzero(abs(weights) < 1e-6)

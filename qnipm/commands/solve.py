@@ -11,9 +11,16 @@ from typing import Any
 
 from qnipm import __version__
 from qnipm.commands.common import OPTIMAL, OTHER_VERDICT, flag_of, in_flags, problem_of, require_writable, settings_of
-from qnipm.io.files import replacing, write_lines
+from qnipm.io.files import format_of, replacing, write_lines
 from qnipm.io.mps_writer import basis_lines
-from qnipm.io.solution import read_start, require_plain_names, require_solution_format, summary, write_solution
+from qnipm.io.solution import (
+    plain_lines,
+    read_start,
+    require_plain_names,
+    require_solution_format,
+    summary,
+    write_solution,
+)
 from qnipm.ipm.monitor import LOG_STREAMS, say
 from qnipm.problem import Problem
 from qnipm.result import Result, Status
@@ -89,7 +96,9 @@ def _on_all_ranks(read: Callable[[], Problem], settings: dict[str, Any]) -> tupl
 
 
 def _present(arguments: argparse.Namespace, problem: Problem, result: Result) -> int:
-    if arguments.solution:
+    if arguments.solution and format_of(arguments.solution) == ".sol":
+        write_lines(arguments.solution, plain_lines(problem, result))
+    elif arguments.solution:
         write_solution(problem, result, arguments.solution)
     if arguments.basis and result.basis:
         write_lines(arguments.basis, basis_lines(problem, result.basis))

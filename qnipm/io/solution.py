@@ -44,7 +44,7 @@ def require_plain_names(problem: Problem, path: Path) -> None:
                 raise ValueError(f"{path} cannot hold the name {quoted(name)}; write a .csv or .json solution")
 
 
-def _plain_lines(problem: Problem, result: Result) -> Iterator[str]:
+def plain_lines(problem: Problem, result: Result) -> Iterator[str]:
     """The format that Gurobi reads, with a line for each variable."""
     if result.status != Status.optimal:
         yield f"# Status = {result.status}"
@@ -72,9 +72,7 @@ def _entries(problem: Problem, result: Result, kind: str) -> Iterator[dict[str, 
 
 
 def write_solution(problem: Problem, result: Result, path: Path) -> None:
-    """Write the result in the format that the file's name ends in."""
-    if format_of(path) == ".sol":
-        return write_lines(path, _plain_lines(problem, result))
+    """Write the result as JSON if the file's name ends so, and otherwise as CSV, also under linopy's `.sol`."""
     if format_of(path) == ".json":
         tables: dict[str, Any] = {f"{kind}s": list(_entries(problem, result, kind)) for kind in ("column", "row")}
         if stored := result.checkpoint:

@@ -4,6 +4,7 @@ import io
 import pickle
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -170,7 +171,8 @@ def test_added_and_removed_parts_change_the_same_solver(monkeypatch):
 
 
 def test_benders_cuts_know_the_sign_of_the_duals():
-    pytest.importorskip("mpi4py")
+    if not find_spec("mpi4py"):  # once Pyomo is loaded, importing it would start MPI in this process
+        pytest.skip("needs mpi4py")
     code = """if True:
         import pyomo.environ as pyo, qnipm
         qnipm.register("pyomo")
