@@ -17,6 +17,7 @@ from variants import solve_all, tabulate
 
 import qnipm
 from qnipm.core.run import Run
+from qnipm.ipm.accuracy import set_accuracy
 from qnipm.ipm.iterate import Iterate
 from qnipm.ipm.loop import Parts
 from qnipm.ipm.start import mehrotra_start
@@ -98,7 +99,7 @@ def mean_steps(problem: qnipm.Problem) -> np.ndarray:
     rows, cheap = [], []
     while iterate.error > 1e-7 and len(rows) < 100:
         parts.jacobian.refresh(iterate.point, iterate.residual, parts.regularization.proximity())
-        iterate.set_accuracy(parts.kkt, settings.tol, NEWTON.accuracy)
+        set_accuracy(parts.kkt, iterate, settings.tol, NEWTON.accuracy)
         rows.append([_trial(iterate, parts), *cheap])
         parts.jacobian.observe(parts.directions.step("newton", NEWTON._replace(max_fraction=0.99)))
         cheap = [_trial(iterate, parts), _perturbed(iterate, parts), _trial(iterate, parts, 6), _gentle(iterate, parts)]
