@@ -18,7 +18,7 @@ from qnipm.kkt.base import KKTSolver
 from qnipm.prepare.standard import Form
 
 START_REGULARIZATION = 1e-12  # only to keep dependent rows from making the first factor singular
-NARROW_RANGE = 0.01  # units between two bounds, under which a variable is kept from moving, as in an equation
+NARROW_RANGE = 1e-4  # units between two bounds, under which a variable is held, as in an equation; 0.01 slows large LPs
 WEIGHT_POWER = 0.6  # of the local cost; at 0.5 two-stage programs take a third more steps, and at 1 planning models do
 MIN_WEIGHTED_PAIRS = 10_000  # with fewer, as in Netlib, weights save no iterations
 START_PENALTY_COST = 1e3  # typical costs, from which a cost is presumed not to be paid
@@ -83,7 +83,7 @@ def _factorize(form: Form, kkt: KKTSolver) -> tuple[Vector, NDArray[np.intp] | N
     space, levels = form.space, _cost_levels(form)
     (costs, penalized), weights = _without_penalties(form, levels), levels**WEIGHT_POWER
     diagonal = np.full(space.n + space.m, START_REGULARIZATION)
-    diagonal[: space.n] = np.clip(NARROW_RANGE / np.subtract(*form.bounds()[::-1]), 1, 1 / NARROW_RANGE) ** 2
+    diagonal[: space.n] = np.where(np.subtract(*form.bounds()[::-1]) < NARROW_RANGE, 1 / NARROW_RANGE, 1)
     if penalized is not None:
         owners = space.owners[penalized]
         diagonal[owners] = np.minimum(np.abs(form.c[owners] / costs[owners]), 1e6)
