@@ -52,3 +52,13 @@ def test_a_flux_range(public_data, maximize, end):
 def test_infeasible_problem_is_certified(public_data, name):
     problem = qnipm.read(public_data / "netlib_infeasible" / f"{name}.mps.gz")
     assert_certified(problem, qnipm.solve(problem))
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_a_far_optimum_stands_once_the_elastic_lp_has_a_feasible_point(public_data, seed):
+    """On this face some values are 3e8, and a solve without an objective stalls."""
+    problem = qnipm.read(public_data / "netlib/greenbea.mps.gz")
+    costs = np.random.default_rng(seed).uniform(0.5, 1.5, len(problem.c))
+    first, second = qnipm.solve_lexicographic(problem, [costs])
+    assert second.status == "optimal" and second.objective < costs @ first.x
+    assert problem.c @ second.x == pytest.approx(PUBLISHED["netlib/greenbea.mps.gz"], rel=1e-7)

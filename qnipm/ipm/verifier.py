@@ -48,6 +48,7 @@ class Verifier:
 
     wants_feasibility = True  # beyond `tol`, which is worth a few steps where it may expose a conflict
     is_feasibility_settled = False  # as far as the elastic LP can
+    is_feasible = False  # by that LP's point, where rounding can hide no conflict
 
     def solution(self, point: Vector) -> Candidate | None:
         """A point of the standard form as one of the given problem, with its errors there."""
@@ -85,7 +86,10 @@ class ModelVerifier(Verifier):
         model, units, self.is_feasibility_settled = self._prepared.reduced, self._prepared.form.units, True
         if self._solve is None or origin(model).errors.primal == 0:
             return None
-        self._elastic_y = self._solve(elastic(model, 1 / units.rows).model).y
+        x, self._elastic_y, *_ = self._solve(elastic(model, 1 / units.rows).model)
+        point = x[: len(model.c)].copy(), np.zeros(model.A.rows), np.zeros(len(model.c))
+        errors = candidate(self._prepared.model, *self._prepared.lifted(*point)).errors
+        self.is_feasible = max(errors.primal, errors.if_fixed, errors.unexcused) <= self._tol
         return self._proof(self._elastic_y, True, must_project=True)
 
     def _proof(

@@ -66,7 +66,8 @@ def iterate(task: Task, prepared: Prepared, method: Method, reusable: Reusable) 
     can_go_on = has_started and task.divide is None and not task.model.team.spread and task.smooth is None
     may_be_resumed = ending.status != Status.optimal or not reusable.is_for_one_solve
     checkpoint = _checkpoint(task, state) if can_go_on and may_be_resumed else None
-    return Outcome(*ending, kkt.iterative, checkpoint, method.verifier.is_feasibility_settled)
+    verifier = method.verifier
+    return Outcome(*ending, kkt.iterative, checkpoint, verifier.is_feasibility_settled, verifier.is_feasible)
 
 
 def _start(task: Task, prepared: Prepared, method: Method, reusable: Reusable) -> None:

@@ -21,6 +21,7 @@ class Outcome(NamedTuple):
     iterative: bool = False  # that trial ended on an iterative solver
     checkpoint: Checkpoint | None = None  # of the last trial
     is_feasibility_settled: bool = False  # so no later trial solves the elastic LP
+    is_feasible: bool = False  # as that LP has shown
     warning: str = ""
     polished: bool = False
     remark: str = ""  # on a finishing stage that failed

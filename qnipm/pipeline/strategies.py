@@ -38,7 +38,9 @@ def _may_be_infeasible(task: Task, so_far: Outcome) -> bool:
     """Whether the objective has led so far out, along a ray or to huge bounds, that rounding hides a conflict."""
     best = so_far.solution
     is_far_out = so_far.status == Status.optimal and best is not None and best.errors.unexcused > task.settings.tol
-    return (is_far_out or so_far.status == Status.dual_infeasible) and task.model.has_entries
+    return (
+        (is_far_out and not so_far.is_feasible) or so_far.status == Status.dual_infeasible
+    ) and task.model.has_entries
 
 
 def _cold(task: Task, _: Outcome) -> Task:
@@ -78,11 +80,12 @@ def merge(so_far: Outcome, trial: Task, found: Outcome) -> Outcome:
     if found.ray is not None and so_far.status not in UNDECIDED:
         return so_far._replace(status=found.status, ray=found.ray)
     if so_far.status not in UNDECIDED:
-        is_in_doubt = so_far.status == Status.optimal and found.status != Status.optimal
+        is_in_doubt = so_far.status == Status.optimal and found.status != Status.optimal and not found.is_feasible
         return so_far._replace(status=found.status) if is_in_doubt else so_far
     first = found if trial.strategy.reuses_analysis else so_far
     best = found.solution if found.status == Status.optimal else better(so_far.solution, found.solution)
     checkpoint = found.checkpoint or so_far.checkpoint
+    found = found._replace(is_feasible=found.is_feasible or so_far.is_feasible)
     return found._replace(solution=best, error=first.error, iterative=first.iterative, checkpoint=checkpoint)
 
 

@@ -85,6 +85,10 @@ class Prepared:
             self.form.Q.nnz or int(np.count_nonzero(self.form.c))
         ):  # without an objective, zeros are exact
             y[:], z[:] = 0, 0
+        return self.lifted(x, y, z)
+
+    def lifted(self, x: Vector, y: Vector, z: Vector) -> tuple[Vector, Vector, Vector]:
+        """(x, y, z) of the model, from those of the presolved one."""
         if self._stack is not None:
             tidy(x, z, self.reduced.lower, self.reduced.upper)
             x, y, z = self._stack.undo(x, y, z)
