@@ -14,6 +14,7 @@ import os
 import warnings
 import zlib
 from collections import Counter, defaultdict
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
@@ -86,9 +87,10 @@ def error(d: peers.Data, answer: peers.Answer, reference: peers.Answer) -> float
 def _serve(pipe: Connection) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints a banner
     warnings.simplefilter("ignore")
-    while True:
-        name, data = pipe.recv()
-        pipe.send(peers.solver(name)(data))
+    with suppress(EOFError):  # the script has ended
+        while True:
+            name, data = pipe.recv()
+            pipe.send(peers.solver(name)(data))
 
 
 class Worker:
