@@ -106,6 +106,8 @@ def test_ten_thousand_solves_leak_nothing():
         for i in range(10_000):
             qnipm.solve(problem, presolve=bool(i % 2))
         assert sys.getallocatedblocks() - blocks < 500
+        for _ in range(1000):  # the main loop's tuples have other lengths, each with a cache of its own
+            qnipm.solve(problem, method="quasi-newton")
         tracemalloc.start()
         for _ in range(100):
             qnipm.solve(problem, method="quasi-newton")
