@@ -94,8 +94,7 @@ def prepare(task: Task, reusable: Reusable) -> Prepared:
 
 def _removed(model: Model, reduced: Model) -> str:
     rows, columns = model.A.rows - reduced.A.rows, model.A.columns - reduced.A.columns
-    change = f"{'removed' if columns >= 0 else 'added'} {abs(columns):,} columns"
-    return f"presolve removed {rows:,} rows and {change.removeprefix('removed ')}"
+    return f"presolve removed {rows:,} rows and {'added ' if columns < 0 else ''}{abs(columns):,} columns"
 
 
 def split(task: Task, prepared: Prepared, is_feasibility_settled: bool = False) -> LocalProblem:

@@ -38,9 +38,8 @@ def _may_be_infeasible(task: Task, so_far: Outcome) -> bool:
     """Whether the objective has led so far out, along a ray or to huge bounds, that rounding hides a conflict."""
     best = so_far.solution
     is_far_out = so_far.status == Status.optimal and best is not None and best.errors.unexcused > task.settings.tol
-    return (
-        (is_far_out and not so_far.is_feasible) or so_far.status == Status.dual_infeasible
-    ) and task.model.has_entries
+    is_in_doubt = (is_far_out and not so_far.is_feasible) or so_far.status == Status.dual_infeasible
+    return is_in_doubt and task.model.has_entries
 
 
 def _cold(task: Task, _: Outcome) -> Task:
